@@ -1,0 +1,1 @@
+"""Vaccine efficacy as a function of the immune response."""

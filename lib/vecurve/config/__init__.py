@@ -1,0 +1,1 @@
+"""The study config: its schema, and how its file is read."""

@@ -1,0 +1,39 @@
+"""The refusals that vecurve explains to its user instead of showing a traceback."""
+
+from enum import StrEnum
+
+
+class VecurveError(Exception):
+    """A refusal whose message gives the cause and the remedy."""
+
+    exit_status = 1
+
+
+class InputError(VecurveError):
+    """The config or the data cannot be used. Each problem names its place and its remedy."""
+
+    exit_status = 2
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = list(dict.fromkeys(problems))
+        super().__init__("\n".join(self.problems))
+
+
+class Cause(StrEnum):
+    """Why data that were read correctly still give no estimate."""
+
+    ARM_WITHOUT_CASES = "arm_without_cases"
+    COLLINEAR = "collinear_covariates"
+    EMPTY_CELL = "empty_cell"
+    MEASUREMENT_ERROR = "measurement_error_too_large"
+    NOT_CONVERGED = "non_convergence"
+    SEPARATION = "separation"
+    TOO_FEW_REPLICATES = "too_few_replicates"
+
+
+class EstimationError(VecurveError):
+    """No estimate exists, or none was found."""
+
+    def __init__(self, cause: Cause, explanation: str) -> None:
+        self.cause = cause
+        super().__init__(f"{cause}: {explanation}")

@@ -1,0 +1,1 @@
+"""From the files that data management delivered to one checked row per subject."""

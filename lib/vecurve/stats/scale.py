@@ -1,0 +1,47 @@
+"""The link between an assay's own scale and the scale on which it is analysed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from vecurve.arrays import Floats
+
+Transform = Literal["none", "log10", "log2", "ln", "sqrt"]
+_Function = Callable[[Floats], Floats]
+
+_FORWARD_AND_BACK: dict[Transform, tuple[_Function, _Function]] = {
+    "none": (np.positive, np.positive),
+    "log10": (np.log10, lambda s: np.power(10.0, s)),
+    "log2": (np.log2, np.exp2),
+    "ln": (np.log, np.exp),
+    "sqrt": (np.sqrt, np.square),
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How to read the analysed values of a marker or predictor.
+
+    Attributes
+    ----------
+    column, label
+        The export's name for it, and the name to show a reader.
+    levels
+        For ordered categories, their labels; the analysed values are then 0, 1, 2, ...
+    negative
+        The analysed value that means no response, if the config gives or implies one.
+    """
+
+    column: str
+    label: str
+    transform: Transform = "none"
+    levels: tuple[str, ...] = ()
+    negative: float | None = None
+
+    def from_assay(self, values: Floats) -> Floats:
+        return _FORWARD_AND_BACK[self.transform][0](values)
+
+    def to_assay(self, values: Floats) -> Floats:
+        return _FORWARD_AND_BACK[self.transform][1](values)
