@@ -14,6 +14,7 @@ from vecurve.stats.settings import (
     MarkerModel,
     Method,
     NuisanceKind,
+    Questions,
     RiskModel,
     ShapeKind,
 )
@@ -23,6 +24,7 @@ class Schedule(Section):
     visits: list[Annotated[float, Field(ge=0)]] = Field([], max_length=MAX_VISITS)
     window: float = Field(0, ge=0)
     events: Events = "at_visits"
+    partial: bool = False
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -121,40 +123,41 @@ class Estimation(Section):
         ]
         return [reason for broken, reason in rules if broken]
 
-    def design_for(self, schedule: Schedule, predictor_affects_risk: bool) -> Design:
-        return Design(
-            visits=tuple(schedule.visits or (0.0, 1.0)),
-            window=schedule.window,
-            events=schedule.events,
-            early_infections=self.early_infections,
-            predictor_affects_risk=predictor_affects_risk,
-        )
-
 
 class Analysis(Measurements, Estimation):
     bridging: dict[FolderName, NewGroup] = {}
 
-    def design(self, schedule: Schedule) -> Design:
-        return self.design_for(schedule, bool(self.predictor and self.predictor.affects_risk))
+    def design(self, schedule: Schedule, closeout_collected: bool = True) -> Design:
+        return Design(
+            visits=tuple(schedule.visits or (0.0, 1.0)),
+            window=schedule.window,
+            events=schedule.events,
+            partial=schedule.partial,
+            early_infections=self.early_infections,
+            closeout_pending=self.closeout is not None and not closeout_collected,
+            predictor_affects_risk=bool(self.predictor and self.predictor.affects_risk),
+        )
 
     def marker_model(self) -> MarkerModel:
-        return MarkerModel(self.nuisance, self.marker.error_variance)
+        noisy = bool(self.marker.replicates) or self.marker.error_variance is not None
+        return MarkerModel(self.nuisance, noisy, self.marker.error_variance)
 
     def problems(self, schedule: Schedule) -> list[str]:
-        replicated = bool(self.marker.replicates or (self.closeout and self.closeout.replicates))
-        stated = self.marker.error_variance is not None
+        noisy = self.marker_model().noisy
         found = self.conflicts(
             schedule.events,
             predictor=self.predictor is not None,
             closeout=self.closeout is not None,
-            noisy=replicated or stated,
+            noisy=noisy,
             graded=bool(self.marker.levels or self.marker.cuts),
         )
-        if replicated and not (stated or self.marker.replicates):
+        if self.closeout and self.closeout.replicates and not noisy:
             found.append(
                 "closeout.replicates needs the assay's error: give marker.replicates or "
                 "marker.error_variance"
             )
+        if self.bridging and noisy:
+            found.append("bridging is not built for a marker with measurement error: remove one")
         if self.early_infections and schedule.visits[:1] == [0]:
             found.append(
                 "early_infections needs time to run from randomisation, so that the first visit "
@@ -171,3 +174,6 @@ class Bootstrap(Section):
 class Report(Section):
     targets: list[Annotated[float, Field(gt=0, lt=1)]] = [0.5, 0.7, 0.9]
     risk_time: float | None = None
+
+    def questions(self, alpha: float) -> Questions:
+        return Questions(alpha, tuple(self.targets), self.risk_time)

@@ -45,3 +45,9 @@ class Scale:
 
     def to_assay(self, values: Floats) -> Floats:
         return _FORWARD_AND_BACK[self.transform][1](values)
+
+    def show(self, value: float) -> str:
+        """An analysed value as the user knows it."""
+        if self.levels:
+            return self.levels[round(value)]
+        return f"{float(self.to_assay(np.array(value, dtype=float))):.4g}"

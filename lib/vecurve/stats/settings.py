@@ -11,20 +11,31 @@ ShapeKind = Literal["linear", "factor", "spline"]
 
 @dataclass(frozen=True)
 class Design:
-    """What decides who is analysed, over which intervals, with which terms for risk."""
+    """What decides who is analysed, over which intervals, with which terms for risk.
+
+    `partial` says that the schedule and the follow-up differ greatly in length on purpose, and
+    `closeout_pending` that the analysis names closeout values which this lock does not have yet.
+    """
 
     visits: tuple[float, ...]
     window: float = 0.0
     events: Events = "at_visits"
+    partial: bool = False
     early_infections: bool = False
+    closeout_pending: bool = False
     predictor_affects_risk: bool = False
 
 
 @dataclass(frozen=True)
 class MarkerModel:
-    """How the marker's distribution is estimated. `error_variance` is τ², if it is stated."""
+    """How the marker's distribution is estimated.
+
+    A `noisy` assay has error of variance `error_variance`, or, if that is None, of the variance
+    that its replicates show.
+    """
 
     kind: NuisanceKind = "normal"
+    noisy: bool = False
     error_variance: float | None = None
 
 
@@ -38,3 +49,12 @@ class RiskModel:
     method: Method = "mel"
     shape: ShapeKind = "linear"
     knots: int | tuple[float, ...] = 3
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What is asked of an estimate. `risk_time` None is the last visit."""
+
+    alpha: float = 0.05
+    targets: tuple[float, ...] = (0.5, 0.7, 0.9)
+    risk_time: float | None = None

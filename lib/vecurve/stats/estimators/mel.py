@@ -1,0 +1,64 @@
+"""Maximum estimated likelihood: section 4.1."""
+
+import numpy as np
+
+from vecurve.arrays import Floats
+from vecurve.errors import Cause, EstimationError
+from vecurve.stats.cohort import Cohort
+from vecurve.stats.estimators.base import Estimator
+from vecurve.stats.likelihood import Likelihood
+from vecurve.stats.newton import MAX_ITERATIONS, Maximum, maximise
+from vecurve.stats.nuisance import Nuisance
+from vecurve.stats.settings import MarkerModel
+from vecurve.stats.shape import Shape
+
+
+class Mel(Estimator):
+    def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
+        super().__init__(cohort, marker_model, shape)
+        self.likelihood = Likelihood(cohort, self.terms, self.model)
+
+    def solve(
+        self, counts: Floats, nuisance: Nuisance, nodes: int, start: Floats | None, tolerance: float
+    ) -> Maximum:
+        events = self.likelihood.rows.events(counts)
+        point = self.starting_point(events, start)
+        if self.cohort.design.early_infections:
+            found = self._solve_for_all_randomised(counts, nodes, point, tolerance)
+        else:
+            self.likelihood.load(counts, nuisance, nodes)
+            found = maximise(self.likelihood, point, self.names, tolerance)
+        return per_unit_time(found, self.cohort, events)
+
+    def _solve_for_all_randomised(
+        self, counts: Floats, nodes: int, point: Floats, tolerance: float
+    ) -> Maximum:
+        """With early infections, the laws must describe everyone, not the survivors to t1.
+
+        Each measured vaccinee is weighted up by one over their fitted chance of reaching t1. That
+        chance depends on the fit, so the two are updated in turn until they agree.
+        """
+        members, tilt = self.model.samples[0].members, np.ones(len(self.cohort))
+        marker, size = self.cohort.marker[None, members], len(self.terms)
+        for _ in range(MAX_ITERATIONS):
+            early_hazard = np.exp(point[size] + self.likelihood.log_ratio(point, members, marker))
+            if early_hazard.max() > 20:
+                break
+            tilt[members] = np.exp(early_hazard[0])
+            self.likelihood.load(counts, self.model.estimate(counts, tilt), nodes)
+            found = maximise(self.likelihood, point, self.names, tolerance)
+            if np.abs(found.point[:size] - point[:size]).max() < tolerance / 10:
+                return found
+            point = found.point
+        raise EstimationError(
+            Cause.NOT_CONVERGED,
+            "the correction for infections before the marker visit did not settle. Turn "
+            "early_infections off",
+        )
+
+
+def per_unit_time(found: Maximum, cohort: Cohort, events: Floats) -> Maximum:
+    """With exact times the kernel's factor for a case is γ, which is the hazard times a width."""
+    if cohort.fraction is None:
+        return found
+    return found._replace(value=found.value - events.sum(axis=0) @ np.log(np.diff(cohort.edges)))

@@ -1,0 +1,1 @@
+"""What a statistician asks to see before trusting the curve."""

@@ -1,0 +1,33 @@
+"""Find, before anything is fitted, the faults in the data that would stop the fit."""
+
+import numpy as np
+
+from vecurve.errors import Cause, EstimationError, InputError
+from vecurve.stats.cohort import Cohort
+from vecurve.stats.estimators import make_estimator
+from vecurve.stats.estimators.base import Estimator
+from vecurve.stats.settings import MarkerModel, RiskModel
+
+
+def checked_estimator(cohort: Cohort, marker_model: MarkerModel, risk_model: RiskModel) -> Estimator:
+    """Raises InputError for an arm without cases, collinear covariates, an empty cell, and such."""
+    if cohort.fraction is None:
+        for k in np.unique(cohort.interval[cohort.case]).tolist():
+            if not np.any(cohort.interval > k):
+                raise InputError(
+                    f"{Cause.SEPARATION}: interval {cohort.interval_name(k)} has cases, but nobody "
+                    "is followed to its end without an event, so its hazard has no finite "
+                    "estimate. End schedule.visits earlier, widen schedule.window, or set "
+                    "schedule.events: exact"
+                )
+    try:
+        estimator = make_estimator(cohort, marker_model, risk_model)
+        estimator.model.estimate(estimator.everyone)
+    except EstimationError as error:
+        raise InputError(str(error)) from error
+    if len(set(estimator.terms.names)) < len(estimator.terms):
+        raise InputError(
+            f"covariates: the terms {', '.join(estimator.terms.names)} repeat a name. Rename that "
+            "column in the export"
+        )
+    return estimator

@@ -1,0 +1,98 @@
+"""Place each subject's follow-up on the schedule of visits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.errors import InputError
+from vecurve.stats.settings import Design
+from vecurve.stats.subjects import Subjects
+
+# The closest pair of common units is weeks and months, 4.35 to 1.
+UNIT_MISMATCH = 4.0
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Arrays are (n,), except `edges`, which bounds the K intervals (edges[k], edges[k + 1]].
+
+    Attributes
+    ----------
+    time
+        Moved onto a visit if it was within the window, and cut at the last visit.
+    case, late_case
+        Who had the event by the last visit, and who had it afterwards.
+    interval
+        The whole intervals survived. A case fails in the next.
+    fraction
+        For exact times, how much of that next interval was observed.
+    """
+
+    edges: Floats
+    time: Floats
+    at_marker_visit: Flags
+    case: Flags
+    late_case: Flags
+    interval: Ints
+    fraction: Floats | None
+    moved: Flags
+
+
+def follow_up(subjects: Subjects, design: Design) -> FollowUp:
+    visits = np.array(design.visits, dtype=float)
+    time = _moved_onto_visits(subjects.time, visits, design.window)
+    moved = time != subjects.time
+    if subjects.later_event is not None:
+        visits = _visits_before_cutoff(visits, time.max(), exact=design.events == "exact")
+    _check_unit(time, visits, design.partial)
+
+    edges = np.r_[0.0, visits] if design.early_infections else visits
+    case = subjects.event & (time <= edges[-1])
+    late_case = subjects.event & ~case
+    if subjects.later_event is not None:
+        late_case |= subjects.later_event
+    at_marker_visit = time > visits[0]
+    time = np.minimum(time, edges[-1])
+    interval = np.where(
+        case, np.searchsorted(edges[1:], time, "left"), np.searchsorted(edges[1:], time, "right")
+    )
+    fraction = None
+    if design.events == "exact":
+        fraction = (time - edges[interval]) / np.r_[np.diff(edges), 1.0][interval]
+    return FollowUp(edges, time, at_marker_visit, case, late_case, interval, fraction, moved)
+
+
+def _moved_onto_visits(time: Floats, visits: Floats, window: float) -> Floats:
+    nearest = visits[np.searchsorted((visits[1:] + visits[:-1]) / 2, time)]
+    # The slack absorbs rounding in decimal times such as 0.1 + 0.2, even with no window.
+    return np.where(np.abs(time - nearest) <= window + 1e-12 * visits[-1], nearest, time)
+
+
+def _visits_before_cutoff(visits: Floats, longest: float, exact: bool) -> Floats:
+    reached = visits[visits <= longest]
+    if exact and len(reached) and reached[-1] < longest < visits[-1]:
+        reached = np.r_[reached, longest]
+    if len(reached) < 2:
+        raise InputError(
+            f"cutoff: the longest follow-up by then is {longest:g}, so nobody has completed the "
+            f"first interval, which ends at {visits[1]:g}. Choose a later cutoff"
+        )
+    return reached
+
+
+def _check_unit(time: Floats, visits: Floats, partial: bool) -> None:
+    compared = (
+        f"schedule.visits runs from {visits[0]:g} to {visits[-1]:g}, but follow-up times run from "
+        f"{time.min():g} to {time.max():g} (median {np.median(time):g})"
+    )
+    remedy = "Give the visits in the unit of columns.time"
+    if time.max() <= visits[0]:
+        raise InputError(f"{compared}, so nobody is at risk after the first visit. {remedy}")
+    too_long = visits[-1] > UNIT_MISMATCH * time.max()
+    too_short = np.median(time) > UNIT_MISMATCH * visits[-1]
+    if (too_long or too_short) and not partial:
+        raise InputError(
+            f"{compared}: they look like different units. {remedy}, or set schedule.partial: true "
+            "if the difference is meant"
+        )

@@ -1,0 +1,315 @@
+"""Everything that one analysis concludes. `Summary` is the content of summary.json."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from vecurve.arrays import Floats
+from vecurve.stats import cautions
+from vecurve.stats import efficacy as curves
+from vecurve.stats.bootstrap import Estimate, Streams
+from vecurve.stats.cohort import ByArm, Cohort, Tally
+from vecurve.stats.efficacy import Curve, Efficacy, Sufficiency, Threshold
+from vecurve.stats.estimators.base import Fit
+from vecurve.stats.evidence.record import Evidence
+from vecurve.stats.identification import Identification, identification
+from vecurve.stats.risk import Interval, RiskCurve, Risks
+from vecurve.stats.scale import Scale
+from vecurve.stats.settings import Design, MarkerModel, Questions, RiskModel
+from vecurve.stats.shape import Shape
+from vecurve.stats.subjects import Notice, Reading
+from vecurve.stats.wald import Contrast, JointTest, critical_value
+
+Necessity = Literal["protects", "harms", "not_shown", "not_tested"]
+
+
+@dataclass(frozen=True)
+class Tests:
+    """`necessity` is VE at the marker's negative value, if there is one within reach."""
+
+    sufficiency: Sufficiency
+    necessity: Efficacy | None
+    constant_ve: JointTest | None
+    linearity: JointTest | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    efficacy_rises: bool
+    without_response: Necessity
+
+
+@dataclass(frozen=True)
+class NewGroup:
+    """Markers, on the analysed scale, from a group outside the trial."""
+
+    markers: Floats
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Bridge:
+    group: str
+    people: int
+    outside_range: int
+    ve: Interval
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Overall:
+    """One minus the ratio of cumulative incidence at the last visit."""
+
+    observed: Interval
+    implied: float
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The sufficiency test and the curve under another assumption."""
+
+    test: Sufficiency
+    ve: Floats
+    lower: Floats | None = None
+    upper: Floats | None = None
+    shift: float | None = None
+    shift_in_sd: float | None = None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """`tipping_shift` is the smallest closeout shift that changes the sufficiency conclusion."""
+
+    a4_relaxed: Alternative | None
+    closeout_shifted: tuple[Alternative, ...]
+    tipping_shift: float | None
+    tipping_shift_in_sd: float | None
+
+
+@dataclass(frozen=True)
+class Numerics:
+    """`se_error` is the largest relative Monte Carlo error of a coefficient's standard error."""
+
+    iterations: int
+    nodes: int
+    quadrature_error: float
+    replicates: int
+    failures: dict[str, int]
+    se_error: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    design: Design
+    marker_model: MarkerModel
+    risk_model: RiskModel
+    questions: Questions
+    seed: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    design: str
+    verdict: Verdict | None
+    warnings: tuple[Notice, ...]
+    at_risk: ByArm
+    cases: ByArm
+    markers_used: ByArm
+    loglik: float
+    coefficients: dict[str, Contrast]
+    tests: Tests
+    identification: Identification
+    landmarks: tuple[Efficacy, ...]
+    thresholds: tuple[Threshold, ...]
+    overall: Overall
+    risk_time: float
+    total_gain: Interval | None
+    bridging: tuple[Bridge, ...]
+    sensitivity: Sensitivity
+    numerics: Numerics
+    tally: Tally
+    reading: Reading
+    marker: Scale
+    predictor: Scale | None
+    covariates: tuple[str, ...]
+    shape: Shape
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Findings:
+    summary: Summary
+    curve: Curve
+    risk: RiskCurve
+
+    def estimates(self) -> dict[str, list[str] | list[float]]:
+        """The columns of estimates.csv."""
+        rows = self.summary.coefficients
+        fields = ("estimate", "se", "lower", "upper", "p_value")
+        columns = {field: [getattr(row, field) for row in rows.values()] for field in fields}
+        return {"term": list(rows), **columns}
+
+
+def conclude(
+    cohort: Cohort,
+    fit: Fit,
+    estimate: Estimate,
+    evidence: Evidence,
+    marker_model: MarkerModel,
+    risk_model: RiskModel,
+    questions: Questions,
+    streams: Streams,
+    new_groups: Mapping[str, NewGroup],
+) -> Findings:
+    alpha, grid = questions.alpha, curves.marker_grid(cohort)
+    curve = curves.efficacy_curve(estimate, grid, alpha)
+    found = identification(cohort, marker_model.kind in ("discrete", "empirical"))
+    necessity, out_of_reach = _necessity(cohort, estimate, alpha)
+    tests = Tests(curves.sufficiency(estimate, cohort), necessity, *curves.shape_tests(estimate))
+    risk_time = min(questions.risk_time or np.inf, float(cohort.edges[-1]))
+    risks = Risks(cohort, estimate, streams, risk_time)
+    bridges, extrapolations = _bridges(risks, grid, estimate.shape, new_groups, alpha)
+
+    warnings = (
+        *cautions.reliability(found, cohort, estimate),
+        *cautions.assumptions(cohort, evidence),
+        *cautions.modelling(cohort, marker_model, risk_model, found, evidence),
+        *cohort.notices,
+        *out_of_reach,
+        *extrapolations,
+        *cautions.numerics(fit, estimate, evidence, alpha),
+    )
+    withheld = any(notice.code in cautions.WITHHOLDING for notice in warnings)
+    rows = zip(estimate.terms, estimate.coefficients, estimate.se, strict=True)
+    landmarks = np.unique(curves.landmarks(cohort)).tolist()
+    summary = Summary(
+        design=cohort.design_name,
+        verdict=None if withheld else _verdict(tests, alpha),
+        warnings=warnings,
+        at_risk=cohort.tally.at_risk,
+        cases=cohort.tally.cases,
+        markers_used=cohort.tally.markers_used,
+        loglik=fit.loglik,
+        coefficients={term: Contrast.of(value, se, alpha) for term, value, se in rows},
+        tests=tests,
+        identification=found,
+        landmarks=tuple(curves.efficacy_at(estimate, marker, alpha) for marker in landmarks),
+        thresholds=tuple(curves.threshold(estimate, cohort, t, alpha) for t in questions.targets),
+        overall=_overall(evidence, alpha),
+        risk_time=risk_time,
+        # Readings with error are more spread out than the true marker, and would overstate it.
+        total_gain=None if marker_model.noisy else risks.total_gain(alpha),
+        bridging=bridges,
+        sensitivity=_sensitivity(evidence, tests.sufficiency, estimate, grid, alpha),
+        numerics=_numerics(fit, estimate),
+        tally=cohort.tally,
+        reading=cohort.reading,
+        marker=cohort.marker_scale,
+        predictor=cohort.predictor_scale,
+        covariates=cohort.covariate_names,
+        shape=estimate.shape,
+        settings=Settings(cohort.design, marker_model, risk_model, questions, streams.seed),
+    )
+    return Findings(summary, curve, risks.curve(grid, alpha))
+
+
+def _necessity(
+    cohort: Cohort, estimate: Estimate, alpha: float
+) -> tuple[Efficacy | None, list[Notice]]:
+    scale, grid = cohort.marker_scale, curves.marker_grid(cohort)
+    if scale.negative is None:
+        return None, []
+    lead = f"No vaccinee's marker reaches {scale.show(scale.negative)}, the value for no response"
+    if estimate.shape.kind == "factor" and scale.negative not in estimate.shape.points:
+        return None, [Notice("negative_outside_range", f"{lead}, so VE there is not estimated.")]
+    notices = []
+    if not grid[0] <= scale.negative <= grid[-1]:
+        notices.append(Notice("negative_outside_range", f"{lead}, so VE there is extrapolated."))
+    return curves.efficacy_at(estimate, scale.negative, alpha), notices
+
+
+def _verdict(tests: Tests, alpha: float) -> Verdict:
+    without: Necessity = "not_tested"
+    if tests.necessity is not None:
+        significant = tests.necessity.p_value < alpha
+        without = ("protects" if tests.necessity.ve > 0 else "harms") if significant else "not_shown"
+    return Verdict(tests.sufficiency.p_value < alpha, without)
+
+
+def _bridges(
+    risks: Risks, grid: Floats, shape: Shape, groups: Mapping[str, NewGroup], alpha: float
+) -> tuple[tuple[Bridge, ...], list[Notice]]:
+    bridges, notices = [], []
+    for name, group in groups.items():
+        markers = group.markers
+        inside = (grid[0] <= markers) & (markers <= grid[-1])
+        if shape.kind == "factor":
+            inside = np.isin(markers, shape.points)
+        if outside := int(np.sum(~inside)):
+            result = "no VE is predicted" if shape.kind == "factor" else "VE is extrapolated"
+            message = (
+                f"{outside} of the {len(markers)} markers in {name} are outside what the trial's "
+                f"vaccinees showed, so for this group {result}."
+            )
+            notices.append(Notice("bridging_extrapolates", message))
+        if not (outside and shape.kind == "factor"):
+            ve = risks.bridge(markers, name, alpha)
+            bridges.append(Bridge(name, len(markers), outside, ve, group.reading))
+    return tuple(bridges), notices
+
+
+def _overall(evidence: Evidence, alpha: float) -> Overall:
+    placebo, vaccine = evidence.placebo, evidence.vaccine
+    se = np.hypot(*(arm.observed_se[-1] / arm.observed[-1] for arm in (placebo, vaccine)))
+    ratio = np.log(vaccine.observed[-1] / placebo.observed[-1])
+    limits = curves.efficacy(ratio + critical_value(alpha) * se * np.array([0, 1, -1]))
+    return Overall(Interval(*limits.tolist()), float(1 - vaccine.implied[-1] / placebo.implied[-1]))
+
+
+def _sensitivity(
+    evidence: Evidence, main: Sufficiency, estimate: Estimate, grid: Floats, alpha: float
+) -> Sensitivity:
+    relaxed = None
+    if refit := evidence.relaxed:
+        margin = critical_value(alpha) * refit.log_ratio_se
+        ve, lower, upper = (curves.efficacy(refit.log_ratio + m) for m in (0, margin, -margin))
+        relaxed = Alternative(Sufficiency.of(refit.slope, refit.slope_se), ve, lower, upper)
+
+    # Changes are added to the main result, so that no shift reproduces it exactly.
+    log_ratio = curves.log_ratio(estimate, grid)[0]
+    shifted = tuple(
+        Alternative(
+            Sufficiency.of(main.slope + row.slope_change, main.se * row.se_ratio),
+            curves.efficacy(log_ratio + row.log_ratio_change),
+            shift=row.shift,
+            shift_in_sd=row.shift_in_sd,
+        )
+        for row in evidence.shifted
+    )
+    margins = [row.test.slope / row.test.se + critical_value(2 * alpha) for row in shifted]
+    places = [np.array([row.shift, row.shift_in_sd]) for row in evidence.shifted]
+    crossings = [
+        start + (end - start) * before / (before - after)
+        for (before, start), (after, end) in pairwise(zip(margins, places, strict=True))
+        if (before < 0) != (after < 0)
+    ]
+    if not crossings:
+        return Sensitivity(relaxed, shifted, None, None)
+    return Sensitivity(relaxed, shifted, *min(crossings, key=lambda at: abs(at[0])).tolist())
+
+
+def _numerics(fit: Fit, estimate: Estimate) -> Numerics:
+    draws = estimate.draws[:, : len(estimate.terms)]
+    kurtosis = np.mean(((draws - draws.mean(axis=0)) / draws.std(axis=0)) ** 4, axis=0)
+    se_error = float(np.sqrt((kurtosis.max() - 1) / len(draws)) / 2)
+    return Numerics(
+        fit.iterations,
+        fit.nodes,
+        fit.quadrature_error,
+        estimate.replicates,
+        estimate.failures,
+        se_error,
+    )

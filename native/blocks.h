@@ -1,0 +1,44 @@
+/* What passes between the bookkeeping in likelihood.c and the vector code in pass.h. */
+#ifndef VECURVE_BLOCKS_H
+#define VECURVE_BLOCKS_H
+
+#include "likelihood.h"
+
+#if defined(__x86_64__)
+#define VC_HAS_AVX2 1
+#endif
+
+/* Sizes in doubles that hold for the widest instruction set. */
+enum { VC_MAX_LANES = 4, VC_NODE_SIZE = VC_MAX_LANES * (9 + VC_MAX_NODE_FEATURES) };
+
+/* A block's sums are over its local parameters: its coefficient set, then H, then log gamma. They
+ * are laid out as the value, the gradient, then the Hessian's lower triangle by rows. */
+static inline int vc_set_size(const vc_data *data) {
+    return 1 + data->n_features + data->n_node_features;
+}
+
+static inline int vc_sums_size(const vc_data *data) {
+    int local = vc_set_size(data) + 2;
+    return 1 + local + local * (local + 1) / 2;
+}
+
+typedef struct {
+    const vc_data *data;
+    const vc_block *block;
+    const double *coefficients; /* the block's set */
+    double hazard, log_gamma;   /* before, and in, the block's interval */
+    int same_rule;              /* whether the last block had this set and rule */
+    double *sums;               /* out */
+    double *scores;             /* out, or NULL */
+    double *scratch;            /* aligned for vectors, and kept from block to block */
+} vc_task;
+
+static inline size_t vc_task_scratch_size(const vc_data *data) {
+    size_t vectors = (size_t)vc_sums_size(data) + (size_t)data->n_features + 1;
+    return VC_NODE_SIZE * ((size_t)data->n_nodes + 1) + VC_MAX_LANES * vectors;
+}
+
+void vc_block_portable(const vc_task *task);
+void vc_block_avx2(const vc_task *task);
+
+#endif

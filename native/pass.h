@@ -1,0 +1,151 @@
+/* The sums over one block. Compiled once for each instruction set, as BLOCK_FUNCTION.
+ *
+ * Everything is inlined with the outcome and the number of node features as constants, so that
+ * the loops over nodes have no branches.
+ */
+#include "blocks.h"
+#include "people.h"
+
+_Static_assert(sizeof(node) <= VC_NODE_SIZE * sizeof(double), "a node must fit its scratch");
+_Static_assert(sizeof(rule) <= sizeof(node), "a rule's header takes one node's place");
+
+enum { CHUNK = 256 };
+#define LARGEST_ETA 300.0
+/* Smaller ratios and gammas are raised to this, which moves nothing by more than e^-200. */
+#define SMALLEST_LOG (-200.0)
+
+typedef struct {
+    rule *rule;
+    vec *sums;    /* as in blocks.h */
+    vec *feature; /* 1, then the current people's features */
+} workspace;
+
+/* Load the block's rule: the shared one, or with `rows` those people's own. */
+INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const int q) {
+    const vc_data *data = task->data;
+    size_t n_nodes = (size_t)data->n_nodes, which = (size_t)task->block->rule;
+    r->size = 0;
+    for (size_t j = 0; j < n_nodes; j++) {
+        double weight = data->weights[which * n_nodes + j];
+        if (!(weight > 0)) continue;
+        node *n = &r->nodes[r->size++];
+        n->weight = splat(weight);
+        for (size_t l = 0; l < (size_t)q; l++)
+            n->feature[l] =
+                rows ? gather(data->nodes + (l * n_nodes + j) * (size_t)data->personal_rows, rows)
+                     : splat(data->nodes[(which * (size_t)q + l) * n_nodes + j]);
+    }
+    scale_rule(r, task->coefficients + 1 + data->n_features, q);
+}
+
+/* Add people to the block's sums. q is 0 for a measured marker, whose node terms stay 0. */
+INLINE void accumulate(const vc_task *task, workspace w, derivatives *d, vec count, vec hazard,
+                       vec exposure, const int32_t *rows, const int q) {
+    const int p = 1 + task->data->n_features, all_q = task->data->n_node_features;
+    const int set = p + all_q;
+    vec a = hazard * d->H + d->k, aH = d->H + hazard * d->HH + d->Hk, ak = hazard * d->Hk + d->kk;
+    vec aa = hazard * aH + ak, ab[MAX_Q];
+    for (int l = 0; l < q; l++) ab[l] = hazard * d->Hb[l] + d->kb[l];
+    if (task->data->fraction) { /* H then holds `exposure`, a multiple of this interval's gamma */
+        ak += exposure * aH;
+        d->kk += exposure * (d->H + 2.0 * d->Hk + exposure * d->HH);
+        d->k += exposure * d->H;
+        d->Hk += exposure * d->HH;
+        for (int l = 0; l < q; l++) d->kb[l] += exposure * d->Hb[l];
+    }
+
+    vec *gradient = w.sums + 1, *triangle = gradient + set + 2;
+    vec *row_H = triangle + set * (set + 1) / 2, *row_k = row_H + set + 1;
+    w.sums[0] += count * d->value;
+    for (int f = 0; f < p; f++) {
+        vec x = count * w.feature[f], x_aa = x * aa;
+        gradient[f] += x * a, row_H[f] += x * aH, row_k[f] += x * ak;
+        for (int g = 0; g <= f; g++) *triangle++ += x_aa * w.feature[g];
+    }
+    for (int l = 0; l < q; l++) {
+        gradient[p + l] += count * d->b[l];
+        row_H[p + l] += count * d->Hb[l], row_k[p + l] += count * d->kb[l];
+        for (int f = 0; f < p; f++) *triangle++ += count * ab[l] * w.feature[f];
+        for (int m = 0; m <= l; m++) *triangle++ += count * d->bb[l][m];
+    }
+    gradient[set] += count * d->H, gradient[set + 1] += count * d->k;
+    row_H[set] += count * d->HH, row_k[set] += count * d->Hk, row_k[set + 1] += count * d->kk;
+
+    if (!task->scores) return;
+    for (int lane = 0; lane < LANES; lane++) {
+        double *score = task->scores + (size_t)rows[lane] * (size_t)(3 + all_q);
+        score[0] = a[lane], score[1] = d->H[lane], score[2] = d->k[lane];
+        for (int l = 0; l < all_q; l++) score[3 + l] = l < q ? d->b[l][lane] : 0.0;
+    }
+}
+
+/* List the rows from `first` whose count is not 0, padded to whole vectors with counts of 0. */
+INLINE int counted_rows(const double *count, int32_t first, int32_t end, int32_t *rows,
+                        double *counts) {
+    int found = 0;
+    for (int32_t row = first; row < end; row++) {
+        rows[found] = row, counts[found] = count[row];
+        found += count[row] > 0;
+    }
+    for (; found % LANES; found++) rows[found] = rows[found - 1], counts[found] = 0.0;
+    return found;
+}
+
+/* Returns the largest eta seen. */
+INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const int q) {
+    const vc_data *data = task->data;
+    const double gamma = exp(task->log_gamma);
+    const int32_t stop = task->block->first + task->block->rows;
+    int32_t rows[CHUNK];
+    vec counts[CHUNK / LANES], largest = {0};
+    if (q && !data->personal_rows && !task->same_rule) load_rule(w.rule, task, NULL, q);
+
+    for (int32_t first = task->block->first; first < stop; first += CHUNK) {
+        int32_t last = stop - first > CHUNK ? first + CHUNK : stop;
+        int found = counted_rows(data->count, first, last, rows, (double *)counts);
+        for (int at = 0; at < found; at += LANES) {
+            if (q && data->personal_rows) load_rule(w.rule, task, rows + at, q);
+            vec eta = task->coefficients[0] + (q ? w.rule->top : splat(0.0));
+            for (int f = 0; f < data->n_features; f++) {
+                vec x = gather(data->features + (size_t)f * (size_t)data->n_rows, rows + at);
+                w.feature[1 + f] = x;
+                eta += task->coefficients[1 + f] * x;
+            }
+            largest = larger(largest, eta);
+            vec exposure = data->fraction ? gamma * gather(data->fraction, rows + at) : splat(0.0);
+            people p = {vec_exp(larger(splat(SMALLEST_LOG), eta)), task->hazard + exposure,
+                        eta + task->log_gamma, gamma > 1e-87 ? gamma : 1e-87};
+            derivatives d;
+            if (!q) measured(&d, p, end);
+            else if (q == 1 && end == SURVIVED) integrate_survivors(&d, p, w.rule);
+            else integrate(&d, p, w.rule, end, q);
+            accumulate(task, w, &d, counts[at / LANES], p.hazard, exposure, rows + at, q);
+        }
+    }
+    return largest;
+}
+
+INLINE vec sum_by_outcome(const vc_task *task, workspace w, const int q) {
+    if (!task->block->failed) return sum_rows(task, w, SURVIVED, q);
+    if (task->data->fraction) return sum_rows(task, w, FAILED_EXACTLY, q);
+    return sum_rows(task, w, FAILED_AT_VISIT, q);
+}
+
+void BLOCK_FUNCTION(const vc_task *task) {
+    const int size = vc_sums_size(task->data), q = task->data->n_node_features;
+    workspace w = {(rule *)(void *)task->scratch, NULL, NULL};
+    w.rule->nodes = (node *)(void *)task->scratch + 1;
+    w.sums = (vec *)(w.rule->nodes + task->data->n_nodes);
+    w.feature = w.sums + size;
+    for (int i = 0; i < size; i++) w.sums[i] = splat(0.0);
+    w.feature[0] = splat(1.0);
+
+    vec largest = task->block->rule < 0 ? sum_by_outcome(task, w, 0)
+                  : q == 1              ? sum_by_outcome(task, w, 1)
+                  : q == 2              ? sum_by_outcome(task, w, 2)
+                                        : sum_by_outcome(task, w, q);
+
+    for (int i = 0; i < size; i++) task->sums[i] = total(w.sums[i]);
+    for (int lane = 0; lane < LANES; lane++)
+        if (largest[lane] > LARGEST_ETA) task->sums[0] = -INFINITY;
+}
