@@ -9,6 +9,7 @@
 #endif
 
 /* Sizes in doubles that hold for the widest instruction set. */
+enum { VC_SPARE_NODES = 8 };
 enum { VC_MAX_LANES = 4, VC_NODE_SIZE = VC_MAX_LANES * (9 + VC_MAX_NODE_FEATURES) };
 
 /* A block's sums are over its local parameters: its coefficient set, then H, then log gamma. They
@@ -35,7 +36,7 @@ typedef struct {
 
 static inline size_t vc_task_scratch_size(const vc_data *data) {
     size_t vectors = (size_t)vc_sums_size(data) + (size_t)data->n_features + 1;
-    return VC_NODE_SIZE * ((size_t)data->n_nodes + 1) + VC_MAX_LANES * vectors;
+    return VC_NODE_SIZE * ((size_t)data->n_nodes + VC_SPARE_NODES) + VC_MAX_LANES * vectors;
 }
 
 void vc_block_portable(const vc_task *task);

@@ -1,15 +1,17 @@
 /* Arithmetic on LANES doubles at once. The includer defines LANES and picks the instruction set.
  *
- * libm has no portable vector exp or log, so they are written out here. Both are good to about
- * two units in the last place.
+ * libm has no portable vector exp or log, so they are written out here. Both are good to a few
+ * units in the last place.
  */
 #include <stdint.h>
 
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
+#define LOG2_E 0x1.71547652b82fep0
 #define LN2_HIGH 0x1.62e42fee00000p-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
 /* Adding this rounds to an integer, and leaves that integer in the low bits. */
@@ -36,33 +38,39 @@ INLINE double total(vec x) {
 
 INLINE vec gather(const double *values, const int32_t *rows) {
     vec x = {0};
-#pragma GCC unroll 4
-    for (int lane = 0; lane < LANES; lane++) x[lane] = values[rows[lane]];
+    UNROLLED for (int lane = 0; lane < LANES; lane++) x[lane] = values[rows[lane]];
     return x;
 }
 
-/* e^x = scale (1 + excess), for x up to 709. Below -700 it stays at e^-700. */
-typedef struct {
-    vec scale, excess;
-} exp_parts;
+/* Powers are taken BATCH at a time, in step: each is a chain of dependent operations, and one
+ * chain alone would leave the processor waiting. */
+enum { BATCH = 5 };
 
-INLINE exp_parts split_exp(vec x) {
-    x = larger(splat(-700.0), x);
-    vec shifted = x * 0x1.71547652b82fep0 + ROUNDER;
-    vec twos = shifted - ROUNDER;
-    vec r = x - twos * LN2_HIGH - twos * LN2_LOW;
-    /* Taylor's series on |r| <= ln(2)/2, grouped so that its terms do not wait on each other. */
-    vec r2 = r * r, r4 = r2 * r2;
-    vec low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
-    vec middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
-    vec high = (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600);
-    return (exp_parts){(vec)(((bits)shifted + 1023) << 52),
-                       r + r2 * (low + r4 * (middle + r4 * high))};
+/* 2^z = scale (1 + excess), for each of n values up to 1000. Below -1000 it stays at 2^-1000. */
+INLINE void split_powers(const vec *z, vec *scale, vec *excess, const int n) {
+    /* (2^r - 1) / r on |r| <= 1/2: Taylor's series, economised with Chebyshev polynomials. */
+    static const double series[] = {
+        7.0725862145606216e-09, 1.020590594966105e-07,  1.3215442586429446e-06,
+        1.5252672922171308e-05, 0.00015403530441738847, 0.001333355820079878,
+        0.009618129107606887,   0.05550410866465165,    0.24022650695910097,
+        0.6931471805599462};
+    vec r[BATCH], sum[BATCH];
+    UNROLLED for (int i = 0; i < n; i++) {
+        vec clamped = larger(splat(-1000.0), z[i]), shifted = clamped + ROUNDER;
+        r[i] = clamped - (shifted - ROUNDER);
+        scale[i] = (vec)(((bits)shifted + 1023) << 52);
+        sum[i] = splat(series[0]);
+    }
+    UNROLLED for (int term = 1; term < 10; term++) {
+        UNROLLED for (int i = 0; i < n; i++) sum[i] = sum[i] * r[i] + series[term];
+    }
+    UNROLLED for (int i = 0; i < n; i++) excess[i] = sum[i] * r[i];
 }
 
 INLINE vec vec_exp(vec x) {
-    exp_parts e = split_exp(x);
-    return e.scale + e.scale * e.excess;
+    vec z = x * LOG2_E, scale, excess;
+    split_powers(&z, &scale, &excess, 1);
+    return scale + scale * excess;
 }
 
 /* For positive normal x. */

@@ -77,4 +77,14 @@ size_t vc_scratch_size(const vc_data *data);
 double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *gradient,
                  double *hessian, double *scores, double *scratch);
 
+/* Solve sign * matrix * solution = right by Cholesky's method, for a symmetric (n, n) matrix and a
+ * sign of 1 or -1. At these sizes NumPy's solver spends ten times as long on being called.
+ *
+ * factor    (n, n) scratch.
+ *
+ * Returns the smallest pivot. If that is not positive, there is no solution to read.
+ */
+double vc_solve(int n, double sign, const double *matrix, const double *right, double *solution,
+                double *factor);
+
 #endif

@@ -8,6 +8,7 @@
 
 _Static_assert(sizeof(node) <= VC_NODE_SIZE * sizeof(double), "a node must fit its scratch");
 _Static_assert(sizeof(rule) <= sizeof(node), "a rule's header takes one node's place");
+_Static_assert((int)BATCH <= (int)VC_SPARE_NODES, "the header and the padding must fit");
 
 enum { CHUNK = 256 };
 #define LARGEST_ETA 300.0
@@ -40,8 +41,9 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
 
 /* Add people to the block's sums. q is 0 for a measured marker, whose node terms stay 0. */
 INLINE void accumulate(const vc_task *task, workspace w, derivatives *d, vec count, vec hazard,
-                       vec exposure, const int32_t *rows, const int q) {
-    const int p = 1 + task->data->n_features, all_q = task->data->n_node_features;
+                       vec exposure, const int32_t *rows, const outcome end, const int q) {
+    const int p = 1 + task->data->n_features, all_q = q ? q : task->data->n_node_features;
+    const int uses_gamma = end != SURVIVED || task->data->fraction;
     const int set = p + all_q;
     vec a = hazard * d->H + d->k, aH = d->H + hazard * d->HH + d->Hk, ak = hazard * d->Hk + d->kk;
     vec aa = hazard * aH + ak, ab[MAX_Q];
@@ -59,17 +61,22 @@ INLINE void accumulate(const vc_task *task, workspace w, derivatives *d, vec cou
     w.sums[0] += count * d->value;
     for (int f = 0; f < p; f++) {
         vec x = count * w.feature[f], x_aa = x * aa;
-        gradient[f] += x * a, row_H[f] += x * aH, row_k[f] += x * ak;
+        gradient[f] += x * a, row_H[f] += x * aH;
+        if (uses_gamma) row_k[f] += x * ak;
         for (int g = 0; g <= f; g++) *triangle++ += x_aa * w.feature[g];
     }
     for (int l = 0; l < q; l++) {
         gradient[p + l] += count * d->b[l];
-        row_H[p + l] += count * d->Hb[l], row_k[p + l] += count * d->kb[l];
+        row_H[p + l] += count * d->Hb[l];
+        if (uses_gamma) row_k[p + l] += count * d->kb[l];
         for (int f = 0; f < p; f++) *triangle++ += count * ab[l] * w.feature[f];
         for (int m = 0; m <= l; m++) *triangle++ += count * d->bb[l][m];
     }
-    gradient[set] += count * d->H, gradient[set + 1] += count * d->k;
-    row_H[set] += count * d->HH, row_k[set] += count * d->Hk, row_k[set + 1] += count * d->kk;
+    gradient[set] += count * d->H, row_H[set] += count * d->HH;
+    if (uses_gamma) {
+        gradient[set + 1] += count * d->k;
+        row_k[set] += count * d->Hk, row_k[set + 1] += count * d->kk;
+    }
 
     if (!task->scores) return;
     for (int lane = 0; lane < LANES; lane++) {
@@ -119,7 +126,7 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
             if (!q) measured(&d, p, end);
             else if (q == 1 && end == SURVIVED) integrate_survivors(&d, p, w.rule);
             else integrate(&d, p, w.rule, end, q);
-            accumulate(task, w, &d, counts[at / LANES], p.hazard, exposure, rows + at, q);
+            accumulate(task, w, &d, counts[at / LANES], p.hazard, exposure, rows + at, end, q);
         }
     }
     return largest;
@@ -135,7 +142,7 @@ void BLOCK_FUNCTION(const vc_task *task) {
     const int size = vc_sums_size(task->data), q = task->data->n_node_features;
     workspace w = {(rule *)(void *)task->scratch, NULL, NULL};
     w.rule->nodes = (node *)(void *)task->scratch + 1;
-    w.sums = (vec *)(w.rule->nodes + task->data->n_nodes);
+    w.sums = (vec *)(w.rule->nodes + task->data->n_nodes + BATCH - 1);
     w.feature = w.sums + size;
     for (int i = 0; i < size; i++) w.sums[i] = splat(0.0);
     w.feature[0] = splat(1.0);

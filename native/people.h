@@ -33,11 +33,29 @@ typedef struct {
     vec feature[MAX_Q];
 } node;
 
+/* For each of BATCH nodes, exp(-rate x) = chance and 1 - exp(-rate x) = complement. */
+typedef struct {
+    vec chance[BATCH], complement[BATCH];
+} decay;
+
+INLINE decay decay_at(const node *nodes, vec rate, const int from_lowest) {
+    vec z[BATCH], scale[BATCH], excess[BATCH];
+    decay d;
+    UNROLLED for (int j = 0; j < BATCH; j++)
+        z[j] = rate * -LOG2_E * (from_lowest ? nodes[j].rise : nodes[j].relative);
+    split_powers(z, scale, excess, BATCH);
+    UNROLLED for (int j = 0; j < BATCH; j++) {
+        d.chance[j] = scale[j] + scale[j] * excess[j];
+        d.complement[j] = (1.0 - scale[j]) - scale[j] * excess[j];
+    }
+    return d;
+}
+
 typedef struct {
     vec top;    /* the largest part of eta that a node gives */
     vec lowest; /* the smallest `relative` */
     node *nodes;
-    int size;
+    int size; /* a multiple of BATCH */
 } rule;
 
 /* Complete a rule whose weights and features are in place. */
@@ -52,10 +70,20 @@ INLINE void scale_rule(rule *r, const double *coefficients, const int q) {
     }
     r->top = top;
     r->lowest = vec_exp(bottom - top);
-    for (node *n = r->nodes; n < r->nodes + r->size; n++) {
-        n->relative = vec_exp(n->relative - top);
-        n->rise = larger(n->relative - r->lowest, splat(0.0));
-        if (q != 1) continue;
+    for (; r->size % BATCH; r->size++) { /* pad with copies that have no weight */
+        r->nodes[r->size] = r->nodes[0];
+        r->nodes[r->size].weight = splat(0.0);
+    }
+    for (node *n = r->nodes; n < r->nodes + r->size; n += BATCH) {
+        vec z[BATCH], scale[BATCH], excess[BATCH];
+        UNROLLED for (int j = 0; j < BATCH; j++) z[j] = (n[j].relative - top) * LOG2_E;
+        split_powers(z, scale, excess, BATCH);
+        UNROLLED for (int j = 0; j < BATCH; j++) {
+            n[j].relative = scale[j] + scale[j] * excess[j];
+            n[j].rise = larger(n[j].relative - r->lowest, splat(0.0));
+        }
+    }
+    for (node *n = r->nodes; q == 1 && n < r->nodes + r->size; n++) {
         vec once = n->weight * n->relative, twice = once * n->relative, x = n->feature[0];
         n->moment[0] = once, n->moment[1] = once * x, n->moment[2] = once * x * x;
         n->moment[3] = twice, n->moment[4] = twice * x, n->moment[5] = twice * x * x;
@@ -71,11 +99,11 @@ INLINE void measured(derivatives *d, people p, const outcome end) {
         d->value += p.log_density;
         d->k = splat(1.0);
     } else if (end == FAILED_AT_VISIT) {
-        vec y = p.gamma * p.ratio;
-        exp_parts e = split_exp(-y);
-        vec risk_over_y = ((1.0 - e.scale) - e.scale * e.excess) / y;
+        vec y = p.gamma * p.ratio, z = -LOG2_E * y, scale, excess;
+        split_powers(&z, &scale, &excess, 1);
+        vec risk_over_y = ((1.0 - scale) - scale * excess) / y;
         d->value += p.log_density + vec_log(risk_over_y);
-        d->k = (e.scale + e.scale * e.excess) / risk_over_y;
+        d->k = (scale + scale * excess) / risk_over_y;
         d->kk = d->k * (1.0 - d->k - y);
     }
 }
@@ -83,16 +111,17 @@ INLINE void measured(derivatives *d, people p, const outcome end) {
 /* Survivors under a rule with one feature: nearly all of the work, at one exp a node. Survival is
  * taken relative to the safest node's, so the sum cannot underflow. */
 INLINE void integrate_survivors(derivatives *d, people p, const rule *r) {
-    vec rate = -p.hazard * p.ratio, mass = {0}, sum[6] = {{0}};
-    for (const node *n = r->nodes; n < r->nodes + r->size; n++) {
-        vec survival = vec_exp(rate * n->rise);
-        mass += survival * n->weight;
-#pragma GCC unroll 6
-        for (int m = 0; m < 6; m++) sum[m] += survival * n->moment[m];
+    vec rate = p.hazard * p.ratio, mass = {0}, sum[6] = {{0}};
+    for (const node *n = r->nodes; n < r->nodes + r->size; n += BATCH) {
+        decay survival = decay_at(n, rate, 1);
+        UNROLLED for (int j = 0; j < BATCH; j++) {
+            mass += survival.chance[j] * n[j].weight;
+            UNROLLED for (int m = 0; m < 6; m++) sum[m] += survival.chance[j] * n[j].moment[m];
+        }
     }
     vec once = p.ratio / mass, twice = once * p.ratio;
     vec mean = sum[0] * once, mean_x = sum[1] * once;
-    d->value = vec_log(mass) + rate * r->lowest;
+    d->value = vec_log(mass) - rate * r->lowest;
     d->H = -mean;
     d->HH = sum[3] * twice - mean * mean;
     d->b[0] = -p.hazard * mean_x;
@@ -118,6 +147,20 @@ INLINE void take_log(derivatives *d, const derivatives *sum, const int q) {
     }
 }
 
+/* Add a node's likelihood and its derivatives, given those by k. */
+INLINE void add_node(derivatives *sum, const node *n, people p, vec value, vec k, vec kk,
+                     const int q) {
+    vec ratio = p.ratio * n->relative, H = -value * ratio, HH = -H * ratio, Hk = -k * ratio;
+    sum->value += value, sum->H += H, sum->k += k, sum->HH += HH, sum->Hk += Hk, sum->kk += kk;
+    vec eta = p.hazard * H + k, eta_H = H + p.hazard * HH + Hk, eta_k = p.hazard * Hk + kk;
+    vec eta_eta = p.hazard * eta_H + eta_k;
+    for (int l = 0; l < q; l++) {
+        vec x = n->feature[l];
+        sum->b[l] += eta * x, sum->Hb[l] += eta_H * x, sum->kb[l] += eta_k * x;
+        for (int m = 0; m <= l; m++) sum->bb[l][m] += eta_eta * x * n->feature[m];
+    }
+}
+
 /* Any outcome under any rule. A case's factor is divided by gamma times ratio, which may be tiny,
  * and log_density puts that back. */
 INLINE void integrate(derivatives *d, people p, const rule *r, const outcome end, const int q) {
@@ -127,31 +170,24 @@ INLINE void integrate(derivatives *d, people p, const rule *r, const outcome end
         sum.b[l] = sum.Hb[l] = sum.kb[l] = splat(0.0);
         for (int m = 0; m <= l; m++) sum.bb[l][m] = splat(0.0);
     }
-    vec rate = -p.hazard * p.ratio;
-    vec per_density = end == FAILED_AT_VISIT ? 1.0 / (p.gamma * p.ratio) : splat(0.0);
-    for (const node *n = r->nodes; n < r->nodes + r->size; n++) {
-        vec ratio = p.ratio * n->relative;
-        vec value = n->weight * vec_exp(rate * n->rise), k = {0}, kk = {0};
-        if (end == FAILED_EXACTLY) {
-            value = k = kk = value * n->relative;
-        } else if (end == FAILED_AT_VISIT) {
-            vec y = p.gamma * ratio;
-            exp_parts e = split_exp(-y);
-            k = value * n->relative * (e.scale + e.scale * e.excess);
-            kk = k - k * y;
-            value *= ((1.0 - e.scale) - e.scale * e.excess) * per_density;
-        }
-        vec H = -value * ratio, HH = -H * ratio, Hk = -k * ratio;
-        sum.value += value, sum.H += H, sum.k += k, sum.HH += HH, sum.Hk += Hk, sum.kk += kk;
-        vec eta = p.hazard * H + k, eta_H = H + p.hazard * HH + Hk, eta_k = p.hazard * Hk + kk;
-        vec eta_eta = p.hazard * eta_H + eta_k;
-        for (int l = 0; l < q; l++) {
-            vec x = n->feature[l];
-            sum.b[l] += eta * x, sum.Hb[l] += eta_H * x, sum.kb[l] += eta_k * x;
-            for (int m = 0; m <= l; m++) sum.bb[l][m] += eta_eta * x * n->feature[m];
+    vec rate = p.hazard * p.ratio, density = p.gamma * p.ratio;
+    vec per_density = end == FAILED_AT_VISIT ? 1.0 / density : splat(0.0);
+    for (const node *n = r->nodes; n < r->nodes + r->size; n += BATCH) {
+        decay survival = decay_at(n, rate, 1), escape = survival;
+        if (end == FAILED_AT_VISIT) escape = decay_at(n, density, 0);
+        UNROLLED for (int j = 0; j < BATCH; j++) {
+            vec value = n[j].weight * survival.chance[j], k = {0}, kk = {0};
+            if (end == FAILED_EXACTLY) {
+                value = k = kk = value * n[j].relative;
+            } else if (end == FAILED_AT_VISIT) {
+                k = value * n[j].relative * escape.chance[j];
+                kk = k - k * density * n[j].relative;
+                value *= escape.complement[j] * per_density;
+            }
+            add_node(&sum, &n[j], p, value, k, kk, q);
         }
     }
     take_log(d, &sum, q);
-    d->value += rate * r->lowest;
+    d->value -= rate * r->lowest;
     if (end != SURVIVED) d->value += p.log_density;
 }

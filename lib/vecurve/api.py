@@ -16,7 +16,8 @@ from vecurve.stats.evidence.collect import collect_evidence
 from vecurve.stats.evidence.record import Evidence
 from vecurve.stats.feasibility import checked_estimator
 from vecurve.stats.selection import select_cohort
-from vecurve.stats.summary import NewGroup, Summary, conclude
+from vecurve.stats.subjects import NewGroup
+from vecurve.stats.summary import Summary, conclude
 
 
 @dataclass(frozen=True)

@@ -5,3 +5,21 @@ MAX_COVARIATES = 50
 MAX_VISITS = 200
 MAX_REPLICATES = 100_000
 MAX_LEVELS = 50
+
+# One export. A long table has many rows for each subject.
+MAX_ROWS = 50_000_000
+MAX_COLUMNS = 20_000
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_TITLE_ROWS = 50
+MAX_TABLES = 50
+MAX_ID_CHARACTERS = 100
+MAX_SHEET_CELLS = 60_000_000
+
+# A compressed export may unpack to ALWAYS_UNPACKED_BYTES, or to MAX_EXPANSION times its size.
+ALWAYS_UNPACKED_BYTES = 64 * 2**20
+MAX_EXPANSION = 200
+
+# The config. Values are counted with every alias written out.
+MAX_CONFIG_BYTES = 2**19
+MAX_CONFIG_VALUES = 50_000
+MAX_CONFIG_DEPTH = 20

@@ -1,13 +1,15 @@
-"""Frozen dataclasses to plain JSON values and back, guided by their type annotations."""
+"""Frozen dataclasses to plain JSON values and back, guided by their type annotations.
+
+Arrays are recognised without importing NumPy, which the Snakefile does not need.
+"""
 
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
+from importlib import import_module
 from math import isfinite
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
-
-import numpy as np
 
 T = TypeVar("T")
 
@@ -16,18 +18,16 @@ def to_plain(value: Any, array: Callable[[Any], Any] | None = None) -> Any:
     """JSON has no NaN or infinity, so they become None. `array` may store arrays elsewhere."""
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name), array) for field in fields(value)}
-    if isinstance(value, np.ndarray):
-        return array(value) if array else to_plain(value.tolist())
+    if hasattr(value, "tolist"):
+        return array(value) if array and value.ndim else to_plain(value.tolist())
     if isinstance(value, dict):
         return {key: to_plain(item, array) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_plain(item, array) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
     return None if isinstance(value, float) and not isfinite(value) else value
 
 
-def from_plain(kind: type[T], plain: Any, array: Callable[[Any], Any] = np.array) -> T:
+def from_plain(kind: type[T], plain: Any, array: Callable[[Any], Any] | None = None) -> T:
     """The inverse of `to_plain`. A None where only a float can stand comes back as NaN."""
     value: T = _rebuild(kind, plain, array)
     return value
@@ -36,7 +36,7 @@ def from_plain(kind: type[T], plain: Any, array: Callable[[Any], Any] = np.array
 _hints = cache(get_type_hints)
 
 
-def _rebuild(kind: Any, plain: Any, array: Callable[[Any], Any]) -> Any:
+def _rebuild(kind: Any, plain: Any, array: Callable[[Any], Any] | None) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
     if plain is None:
         return float("nan") if kind is float else None
@@ -52,4 +52,6 @@ def _rebuild(kind: Any, plain: Any, array: Callable[[Any], Any]) -> Any:
         return tuple(_rebuild(arguments[0], item, array) for item in plain)
     if origin is dict:
         return {key: _rebuild(arguments[1], item, array) for key, item in plain.items()}
-    return array(plain) if origin is np.ndarray else plain
+    if hasattr(origin, "tolist"):
+        return (array or import_module("numpy").array)(plain)
+    return plain

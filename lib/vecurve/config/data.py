@@ -1,62 +1,248 @@
 """The sections that say where the data are and what their columns mean."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
 from datetime import date
-from typing import Annotated
+from itertools import pairwise
+from math import isfinite
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from vecurve.config.base import OneOrMore, Section
-from vecurve.limits import MAX_COVARIATES
+from vecurve.limits import MAX_COVARIATES, MAX_LEVELS, MAX_TABLES
 from vecurve.stats.scale import Transform
+
+DecimalMark = Literal["point", "comma"]
+DateStyle = Literal["dmy", "mdy", "excel", "sas"]
+
+
+def label_key(label: str) -> str:
+    """What is compared of a header or a label: not its case or spacing, and 1.0 is 1."""
+    key = " ".join(unicodedata.normalize("NFC", label).casefold().split())
+    whole = re.fullmatch(r"(-?\d+)[.,](0|00|0000+)", key)  # 1.000 may be a thousand
+    return whole[1] if whole else key
+
+
+def _as_text(value: Any) -> Any:
+    """A notebook gives labels as Python values, and YAML gives None for an empty one."""
+    if value is None:
+        return ""
+    return str(value) if isinstance(value, bool | date) else value
+
+
+def _require_distinct(labels: Iterable[str], remedy: str) -> None:
+    seen = set()
+    for label in labels:
+        if label_key(label) in seen:
+            raise ValueError(f"{label!r} is listed twice: {remedy}")
+        seen.add(label_key(label))
+
+
+Name = Annotated[str, Field(pattern=r"\S")]
+Labels = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], OneOrMore]
+
+
+class Pivot(Section):
+    names: Annotated[list[Name], OneOrMore, Field(min_length=1)]
+    values: Name
 
 
 class Table(Section):
     shorthand = "path"
-    path: str
+    path: Name
+    name: str = Field("", validate_default=True)
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    dates: DateStyle | None = None
+    missing: Labels = []
+    where: dict[Name, Annotated[Labels, Field(min_length=1)]] = {}
+    pivot: Pivot | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _named_after_file(cls, name: str, info: ValidationInfo) -> str:
+        """Fixed here, so that a sealed config still reads an export that was renamed since."""
+        return name or PurePath(info.data.get("path", "")).name.partition(".")[0]
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"{encoding!r} is not a known encoding: use a name such as utf-8, windows-1252 "
+                "or shift_jis"
+            ) from None
+        return encoding
 
 
 class Source(Section):
     """The part of a lock that decides what is read."""
 
-    data: Annotated[list[Table], OneOrMore, Field(min_length=1)]
+    data: Annotated[list[Table], Field(min_length=1, max_length=MAX_TABLES), OneOrMore]
     closeout: bool = True
     cutoff: date | None = None
+
+    @field_validator("cutoff", mode="before")
+    @classmethod
+    def _written_as_date(cls, cutoff: Any) -> Any:
+        """Pydantic would take a number for seconds since 1970."""
+        if cutoff is None or re.fullmatch(r"\d{4}-\d\d-\d\d", str(cutoff)):
+            return cutoff
+        raise ValueError(f"{cutoff!r} is not a date as year-month-day: write it like 2025-06-30")
 
 
 class Column(Section):
     shorthand = "column"
-    column: str
+    column: Name
+    missing: Labels = []
 
 
 class Arm(Column):
-    vaccine: Annotated[list[str], OneOrMore] = ["1"]
-    placebo: Annotated[list[str], OneOrMore] = ["0"]
+    vaccine: Annotated[Labels, Field(min_length=1)] = ["1"]
+    placebo: Annotated[Labels, Field(min_length=1)] = ["0"]
+    exclude: Labels = []
+
+    @model_validator(mode="after")
+    def _one_arm_each(self) -> Self:
+        labels = (*self.vaccine, *self.placebo, *self.exclude)
+        _require_distinct(labels, "put it in one of vaccine (by default 1), placebo (0), exclude")
+        return self
+
+
+class Flag(Column):
+    """A yes/no column. Without `yes` and `no`, the usual spellings of each are understood."""
+
+    yes: Labels = []
+    no: Labels = []
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if bool(self.yes) != bool(self.no):
+            raise ValueError("list both yes and no, so that a code in neither can be refused")
+        _require_distinct((*self.yes, *self.no), "put it in either yes or no")
+        return self
+
+
+class Dates(Section):
+    """Follow-up in days: end minus start, plus 1 if `inclusive`."""
+
+    start: Column
+    end: Column
+    inclusive: bool = False
+
+
+def _form_of_time(value: Any) -> str:
+    dated = isinstance(value, dict) and "column" not in value
+    return "(dates)" if dated or isinstance(value, Dates) else "(column)"
+
+
+Time = Annotated[
+    Annotated[Column, Tag("(column)")] | Annotated[Dates, Tag("(dates)")],
+    Discriminator(_form_of_time),
+]
 
 
 class Columns(Section):
     id: Column
     arm: Arm
-    time: Column | None = None
-    event: Column | None = None
-    censored: Column | None = None
+    time: Time | None = None
+    event: Flag | None = None
+    censored: Flag | None = None
     strata: Annotated[list[Column], OneOrMore] = []
     weight: Column | None = None
-    subcohort: Column | None = None
+    subcohort: Flag | None = None
+
+    @model_validator(mode="after")
+    def _one_outcome(self) -> Self:
+        if (self.event is None) == (self.censored is None):
+            raise ValueError(
+                "give exactly one of event (1 is the event) and censored (0 is the event, as in "
+                "ADaM's CNSR)"
+            )
+        return self
 
 
 class Assay(Column):
     transform: Transform = "none"
     label: str | None = None
-    lloq: float | None = None
+    lloq: float | None = Field(None, gt=0)
     uloq: float | None = None
-    levels: list[str] = []
-    cuts: list[float] = []
+    levels: Labels = Field([], max_length=MAX_LEVELS)
+    cuts: Annotated[list[float], OneOrMore] = Field([], max_length=MAX_LEVELS - 1)
+
+    @model_validator(mode="after")
+    def _one_scale(self) -> Self:
+        _require_distinct(self.levels, "list each level once, lowest first")
+        limited = self.lloq is not None or self.uloq is not None
+        lowest = self.lloq or (None if self.transform == "none" else 0)
+        faults = {
+            "uloq must be above lloq, and positive under a transform": self.uloq is not None
+            and lowest is not None
+            and self.uloq <= lowest,
+            "list the cuts in increasing order, each once": any(
+                a >= b for a, b in pairwise(self.cuts)
+            ),
+            "list two or more levels, lowest first": len(self.levels) == 1,
+            f"the cuts make {len(self.cuts) + 1} levels: give that many labels in levels": self.cuts
+            and len(self.levels) not in (0, len(self.cuts) + 1),
+            "levels are analysed as 0, 1, 2, ... and cuts are on the exported scale: remove "
+            "transform": (self.levels or self.cuts) and self.transform != "none",
+            "a column of labels has no limits: remove lloq and uloq, or give cuts": limited
+            and self.levels
+            and not self.cuts,
+        }
+        if found := [remedy for remedy, broken in faults.items() if broken]:
+            raise ValueError("; ".join(found))
+        return self
 
 
 class Marker(Assay):
     negative: float | str | None = None
     replicates: Annotated[list[Column], OneOrMore] = []
     error_variance: float | None = Field(None, ge=0)
+
+    @field_validator("negative")
+    @classmethod
+    def _on_the_scale(cls, given: float | str | None, info: ValidationInfo) -> float | str | None:
+        """A level's label comes back as that label, and anything else as a number."""
+        if given is None or not {"levels", "cuts", "lloq", "transform"} <= info.data.keys():
+            return given
+        levels, cuts = info.data["levels"], info.data["cuts"]
+        named = [level for level in levels if label_key(level) == label_key(str(given))]
+        if named and (not cuts or not _is_number(given)):
+            return str(named[0])
+        if levels and not (cuts and _is_number(given)):
+            raise ValueError(f"{given!r} is not one of the levels: choose from {', '.join(levels)}")
+        if not _is_number(given):
+            raise ValueError(f"{given!r} is not a number: give a value on the exported scale")
+        value, transform = float(given), info.data["transform"]
+        usable = transform == "none" or value > 0 or (value == 0 and transform == "sqrt")
+        if not usable and info.data["lloq"] is None:
+            raise ValueError(
+                f"{value:g} has no {transform}: give it on the exported scale, or set lloq"
+            )
+        return value
+
+
+def _is_number(value: float | str) -> bool:
+    try:
+        return isfinite(float(value))
+    except ValueError:
+        return False
 
 
 class Closeout(Column):
@@ -67,16 +253,27 @@ class Predictor(Assay):
     affects_risk: bool = False
 
 
+class Covariate(Column):
+    categorical: bool | None = None
+
+
 class Measurements(Section):
     """The part of an analysis that decides what is read."""
 
     marker: Marker
     closeout: Closeout | None = None
     predictor: Predictor | None = None
-    covariates: Annotated[list[Column], OneOrMore, Field(max_length=MAX_COVARIATES)] = []
+    covariates: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
 
 
 class NewGroup(Table):
     """A file of marker values from a group outside the trial."""
 
-    column: str
+    column: Name
+
+    @field_validator("pivot")
+    @classmethod
+    def _not_pivoted(cls, pivot: Pivot | None) -> Pivot | None:
+        if pivot is not None:
+            raise ValueError("one column is read, so pick its rows with where and remove pivot")
+        return pivot

@@ -1,13 +1,16 @@
 """The config as a whole."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from vecurve.config.analysis import Analysis, Bootstrap, Report, Schedule
 from vecurve.config.base import FolderName, Section
 from vecurve.config.data import Columns, Source
+from vecurve.config.loading import read_yaml, validated
+from vecurve.config.simulation import Simulation
 from vecurve.errors import InputError
 
 # Names that vecurve itself uses beside the locks' folders, and beside the analyses' folders.
@@ -62,9 +65,23 @@ class Trial(Section):
         return self
 
 
-class Study(Trial):
+class Project(Section):
+    """The sections that every config may have."""
+
     study: str = "Vaccine trial"
     results: str = "results"
+    seed: int = Field(1, ge=0)
+    simulations: dict[FolderName, Simulation] = {}
+
+    @field_validator("simulations")
+    @classmethod
+    def _distinct_folders(cls, simulations: dict[str, Simulation]) -> dict[str, Simulation]:
+        if found := _name_clashes("simulations", simulations, set()):
+            raise InputError(*found)
+        return simulations
+
+
+class Study(Trial, Project):
     locks: dict[FolderName, Lock] = Field(min_length=1)
 
     def analyses_at(self, lock: str) -> dict[str, Analysis]:
@@ -81,6 +98,13 @@ class Study(Trial):
                 if unknown not in self.analyses
             ]
         return found
+
+
+def load_config(path: Path) -> Project:
+    """A `Study`, unless the file holds simulations alone."""
+    raw = read_yaml(path)
+    alone = raw.get("simulations") and not {"locks", "columns", "analyses"}.intersection(raw)
+    return validated(Project if alone else Study, raw, str(path))
 
 
 def _name_clashes(section: str, names: Iterable[str], reserved: set[str]) -> list[str]:

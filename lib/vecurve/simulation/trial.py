@@ -1,14 +1,13 @@
 """One simulated trial. The defaults are the paper's, with "large" missingness."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.errors import InputError
 from vecurve.stats.scale import Scale
 from vecurve.stats.shape import Shape
 from vecurve.stats.subjects import Subjects
@@ -125,6 +124,12 @@ class Scenario:
         bump = np.linalg.solve(at_landmarks, [0.0, 1.0, 0.0])
         return line + self.bend * (bump[0] + bump[1:] @ spline.basis(marker))
 
+    def true_curve(self) -> tuple[Floats, Floats]:
+        """Markers from the 1st percentile to the 99th, and VE at each."""
+        percentiles = np.linspace(0.01, 0.99, 50)
+        marker = np.unique(np.quantile(self._population[0], percentiles, method="inverted_cdf"))
+        return marker, -np.expm1(self.log_hazard_ratio(marker))
+
     @cached_property
     def landmarks(self) -> Floats:
         """The marker's 10th, 50th and 90th percentiles."""
@@ -136,7 +141,10 @@ class Scenario:
 
     @cached_property
     def baseline(self) -> float:
-        """The hazard per interval at which `placebo_risk` of that arm is seen to be infected."""
+        """The hazard per interval at which `placebo_risk` of that arm is seen to be infected.
+
+        It is infinite if dropout hides too many infections for that.
+        """
         marker, predictor = self._population
         ratio = np.exp(self.beta[1] * marker + self.predictor_effect * predictor)
         leaving = self._dropout_rate
@@ -147,15 +155,12 @@ class Scenario:
             share = hazard / either
             if self.timing == "at_visits":
                 share = np.expm1(-hazard) * np.exp(-leaving) / np.expm1(-either)
-            reaching = np.exp(-hazard * self.early_period)
+            reaching = np.exp((hazard.min() - hazard) * self.early_period)
             return float(np.average(-share * np.expm1(-either * self.intervals), weights=reaching))
 
         low, high = 1e-9, 10.0
-        if seen(high) < self.placebo_risk:
-            raise InputError(
-                f"placebo_risk: {self.placebo_risk:g} cannot be seen with this much dropout: "
-                "lower one of them"
-            )
+        if not seen(high) > self.placebo_risk:
+            return np.inf
         for _ in range(32):
             middle = np.sqrt(low * high)
             low, high = (middle, high) if seen(middle) < self.placebo_risk else (low, middle)
@@ -169,7 +174,7 @@ class Scenario:
     def _population(self) -> tuple[Floats, Floats]:
         """Equally likely (marker, standardised predictor) pairs, on an even lattice."""
         size, step = 10946, 6765  # consecutive Fibonacci numbers spread the pairs most evenly
-        predictor = _normal_quantiles((np.arange(size) + 0.5) / size)
+        predictor = _even_normal(size)
         return self._marker(predictor, predictor[np.arange(size) * step % size]), predictor
 
     def _marker(self, predictor: Floats, noise: Floats) -> Floats:
@@ -203,6 +208,11 @@ class Scenario:
 
 def _normal_quantiles(probabilities: Floats) -> Floats:
     return np.array([NormalDist().inv_cdf(p) for p in probabilities])
+
+
+@cache
+def _even_normal(size: int) -> Floats:
+    return _normal_quantiles((np.arange(size) + 0.5) / size)
 
 
 def _levels(score: Floats, levels: int) -> Floats:

@@ -4,8 +4,10 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from vecurve.arrays import Floats, Ints, Texts
 from vecurve.errors import Cause, EstimationError
@@ -16,6 +18,16 @@ from vecurve.stats.shape import Shape
 FEWEST_REPLICATES = 5
 
 
+class _Hashed(ISeedSequence):
+    """A generator's whole state, as the SHA-256 of a text."""
+
+    def __init__(self, text: str) -> None:
+        self._digest = hashlib.sha256(text.encode()).digest()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.frombuffer(self._digest, dtype, n_words)
+
+
 @dataclass(frozen=True)
 class Streams:
     """Random streams. The r-th depends on the seed, the name and r, and on nothing else."""
@@ -24,8 +36,7 @@ class Streams:
     name: str
 
     def __getitem__(self, number: int) -> np.random.PCG64:
-        digest = hashlib.sha256(f"{self.seed}/{number}/{self.name}".encode()).digest()
-        return np.random.PCG64(np.frombuffer(digest[:16], dtype="<u4"))
+        return np.random.PCG64(_Hashed(f"{self.seed}/{number}/{self.name}"))  # type: ignore[arg-type]
 
     def branch(self, purpose: str) -> "Streams":
         return Streams(self.seed, f"{self.name}/{purpose}")

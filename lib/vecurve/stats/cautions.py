@@ -13,15 +13,16 @@ from vecurve.stats.settings import MarkerModel, RiskModel
 from vecurve.stats.subjects import Notice
 
 # With any of these, no verdict is given.
-WITHHOLDING = ("weak_identification", "unstable_bootstrap")
+WITHHOLDING = ("weak_identification", "several_maxima", "unstable_bootstrap")
 
+DECISIVE_LEAD = 2.0
 MOST_FAILED = 0.10
 FEWEST_CASES = 30
 SANDWICH_RATIO = 1.25
 SKEWED = 0.75
 
 
-def reliability(found: Identification, cohort: Cohort, estimate: Estimate) -> Iterator[Notice]:
+def reliability(found: Identification, cohort: Cohort, fit: Fit, estimate: Estimate) -> Iterator[Notice]:
     if found.weak:
         yield Notice(
             "weak_identification",
@@ -30,6 +31,12 @@ def reliability(found: Identification, cohort: Cohort, estimate: Estimate) -> It
             f"known marker, where {found.needed:g} are needed. The curve and its tests are not "
             "reliable, and no verdict is given. It takes a stronger predictor, closeout values, "
             "or more cases.",
+        )
+    if fit.lead is not None and fit.lead < DECISIVE_LEAD:
+        yield Notice(
+            "several_maxima",
+            f"The likelihood has a second maximum, only {fit.lead:.1f} lower on the log scale, so "
+            "a very different curve fits about as well. No verdict is given.",
         )
     if failed := sum(estimate.failures.values()):
         causes = ", ".join(f"{count} from {cause}" for cause, count in estimate.failures.items())

@@ -13,6 +13,7 @@ from vecurve.arrays import Floats
 from vecurve.stats.cohort import Cohort
 from vecurve.stats.regression import standardised
 from vecurve.stats.sampling import Sample
+from vecurve.stats.settings import MarkerModel
 
 # docs/calibration.md shows the runs behind this number.
 FEWEST_EFFECTIVE_CASES = 4.0
@@ -30,10 +31,10 @@ class Identification:
     weak: bool
 
 
-def identification(cohort: Cohort, predictor_is_categorical: bool) -> Identification:
+def identification(cohort: Cohort, marker_model: MarkerModel) -> Identification:
     cases, explained, from_predictor = cohort.tally.cases, None, 0.0
     if cohort.has_predictor.any():
-        explained, assured = _explained(cohort, predictor_is_categorical)
+        explained, assured = _explained(cohort, marker_model.kind in ("discrete", "empirical"))
         informed = int(np.sum(cohort.case & ~cohort.vaccine & cohort.has_predictor))
         from_predictor = informed * assured
         if cohort.design.predictor_affects_risk and from_predictor:

@@ -1,13 +1,14 @@
 """Maximise a smooth function, or say by name why it has no maximum."""
 
 from collections.abc import Callable, Sequence
-from math import isfinite
+from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
+from vecurve.stats.cholesky import solve_definite
 from vecurve.stats.kernel import Evaluation
 
 Objective = Callable[[Floats], Evaluation]
@@ -39,8 +40,7 @@ def maximise(
     EstimationError
         On separation, a flat likelihood, or non-convergence.
     """
-    free = start > -np.inf
-    if not free.all():
+    if -inf in start.tolist():
         return _maximise_free(objective, start, names, tolerance)
     found, converged = _newton(objective, start, tolerance)
     if not converged:
@@ -76,39 +76,29 @@ def _newton(objective: Objective, point: Floats, tolerance: float) -> tuple[Maxi
     iteration = 0
     while iteration < MAX_ITERATIONS and isfinite(value):
         iteration += 1
-        try:
-            step = -np.linalg.solve(hessian, gradient)
-        except np.linalg.LinAlgError:
-            step = -gradient
-        length, gain = np.abs(step).max(), gradient @ step
-        if length < tolerance:
-            return Maximum(point + step, value + gain / 2, iteration), _is_peak(hessian)
-        if not isfinite(length):
-            break
-        if gain <= 0 or (iteration > 3 and not _is_peak(hessian)):
+        step, curvature = solve_definite(hessian, gradient, sign=-1.0)
+        if not curvature:
+            if not np.isfinite(hessian).all():
+                break
             # Away from the peak the curvature can have the wrong sign: use its size alone.
-            curvature, directions = np.linalg.eigh(hessian)
-            step = directions @ (gradient @ directions / np.maximum(np.abs(curvature), FLAT**2))
-            length, gain = np.abs(step).max(), gradient @ step
+            sizes, directions = np.linalg.eigh(hessian)
+            step = directions @ (gradient @ directions / np.maximum(np.abs(sizes), FLAT**2))
+        length, gain = max(map(abs, step.tolist())), float(gradient @ step)
+        if not isfinite(gain):
+            break
+        if length < tolerance:
+            return Maximum(point + step, value + gain / 2, iteration), curvature > FLAT
         share = LONGEST_STEP / max(length, LONGEST_STEP)
         # Halve until the value rises, allowing for the rounding of a large sum.
         floor = value - 1e-13 * abs(value)
-        while not (trial := objective(point + share * step)).value >= floor + 1e-4 * share * gain:
+        while not (trial := objective(moved := point + share * step)).value >= floor + 1e-4 * share * gain:
             share /= 2
             if share * length < 1e-10:
                 return Maximum(point, value, iteration), False
-        point = point + share * step
-        value, gradient, hessian = trial
+        point, (value, gradient, hessian) = moved, trial
         if iteration > 10 and np.abs(point).max() > 2 * RUNAWAY:
             break
     return Maximum(point, value, iteration), False
-
-
-def _is_peak(hessian: Floats) -> bool:
-    try:
-        return bool(np.linalg.cholesky(-hessian).diagonal().min() ** 2 > FLAT)
-    except np.linalg.LinAlgError:
-        return False
 
 
 def _bfgs(objective: Objective, start: Floats) -> Floats:

@@ -18,7 +18,12 @@ class Rules(NamedTuple):
 
 @cache
 def _standard_normal(size: int) -> tuple[Floats, Floats]:
-    nodes, weights = hermegauss(size)
+    if size <= 120:
+        nodes, weights = hermegauss(size)
+    else:  # NumPy's weights overflow
+        from scipy.special import roots_hermitenorm
+
+        nodes, weights = roots_hermitenorm(size)
     # Large rules reach far into the tails with weights that can change nothing.
     useful = weights > 1e-24
     return nodes[useful], weights[useful] / weights.sum()

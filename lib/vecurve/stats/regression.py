@@ -7,6 +7,7 @@ import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
+from vecurve.stats.cholesky import solve_definite
 
 # A column is collinear when the earlier ones leave less than this share of its sum of squares.
 COLLINEAR = 1e-10
@@ -46,19 +47,14 @@ class Regression:
     def fit(self, weights: Floats) -> tuple[Floats, float]:
         """The coefficients, and the root of the weighted mean squared residual."""
         gram = (self._columns * weights) @ self._columns.T
-        try:
-            inverse = np.linalg.inv(gram[:-1, :-1])
-            usable = np.abs(inverse).max() * gram[0, 0] < 1 / COLLINEAR
-        except np.linalg.LinAlgError:
-            usable = False
-        if not usable:
+        coefficients, pivot = solve_definite(gram[:-1, :-1], gram[-1, :-1])
+        if pivot <= COLLINEAR * gram[0, 0]:
             culprit = first_collinear(gram[:-1, :-1], self._names) or "the covariates are collinear"
             raise EstimationError(
                 Cause.COLLINEAR,
                 f"among vaccinees with a marker, {culprit}, so the marker cannot be regressed on "
                 "it. Remove that covariate, or pool its levels",
             )
-        coefficients = inverse @ gram[-1, :-1]
         variance = (gram[-1, -1] - coefficients @ gram[-1, :-1]) / gram[0, 0]
         coefficients[0] += self._centre
         return coefficients, sqrt(max(variance, 0.0))

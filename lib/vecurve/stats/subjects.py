@@ -94,3 +94,16 @@ class Subjects:
     subcohort: Flags | None = None
     later_event: Flags | None = None
     reading: Reading = Reading()
+
+
+@dataclass(frozen=True)
+class NewGroup:
+    """Markers, on the analysed scale, from a group outside the trial."""
+
+    markers: Floats
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class NewGroups:
+    by_name: dict[str, NewGroup]

@@ -20,7 +20,7 @@ from vecurve.stats.risk import Interval, RiskCurve, Risks
 from vecurve.stats.scale import Scale
 from vecurve.stats.settings import Design, MarkerModel, Questions, RiskModel
 from vecurve.stats.shape import Shape
-from vecurve.stats.subjects import Notice, Reading
+from vecurve.stats.subjects import NewGroup, Notice, Reading
 from vecurve.stats.wald import Contrast, JointTest, critical_value
 
 Necessity = Literal["protects", "harms", "not_shown", "not_tested"]
@@ -40,14 +40,6 @@ class Tests:
 class Verdict:
     efficacy_rises: bool
     without_response: Necessity
-
-
-@dataclass(frozen=True)
-class NewGroup:
-    """Markers, on the analysed scale, from a group outside the trial."""
-
-    markers: Floats
-    reading: Reading
 
 
 @dataclass(frozen=True)
@@ -123,6 +115,7 @@ class Summary:
     tests: Tests
     identification: Identification
     landmarks: tuple[Efficacy, ...]
+    high_against_low: Interval
     thresholds: tuple[Threshold, ...]
     overall: Overall
     risk_time: float
@@ -136,6 +129,7 @@ class Summary:
     predictor: Scale | None
     covariates: tuple[str, ...]
     shape: Shape
+    visits: tuple[float, ...]
     settings: Settings
 
 
@@ -166,7 +160,7 @@ def conclude(
 ) -> Findings:
     alpha, grid = questions.alpha, curves.marker_grid(cohort)
     curve = curves.efficacy_curve(estimate, grid, alpha)
-    found = identification(cohort, marker_model.kind in ("discrete", "empirical"))
+    found = identification(cohort, marker_model)
     necessity, out_of_reach = _necessity(cohort, estimate, alpha)
     tests = Tests(curves.sufficiency(estimate, cohort), necessity, *curves.shape_tests(estimate))
     risk_time = min(questions.risk_time or np.inf, float(cohort.edges[-1]))
@@ -174,7 +168,7 @@ def conclude(
     bridges, extrapolations = _bridges(risks, grid, estimate.shape, new_groups, alpha)
 
     warnings = (
-        *cautions.reliability(found, cohort, estimate),
+        *cautions.reliability(found, cohort, fit, estimate),
         *cautions.assumptions(cohort, evidence),
         *cautions.modelling(cohort, marker_model, risk_model, found, evidence),
         *cohort.notices,
@@ -197,6 +191,7 @@ def conclude(
         tests=tests,
         identification=found,
         landmarks=tuple(curves.efficacy_at(estimate, marker, alpha) for marker in landmarks),
+        high_against_low=_high_against_low(tests.sufficiency, landmarks, alpha),
         thresholds=tuple(curves.threshold(estimate, cohort, t, alpha) for t in questions.targets),
         overall=_overall(evidence, alpha),
         risk_time=risk_time,
@@ -211,6 +206,7 @@ def conclude(
         predictor=cohort.predictor_scale,
         covariates=cohort.covariate_names,
         shape=estimate.shape,
+        visits=tuple(cohort.edges.tolist()),
         settings=Settings(cohort.design, marker_model, risk_model, questions, streams.seed),
     )
     return Findings(summary, curve, risks.curve(grid, alpha))
@@ -237,6 +233,12 @@ def _verdict(tests: Tests, alpha: float) -> Verdict:
         significant = tests.necessity.p_value < alpha
         without = ("protects" if tests.necessity.ve > 0 else "harms") if significant else "not_shown"
     return Verdict(tests.sufficiency.p_value < alpha, without)
+
+
+def _high_against_low(test: Sufficiency, landmarks: list[float], alpha: float) -> Interval:
+    """The vaccine's hazard ratio at the highest landmark over that at the lowest."""
+    slopes = test.slope + critical_value(alpha) * test.se * np.array([0, -1, 1])
+    return Interval(*(1 - curves.efficacy(slopes * (landmarks[-1] - landmarks[0]))).tolist())
 
 
 def _bridges(

@@ -9,6 +9,7 @@ distinct values. That keeps an iteration linear in the trial's size rather than 
 usual doubling of the nodes checks it.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ class _Group(NamedTuple):
 
 
 class Acem(Estimator):
+    most_nodes = 240
+
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
         key = 2 * cohort.category + cohort.vaccine
@@ -75,6 +78,10 @@ class Acem(Estimator):
             found = maximise(breslow, coefficients, self.terms.names, tolerance)
         log_gamma = breslow.log_hazard_by_interval(found.point)
         return found._replace(point=np.concatenate([found.point, log_gamma]))
+
+    def _other_starts(self, point: Floats) -> Iterator[Floats]:
+        """None: nearly everyone has a marker or its stand-in, so there is no mixture to speak of."""
+        return iter(())
 
     def _em(
         self, counts: Floats, marker: Floats, size: int, coefficients: Floats, tolerance: float

@@ -1,6 +1,8 @@
 """What every estimator offers to the bootstrap, the stages and the simulation study."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +17,13 @@ from vecurve.stats.settings import MarkerModel
 from vecurve.stats.shape import Shape
 from vecurve.stats.terms import Terms
 
-FIRST_NODES, MOST_NODES = 15, 240
+FIRST_NODES = 15
 # The most that doubling the nodes may move a standardised coefficient.
 QUADRATURE_TOLERANCE = 1e-4
 # Newton's last step; the error that remains is about its square.
-FIT_TOLERANCE, REPLICATE_TOLERANCE = 1e-6, 5e-4
+FIT_TOLERANCE, REPLICATE_TOLERANCE = 1e-6, 2e-3
+# Standardised: the placebo slope of the extra starts, and how far apart two maxima must be.
+OTHER_SLOPE, DISTINCT = 2.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Fit:
         On the user's scale: a coefficient for each of `terms`, then log γ for each interval.
     point
         The same on the estimator's own scale, from which replicates start.
+    lead
+        If another local maximum was found, how much lower its log-likelihood is.
     quadrature_error
         The most that twice as many nodes moved a standardised coefficient.
     """
@@ -41,12 +47,15 @@ class Fit:
     parameters: Floats
     point: Floats
     loglik: float
+    lead: float | None
     iterations: int
     nodes: int
     quadrature_error: float
 
 
 class Estimator(ABC):
+    most_nodes = 1920
+
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         self.cohort, self.marker_model = cohort, marker_model
         self.everyone = np.ones(len(cohort))
@@ -67,41 +76,75 @@ class Estimator(ABC):
         """
 
     def fit(self, nuisance: Nuisance | None = None, counts: Floats | None = None) -> Fit:
-        """Fit, doubling the quadrature nodes until the coefficients stop moving."""
+        """The highest maximum from several starts, with its quadrature checked."""
         counts = self.everyone if counts is None else counts
         nuisance = nuisance or self.model.estimate(counts)
-        nodes, size = FIRST_NODES, len(self.terms)
-        found = self.solve(counts, nuisance, nodes, None, FIT_TOLERANCE)
-        iterations = found.iterations
-        while True:
-            finer = self.solve(counts, nuisance, 2 * nodes, found.point, FIT_TOLERANCE)
-            error = float(np.abs(finer.point[:size] - found.point[:size]).max())
-            if error <= QUADRATURE_TOLERANCE:
-                break
-            found, nodes = finer, 2 * nodes
-            if nodes >= MOST_NODES:
-                if error > 100 * QUADRATURE_TOLERANCE:
-                    raise EstimationError(
-                        Cause.NOT_CONVERGED,
-                        f"the coefficients still move by {error:.2g} at {nodes} quadrature nodes. "
-                        "Risk is extremely steep in the marker: try a transform",
-                    )
-                break
+        first = self.solve(counts, nuisance, FIRST_NODES, None, FIT_TOLERANCE)
+        maxima = [self._refined(counts, nuisance, first)]
+        for start in self._other_starts(first.point):
+            with suppress(EstimationError), np.errstate(all="ignore"):
+                other = self.solve(counts, nuisance, FIRST_NODES, start, REPLICATE_TOLERANCE)
+                if self._distance(other, first) > DISTINCT:
+                    maxima.append(self._refined(counts, nuisance, other))
+        found, nodes, error = max(maxima, key=lambda refined: round(refined[0].value, 3))
+        rivals = [other.value for other, _, _ in maxima if self._distance(other, found) > DISTINCT]
         return Fit(
             terms=self.terms.names,
             shape=self.terms.shape,
             parameters=self.on_user_scale(found.point),
             point=found.point,
             loglik=float(found.value),
-            iterations=iterations,
+            lead=float(found.value - max(rivals)) if rivals else None,
+            iterations=first.iterations,
             nodes=nodes,
             quadrature_error=error,
         )
 
+    def _distance(self, one: Maximum, other: Maximum) -> float:
+        size = len(self.terms)
+        return float(np.abs(one.point[:size] - other.point[:size]).max())
+
+    def _refined(
+        self, counts: Floats, nuisance: Nuisance, found: Maximum
+    ) -> tuple[Maximum, int, float]:
+        """Double the nodes until the coefficients stop moving: the maximum, nodes and last move."""
+        nodes = FIRST_NODES
+        while nodes < self.most_nodes:
+            finer = self.solve(counts, nuisance, 2 * nodes, found.point, FIT_TOLERANCE)
+            if (error := self._distance(finer, found)) <= QUADRATURE_TOLERANCE:
+                break
+            found, nodes = finer, 2 * nodes
+        if error > 100 * QUADRATURE_TOLERANCE:
+            raise EstimationError(
+                Cause.NOT_CONVERGED,
+                f"the coefficients still move by {error:.2g} at {nodes} quadrature nodes. Risk "
+                "is extremely steep in the marker: try a transform",
+            )
+        return found, nodes, error
+
+    def _other_starts(self, point: Floats) -> Iterator[Floats]:
+        """The placebo arm's likelihood is a mixture, and can peak at a slope of either sign."""
+        if self.terms.shape.kind != "linear":
+            return
+        for slope in (-OTHER_SLOPE, OTHER_SLOPE):
+            # Keep the vaccine arm's model, and about the placebo arm's mean risk.
+            start, change = point.copy(), slope - point[1]
+            excess = (slope**2 - point[1] ** 2) / 2
+            start[:3] += excess, change, -change
+            start[len(self.terms) : len(self.names)] -= excess
+            yield start
+
     def refit(self, fit: Fit, counts: Floats) -> Floats:
         """The point for other counts: new weights, new nuisance distributions, a new maximum."""
-        nuisance = self.model.estimate(counts)
-        return self.solve(counts, nuisance, fit.nodes, fit.point, REPLICATE_TOLERANCE).point
+        nuisance, start = self.model.estimate(counts), self.start_for(fit, counts)
+        return self.solve(counts, nuisance, fit.nodes, start, REPLICATE_TOLERANCE).point
+
+    def start_for(self, fit: Fit, counts: Floats) -> Floats:
+        return fit.point
+
+    def sandwich(self, fit: Fit) -> Floats | None:
+        """The coefficients' sandwich covariance on the user's scale, where one is built."""
+        return None
 
     def replicate(self, fit: Fit, counts: Floats, stream: np.random.PCG64) -> Floats:
         """One row of the table that `pool` reads."""

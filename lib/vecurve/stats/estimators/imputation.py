@@ -60,6 +60,9 @@ class Imputation(Mel):
         within = self.terms.to_user @ covariance[:size, :size] @ self.terms.to_user.T
         return np.concatenate([self.on_user_scale(draw), self.on_user_scale(point), within.ravel()])
 
+    def sandwich(self, fit: Fit) -> None:
+        """MEL's would not be that of the pooled estimate."""
+
     def replicate_size(self, fit: Fit) -> int:
         return 2 * len(fit.parameters) + len(fit.terms) ** 2
 

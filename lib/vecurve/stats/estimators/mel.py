@@ -5,18 +5,45 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort import Cohort
-from vecurve.stats.estimators.base import Estimator
+from vecurve.stats.estimators.base import Estimator, Fit
+from vecurve.stats.influence import influence
 from vecurve.stats.likelihood import Likelihood
 from vecurve.stats.newton import MAX_ITERATIONS, Maximum, maximise
-from vecurve.stats.nuisance import Nuisance
+from vecurve.stats.nuisance import Normal, Nuisance
 from vecurve.stats.settings import MarkerModel
 from vecurve.stats.shape import Shape
+
+# Past this, reading the influences costs about what they save.
+MOST_INFLUENCE_VALUES = 10_000_000
 
 
 class Mel(Estimator):
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
         self.likelihood = Likelihood(cohort, self.terms, self.model)
+        self._influence: tuple[Fit, Floats] | None = None
+
+    def influence(self, fit: Fit) -> Floats:
+        """(len(fit.point), n), with a mean of 0 in each arm because their sizes are fixed."""
+        if self._influence is None or self._influence[0] is not fit:
+            moves = influence(self.likelihood, self.model, fit.point, fit.nodes)
+            for arm in (self.cohort.vaccine, ~self.cohort.vaccine):
+                moves[arm] -= moves[arm].mean(axis=0)
+            self._influence = fit, np.ascontiguousarray(moves.T)
+        return self._influence[1]
+
+    def start_for(self, fit: Fit, counts: Floats) -> Floats:
+        """One step beyond the fit, which saves a pass of the kernel."""
+        if len(fit.point) * len(counts) > MOST_INFLUENCE_VALUES:
+            return fit.point
+        step = self.influence(fit) @ counts
+        return fit.point + step / max(1.0, *map(abs, step.tolist()))
+
+    def sandwich(self, fit: Fit) -> Floats | None:
+        if type(self.model) is not Normal or self.cohort.design.early_infections:
+            return None
+        moves = self.terms.to_user @ self.influence(fit)[: len(self.terms)]
+        return moves @ moves.T
 
     def solve(
         self, counts: Floats, nuisance: Nuisance, nodes: int, start: Floats | None, tolerance: float

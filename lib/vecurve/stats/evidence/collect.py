@@ -10,7 +10,6 @@ from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.evidence import assumptions, description, sensitivity
 from vecurve.stats.evidence.record import Check, Evidence, Relaxed, Shifted
-from vecurve.stats.sandwich import sandwich_covariance
 
 
 def _why_not(error: EstimationError) -> str:
@@ -70,7 +69,7 @@ def collect_evidence(estimator: Estimator, fit: Fit, streams: Streams) -> Eviden
     cohort, mel = estimator.cohort, _as_mel(estimator)
     relaxed = _relax_a4(mel, streams.branch("sensitivity"))
     shifted = _shift_closeout(mel, streams.branch("sensitivity"))
-    sandwich = sandwich_covariance(estimator, fit)
+    sandwich = estimator.sandwich(fit)
     return Evidence(
         edges=cohort.edges,
         placebo=description.incidence(estimator, fit, vaccine=False),

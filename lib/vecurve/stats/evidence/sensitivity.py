@@ -9,6 +9,7 @@ from vecurve.errors import EstimationError
 from vecurve.stats.bootstrap import Streams
 from vecurve.stats.cohort import Cohort
 from vecurve.stats.efficacy import log_ratio_weights, marker_grid, slope_weights
+from vecurve.stats.estimators.base import REPLICATE_TOLERANCE
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.evidence.assumptions import CHECK_REPLICATES, bootstrapped
 from vecurve.stats.evidence.record import Relaxed, Shifted
@@ -42,7 +43,10 @@ def predictor_in_risk_model(mel: Mel, streams: Streams) -> Relaxed:
     weights = np.vstack([slope_weights(cohort, shape, size), log_ratio_weights(shape, size, marker)])
 
     def statistic(counts: Floats) -> Floats:
-        return weights @ relaxed.on_user_scale(relaxed.refit(fit, weighted(counts)))[:size]
+        counts = weighted(counts)
+        nuisance = relaxed.model.estimate(counts)
+        point = relaxed.solve(counts, nuisance, fit.nodes, fit.point, REPLICATE_TOLERANCE).point
+        return weights @ relaxed.on_user_scale(point)[:size]
 
     value, draws = bootstrapped(statistic, cohort, streams, CHECK_REPLICATES)
     se = draws.std(axis=0, ddof=1)

@@ -1,6 +1,6 @@
-"""A sandwich covariance for MEL with the normal nuisance model, as a check on the bootstrap.
+"""Each person's influence on MEL: the sandwich covariance is its square, and replicates start from it.
 
-MEL is then an ordinary two-step estimator. A person's influence on it is the inverse information
+With the normal nuisance model MEL is an ordinary two-step estimator. A person's influence on it is the inverse information
 times the sum of their own score and of their influence on the nuisance parameters, carried through
 the score's derivative by those parameters.
 """
@@ -10,41 +10,37 @@ from dataclasses import replace
 import numpy as np
 
 from vecurve.arrays import Floats
-from vecurve.stats.estimators.base import Estimator, Fit
-from vecurve.stats.estimators.mel import Mel
-from vecurve.stats.nuisance import Normal, Nuisance
+from vecurve.stats.likelihood import Likelihood
+from vecurve.stats.nuisance import Normal, Nuisance, NuisanceModel
 from vecurve.stats.sampling import marker_sd
 
 
-def sandwich_covariance(estimator: Estimator, fit: Fit) -> Floats | None:
-    """On the user's scale; None for any other estimator or nuisance model."""
-    model, cohort = estimator.model, estimator.cohort
-    if type(estimator) is not Mel or type(model) is not Normal or cohort.design.early_infections:
-        return None
-    everyone, likelihood = estimator.everyone, estimator.likelihood
-    nuisance = model.estimate(everyone)
-    likelihood.load(everyone, nuisance, fit.nodes)
-    free, size = np.flatnonzero(fit.point > -np.inf), len(fit.terms)
-    inverse = np.linalg.inv(-likelihood(fit.point).hessian[free[:, None], free])
-    projection = np.zeros((len(fit.point), size))
-    projection[free] = inverse[:, :size] @ estimator.terms.to_user.T
-    influence = likelihood.scores(fit.point, projection)
+def influence(likelihood: Likelihood, model: NuisanceModel, point: Floats, nodes: int) -> Floats:
+    """(n, len(point)): how far one more copy of each person would move the maximum.
 
-    step = 1e-5 * marker_sd(cohort)
+    The part that passes through the nuisance parameters is there only for the normal model.
+    """
+    everyone = np.ones(len(model.cohort))
+    nuisance = model.estimate(everyone)
+    likelihood.load(everyone, nuisance, nodes)
+    free, projection = np.flatnonzero(point > -np.inf), np.zeros((len(point), len(point)))
+    projection[free[:, None], free] = np.linalg.inv(-likelihood(point).hessian[free[:, None], free])
+    moves = likelihood.scores(point, projection)
+    if type(model) is not Normal:
+        return moves
+
+    step = 1e-5 * marker_sd(model.cohort)
     for law in range(model.n_laws):
         on_nuisance = _nuisance_influence(model, nuisance, law)
         derivative = []
         for parameter in range(on_nuisance.shape[1]):
             gradients = []
             for change in (step, -step):
-                likelihood.load(everyone, _nudged(nuisance, law, parameter, change), fit.nodes)
-                gradients.append(likelihood(fit.point).gradient)
+                likelihood.load(everyone, _nudged(nuisance, law, parameter, change), nodes)
+                gradients.append(likelihood(point).gradient)
             derivative.append((gradients[0] - gradients[1]) / (2 * step) @ projection)
-        influence += on_nuisance @ np.array(derivative)
-
-    for arm in (cohort.vaccine, ~cohort.vaccine):  # each arm's size is fixed, as in the bootstrap
-        influence[arm] -= influence[arm].mean(axis=0)
-    return influence.T @ influence
+        moves += on_nuisance @ np.array(derivative)
+    return moves
 
 
 def _nudged(nuisance: Nuisance, law: int, parameter: int, change: float) -> Nuisance:

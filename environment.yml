@@ -1,0 +1,26 @@
+# The dependencies of pyproject.toml, for conda. A test keeps the two in step.
+# After creating the environment, install vecurve into it with `pip install --no-deps .`
+name: vecurve
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - c-compiler
+  - pip
+  - cffi>=1.17
+  - charset-normalizer>=3.4
+  - jinja2>=3.1
+  - matplotlib>=3.11
+  - numpy>=2.2
+  - pandas>=3.0
+  - pyarrow>=21
+  - pydantic>=2.12
+  - pyreadstat>=1.3
+  - python-calamine>=0.5
+  - pyyaml>=6.0
+  - rich>=14
+  - scipy>=1.15
+  - snakemake>=9.27,<10
+  - snakemake-executor-plugin-slurm>=2.8
+  - typer>=0.20

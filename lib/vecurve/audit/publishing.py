@@ -1,0 +1,106 @@
+"""Put a bundle's finished outputs in place, all at once.
+
+The new folder is built aside and renamed in. The one that it replaces moves, whole, to
+superseded/. So a published folder always matches its manifest, whenever a run stops.
+"""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from vecurve.audit.manifest import MANIFEST, Manifest, Step
+from vecurve.audit.sealing import is_sealed
+from vecurve.audit.workspace import (
+    copy_durably,
+    is_current,
+    is_scratch,
+    prune,
+    published_name,
+    sound_receipts,
+)
+from vecurve.errors import VecurveError
+from vecurve.files import holds, sha256, write_text
+from vecurve.pipeline.code import code_digest
+from vecurve.pipeline.plan import WORK, Bundle, Plan, numbers_digest
+
+SUPERSEDED = "superseded"
+
+
+def publish(plan: Plan, scope: str, results: Path) -> None:
+    (bundle,) = (bundle for bundle in plan.bundles if bundle.scope == scope)
+    target = results / scope
+    if is_sealed(target):
+        raise VecurveError(f"{scope} is sealed, and is never rewritten")
+    if changed := sorted({job.stage for job in bundle.jobs if job.code != code_digest(job.stage)}):
+        for job in bundle.jobs:  # which of them ran the old code and which the new is unknown
+            if job.stage in changed:
+                shutil.rmtree(results / job.folder, ignore_errors=True)
+        raise VecurveError(f"the code of {', '.join(changed)} changed during the run. Run again")
+    receipts = sound_receipts(results, bundle)
+    kept = [job for job in bundle.jobs[:-1] if not is_scratch(job)]
+    if unsound := [job.folder for job in kept if job.key not in receipts]:
+        raise VecurveError(f"{', '.join(unsound)} changed during the run. Run again")
+
+    manifest = _manifest(plan, bundle, receipts)
+    same_files = all(holds(target / name, digest) for name, digest in manifest.files.items())
+    if not (same_files and is_current(results, bundle)):
+        for stale in (results / WORK / scope).glob(".staging-*"):
+            shutil.rmtree(stale, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=".staging-", dir=results / WORK / scope) as aside:
+            staged = Path(aside, "new")
+            for job in kept:
+                for name in receipts[job.key]["outputs"]:
+                    copy_durably(results / job.file(name), staged / published_name(job, bundle, name))
+            write_text(staged / MANIFEST, manifest.text())
+            target.parent.mkdir(exist_ok=True)
+            _archive(target, results / SUPERSEDED / scope)
+            staged.rename(target)
+    prune(results, bundle)
+
+
+def _archive(folder: Path, archive: Path) -> None:
+    """Versions are numbered in order, and named for the start of their manifest's SHA-256."""
+    if not folder.exists():
+        return
+    archive.mkdir(parents=True, exist_ok=True)
+    earlier = (path.name[1:].partition("-")[0] for path in archive.glob("v*-*"))
+    number = 1 + max((int(text) for text in earlier if text.isdigit()), default=0)
+    digest = sha256(folder / MANIFEST)[:12] if (folder / MANIFEST).is_file() else "no-manifest"
+    folder.rename(archive / f"v{number}-{digest}")
+
+
+def _manifest(plan: Plan, bundle: Bundle, receipts: dict[str, dict[str, Any]]) -> Manifest:
+    by_folder = {job.folder: job for job in plan.jobs}
+
+    def recorded_path(path: str) -> str | None:
+        if path in bundle.exports:
+            return bundle.exports[path].path
+        folder, _, name = path.rpartition("/")
+        if maker := by_folder.get(folder):
+            return None if is_scratch(maker) else published_name(maker, bundle, name)
+        return os.path.relpath(path, bundle.scope)
+
+    steps = []
+    for job in bundle.jobs[:-1]:
+        if is_scratch(job):
+            continue
+        receipt = receipts[job.key]
+        used = zip(map(recorded_path, job.inputs), receipt["inputs"], strict=False)
+        outputs = {published_name(job, bundle, k): v for k, v in receipt["outputs"].items()}
+        inputs = {path: digest for path, digest in used if path}
+        sets = tuple(receipt["instruction_sets"])
+        steps.append(Step(job.stage, job.key, job.code, job.settings, inputs, outputs, sets))
+    used_sets = sorted({name for step in steps for name in step.instruction_sets})
+    return Manifest(
+        name=bundle.scope,
+        key=bundle.key,
+        seed=bundle.config.get("seed"),
+        code_digest=numbers_digest(bundle.jobs),
+        environment=bundle.environment | {"instruction_set": ", ".join(used_sets)},
+        config=bundle.config,
+        exports=tuple(bundle.exports.values()),
+        files={name: digest for step in steps for name, digest in step.outputs.items()},
+        steps=tuple(steps),
+    )

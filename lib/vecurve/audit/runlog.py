@@ -1,0 +1,80 @@
+"""runs.jsonl: who ran what, when, and how it ended. Lines are only ever appended."""
+
+import fcntl
+import getpass
+import json
+import os
+import socket
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO, Any
+
+from vecurve.errors import VecurveError
+from vecurve.files import FORMAT
+from vecurve.pipeline.plan import WORK
+
+RUN_LOG = "runs.jsonl"
+
+
+def claim(results: Path) -> IO[bytes]:
+    """Exclusive use of a results folder until the returned file is closed.
+
+    The operating system drops the lock when its holder dies, so there is never one to clear.
+    """
+    (results / WORK).mkdir(parents=True, exist_ok=True)
+    holder = (results / WORK / "run.lock").open("ab")
+    try:
+        fcntl.flock(holder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        holder.close()
+        raise VecurveError(
+            f"another vecurve is running in {results}. Wait for it to end, or stop it"
+        ) from None
+    return holder
+
+
+def entries(results: Path) -> list[dict[str, Any]]:
+    path, found = results / RUN_LOG, []
+    for line in path.read_bytes().splitlines() if path.is_file() else []:
+        try:
+            entry = json.loads(line)
+        except ValueError:  # a line cut short by a kill or a full disk
+            continue
+        found += [entry] * isinstance(entry, dict)
+    return found
+
+
+def record(results: Path, event: str, **details: Any) -> None:
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        user = str(os.getuid())
+    entry = {
+        "format": FORMAT,
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "user": user,
+        "host": socket.gethostname(),
+        "event": event,
+    }
+    with (results / RUN_LOG).open("a+b") as log:
+        log.seek(max(log.tell() - 1, 0))
+        cut_short = log.read(1) not in (b"", b"\n")
+        log.write(b"\n" * cut_short + json.dumps(entry | details).encode() + b"\n")
+        log.flush()
+        os.fsync(log.fileno())
+
+
+def record_start(results: Path, config: Path, version: str) -> None:
+    """Only the holder of the claim calls this, so a run that never ended was killed."""
+    runs = [e.get("event") for e in entries(results) if e.get("event") in ("started", "ended")]
+    if runs[-1:] == ["started"]:
+        record(results, "ended", outcome="interrupted; noticed by the next run")
+    record(results, "started", command=sys.argv, config=str(config.resolve()), vecurve=version)
+
+
+def sealed_digest(lock: Path) -> str | None:
+    """The digest with which the log beside a lock's folder says that it was sealed."""
+    lock = Path(os.path.abspath(lock))  # noqa: PTH100 (a link to the folder keeps its own name)
+    sealed = (e for e in entries(lock.parent) if e.get("event") == "sealed")
+    return next((e.get("digest") for e in sealed if e.get("lock") == lock.name), None)

@@ -1,0 +1,185 @@
+"""The section that describes simulation studies."""
+
+import json
+from itertools import product
+from math import isinf, prod
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from vecurve.config.analysis import Estimation
+from vecurve.config.base import OneOrMore, Section
+from vecurve.limits import MAX_REPLICATES, MAX_SUBJECTS, MAX_VISITS
+from vecurve.simulation.grid import Approach, Cell, DesignName, Grid
+from vecurve.simulation.trial import Scenario
+from vecurve.stats.settings import Design, Events, MarkerModel
+
+MAX_SCENARIOS = 1000
+Share = Annotated[float, Field(gt=0, le=1)]
+Effect = Annotated[float, Field(ge=-10, le=10)]
+
+
+class ScenarioKeys(Section):
+    """The fields of `Scenario` with their limits. One that is not given keeps its earlier value."""
+
+    size: int | None = Field(None, ge=20, le=MAX_SUBJECTS)
+    allocation: float | None = Field(None, ge=0.05, le=0.95)
+    placebo_risk: float | None = Field(None, gt=0, lt=0.9)
+    beta: tuple[Effect, Effect, Effect] | None = None
+    intervals: int | None = Field(None, ge=1, lt=MAX_VISITS)
+    dropout: float | None = Field(None, ge=0, lt=0.9)
+    timing: Literal["at_visits", "dated"] | None = None
+    marker_variance: float | None = Field(None, gt=0, le=25)
+    skew: float | None = Field(None, ge=-1.5, le=1.5)
+    marker_levels: int | None = Field(None, ge=2, le=9)
+    rho: float | None = Field(None, gt=-1, lt=1)
+    predictor_levels: int | None = Field(None, ge=2, le=20)
+    marker_fraction: Share | None = None
+    predictor_fraction: Share | None = None
+    closeout_fraction: Share | None = None
+    assay_error: float | None = Field(None, ge=0)
+    readings: int | None = Field(None, ge=1, le=10)
+    bend: Effect | None = None
+    early_period: float | None = Field(None, ge=0)
+    early_protection: bool | None = None
+    predictor_effect: Effect | None = None
+    closeout_shift: float | None = None
+    waning: float | None = Field(None, ge=0, le=1)
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"({', '.join(map(_label, value))})"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _named_axes(grid: Any) -> Any:
+    """`rho: [0.6, 0.9]` is short for `rho: {"0.6": {rho: 0.6}, "0.9": {rho: 0.9}}`."""
+    if not isinstance(grid, dict):
+        return grid
+    return {
+        axis: {_label(v): {axis: v} for v in values} if isinstance(values, list) else values
+        for axis, values in grid.items()
+    }
+
+
+class SimulatedAnalysis(Estimation):
+    design: DesignName = "BIP+CPV"
+    events: Events = "at_visits"
+    measurement_error: Literal["none", "replicates", "stated"] = "none"
+    affects_risk: bool = False
+    checks: bool = False
+    only: dict[str, Annotated[list[str], OneOrMore]] = {}
+
+    def approach(self, scenario: Scenario) -> Approach:
+        design = Design(
+            visits=(0.0, 1.0) if self.events == "binary" else scenario.visits,
+            events=self.events,
+            partial=True,
+            early_infections=self.early_infections,
+            predictor_affects_risk=self.affects_risk,
+        )
+        stated = scenario.assay_error if self.measurement_error == "stated" else None
+        marker_model = MarkerModel(self.nuisance, self.measurement_error != "none", stated)
+        return Approach(self.design, design, marker_model, self.risk_model(), self.checks)
+
+    def problems(self, scenario: Scenario) -> list[str]:
+        predictor = "BIP" in self.design
+        found = self.conflicts(
+            self.events,
+            predictor=predictor,
+            closeout="CPV" in self.design,
+            noisy=self.measurement_error != "none",
+            graded=bool(scenario.marker_levels),
+        )
+        tabulated = self.nuisance in ("discrete", "empirical")
+        needs = {
+            "events: exact needs timing: dated": self.events == "exact"
+            and scenario.timing != "dated",
+            "events: binary needs dropout: 0 and no early_period": self.events == "binary"
+            and bool(scenario.dropout or scenario.early_period),
+            "early_infections needs an early_period": self.early_infections
+            and not scenario.early_period,
+            "measurement_error: replicates needs 2 or more readings": scenario.readings < 2
+            and self.measurement_error == "replicates",
+            "affects_risk needs a BIP design and predictor_fraction: 1": self.affects_risk
+            and not (predictor and scenario.predictor_fraction == 1),
+            "nuisance: discrete needs marker_levels and no assay_error": self.nuisance == "discrete"
+            and bool(not scenario.marker_levels or scenario.assay_error),
+            f"nuisance: {self.nuisance} needs predictor_levels": tabulated
+            and predictor
+            and not scenario.predictor_levels,
+            "placebo_risk is out of reach: it needs less dropout": isinf(scenario.baseline),
+            "bend needs a marker with 3 or more levels": scenario.marker_levels == 2
+            and bool(scenario.bend),
+        }
+        return found + [f"{need} in the scenario" for need, unmet in needs.items() if unmet]
+
+
+class Simulation(Section):
+    title: str | None = None
+    trials: int = Field(500, ge=2, le=MAX_REPLICATES)
+    replicates: int = Field(200, ge=10, le=MAX_REPLICATES)
+    alpha: float = Field(0.05, gt=0, lt=0.5)
+    scenario: ScenarioKeys = ScenarioKeys()
+    grid: Annotated[
+        dict[str, Annotated[dict[str, ScenarioKeys], Field(min_length=1)]],
+        BeforeValidator(_named_axes),
+    ] = {}
+    analyses: dict[str, SimulatedAnalysis] = Field(min_length=1)
+
+    def _points(self) -> list[tuple[dict[str, str], Scenario, dict[str, SimulatedAnalysis]]]:
+        points = []
+        for chosen in product(*self.grid.values()):
+            labels, keys = dict(zip(self.grid, chosen, strict=True)), self.scenario.given()
+            for axis, label in labels.items():
+                keys |= self.grid[axis][label].given()
+            analyses = {
+                name: analysis
+                for name, analysis in self.analyses.items()
+                if all(labels[axis] in allowed for axis, allowed in analysis.only.items())
+            }
+            if analyses:
+                points.append((labels, Scenario(**keys), analyses))
+        return points
+
+    def expand(self, seed: int) -> Grid:
+        points = self._points()
+        cells = tuple(
+            Cell(
+                scenario,
+                {name: analysis.approach(scenario) for name, analysis in analyses.items()},
+                self.replicates,
+                self.alpha,
+                seed,
+            )
+            for _, scenario, analyses in points
+        )
+        return Grid(cells, tuple(labels for labels, _, _ in points), self.trials)
+
+    @model_validator(mode="after")
+    def _runnable(self) -> Self:
+        if prod(map(len, self.grid.values())) > MAX_SCENARIOS:
+            raise ValueError(f"the grid has over {MAX_SCENARIOS} scenarios: split or thin it")
+        if taken := {"analysis", "quantity", "truth", "trials"}.intersection(self.grid):
+            raise ValueError(f"grid.{taken.pop()}: that is a column of the results: rename the axis")
+        for name, analysis in self.analyses.items():
+            for axis, labels in analysis.only.items():
+                if not set(labels) <= set(self.grid.get(axis, ())):
+                    offered = "; ".join(f"{k}: {', '.join(v)}" for k, v in self.grid.items())
+                    raise ValueError(f"analyses.{name}.only.{axis}: the grid has only {offered}")
+        points = self._points()
+        if len({scenario for _, scenario, _ in points}) < len(points):
+            raise ValueError("two points of the grid are the same scenario: remove one")
+        found = {
+            f"analyses.{name}: {problem}": None
+            for _, scenario, analyses in points
+            for name, analysis in analyses.items()
+            for problem in analysis.problems(scenario)
+        }
+        if found:
+            raise ValueError("; ".join(found))
+        return self

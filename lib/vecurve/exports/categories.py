@@ -1,0 +1,134 @@
+"""Columns of labels: arms, yes/no flags, strata and categorical covariates."""
+
+from collections import Counter
+
+import numpy as np
+
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.config import data
+from vecurve.config.data import label_key
+from vecurve.exports.field import FIX_OR_LIST, Field
+from vecurve.exports.ledger import choices
+from vecurve.exports.numbers import looks_numeric, note_missing_codes, read_numbers
+from vecurve.limits import MAX_LEVELS
+from vecurve.stats.subjects import Covariate
+
+_YES, _NO = ("1", "y", "yes", "t", "true"), ("0", "n", "no", "f", "false")
+_WITH_UNIT = r"[<>≤≥~$€£]? *[-+]?\d[\d.,]* *[%a-zµ/²]*2?"
+_MOST_LEVELS_WITH_UNITS = 10
+
+
+def read_arms(field: Field, arm: data.Arm) -> tuple[Flags, Flags, Flags]:
+    """Who is in the vaccine arm, in the placebo arm, and left out on purpose."""
+    groups = [arm.vaccine, arm.placebo, arm.exclude]
+    if groups == [["1"], ["0"], []]:
+        groups = [list(_YES), list(_NO), []]
+    cells = field.cells.spelt_as([label for group in groups for label in group])
+    vaccine, placebo, excluded = map(cells.among, groups)
+    unknown = ~(vaccine | placebo | excluded)
+    field.require(unknown & cells.empty, "arm")
+    labels = choices(sorted(cells.take(np.flatnonzero(unknown & ~cells.empty)).distinct()[1]))
+    field.refuse_cells(
+        unknown & ~cells.empty,
+        "unknown arm",
+        f"List {labels} under columns.arm, in `vaccine` (now {choices(arm.vaccine)}), `placebo` "
+        f"(now {choices(arm.placebo)}) or `exclude`",
+    )
+    for key, members in (("vaccine", vaccine), ("placebo", placebo)):
+        if field.sound and not members.any():
+            field.refuse(f"nobody is in the {key} arm. Check columns.arm.{key}, and `where`")
+    return vaccine, placebo, excluded
+
+
+def read_flag(field: Field, flag: data.Flag, *, any_positive: bool = False) -> tuple[Flags, Flags]:
+    """Who has yes, and who has no value. `any_positive` takes 2, 3, ... for yes, as CNSR does."""
+    yes, no = flag.yes or _YES, flag.no or _NO
+    cells = field.cells.spelt_as([*yes, *no])
+    is_yes, is_no = cells.among(yes), cells.among(no)
+    if not flag.yes:
+        is_yes |= cells.matches(r"[1-9]\d*(?:[.,]0+)?" if any_positive else r"1\.000")
+        is_no |= cells.matches(r"0[.,]0+")
+    missing = field.missing() & ~is_yes & ~is_no
+    field.refuse_cells(
+        ~(is_yes | is_no | missing),
+        f"a code that is neither yes ({choices(yes)}) nor no ({choices(no)})",
+        f"Say what each code means, like {{column: {field.name}, yes: [1], no: [0, 2]}}",
+    )
+    return is_yes, missing
+
+
+def _level_order(key: str) -> tuple[float, str]:
+    return (float(key) if key.removeprefix("-").isdecimal() else np.inf), key
+
+
+def read_levels(field: Field) -> tuple[Ints, tuple[str, ...]]:
+    """Each cell's level (-1 if missing), and the labels in an order that no file affects."""
+    missing = field.missing(words=True)
+    spelt_na = field.cells.matches("na")
+    answers = field.cells.among([*_YES, *_NO])
+    if (missing | spelt_na | answers | looks_numeric(field.cells)).all():
+        missing |= spelt_na
+    elif spelt_na.any():
+        field.ledger.notice(
+            "na_is_a_level",
+            f"{field.name} is NA for {spelt_na.sum()} subjects. Among words, NA is a category like "
+            "any other (North America, say). If it means no value, list it under `missing`.",
+        )
+
+    index, texts = field.cells.blanked(missing).distinct()
+    keys = list(map(label_key, texts))
+    # Y and yes are one answer. F and T, or N and Y alone, keep their own spelling as labels.
+    if (missing | answers).all():
+        keys = [key and str(int(key in _YES)) for key in keys]
+    frequency = Counter(dict(zip(texts, np.bincount(index).tolist(), strict=True)))
+    spelling: dict[str, str] = {}
+    for text, key in sorted(zip(texts, keys, strict=True), key=lambda t: (-frequency[t[0]], t)):
+        spelling.setdefault(key, text)
+    respelt = np.array([spelling[key] != text for text, key in zip(texts, keys, strict=True)], bool)
+    field.count("labels merged with another spelling of the same", respelt[index])
+
+    order = sorted(spelling.keys() - {""}, key=_level_order)
+    position = {key: number for number, key in enumerate(order)}
+    levels = np.array([position.get(key, -1) for key in keys], dtype=np.int64)[index]
+    return levels, tuple(_shown(spelling[key]) for key in order)
+
+
+def _shown(label: str) -> str:
+    """1.0 is shown as 1, as it is when the file stores a number."""
+    return label_key(label) if label.lstrip("-").replace(".", "").isdecimal() else " ".join(label.split())
+
+
+def read_covariate(field: Field, covariate: data.Covariate) -> tuple[Covariate, Floats]:
+    categorical = covariate.categorical
+    if categorical is None:
+        categorical = not looks_numeric(field.cells).any()
+    if not categorical:
+        values = read_numbers(field, f"{FIX_OR_LIST}. For categories, set `categorical: true`")
+        field.require(field.missing(), "covariate", "Fill it in, remove the covariate")
+        note_missing_codes(field, values)
+        return Covariate(field.name), values
+
+    levels, labels = read_levels(field)
+    field.require(levels < 0, "covariate", "Fill it in, remove the covariate")
+    quantities = field.cells.matches(_WITH_UNIT).mean() > 0.5 and not covariate.categorical
+    if len(labels) > (_MOST_LEVELS_WITH_UNITS if quantities else MAX_LEVELS):
+        field.refuse(
+            f"{len(labels):,} different labels ({choices(labels)}). If they are quantities, export "
+            f"bare numbers. If they are categories, set `categorical: true` and pool them into "
+            f"{MAX_LEVELS} or fewer"
+        )
+    return Covariate(field.name, labels), levels.astype(float)
+
+
+def read_strata(fields: list[Field], vaccine: Flags) -> tuple[Ints, tuple[str, ...]]:
+    """The joint level of the columns. Only vaccinees are sampled, so only they need one."""
+    stratum, names = np.zeros(len(vaccine), dtype=np.int64), [""]
+    for field in fields:
+        levels, labels = read_levels(field)
+        field.require(vaccine & (levels < 0), "stratum of a vaccinee")
+        field.count("placebo recipients without a stratum", levels < 0)
+        shown = ("(missing)", *labels)
+        present, stratum = np.unique(stratum * len(shown) + levels + 1, return_inverse=True)
+        pairs = (divmod(joint, len(shown)) for joint in present.tolist())
+        names = [f"{names[a]}, {field.name}={shown[b]}".removeprefix(", ") for a, b in pairs]
+    return stratum, tuple(names)

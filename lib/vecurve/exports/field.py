@@ -1,0 +1,91 @@
+"""A column that the config names, lined up with the subjects and able to say where a cell is."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from vecurve.arrays import Flags, Ints
+from vecurve.config.data import Column, Table
+from vecurve.exports.cells import Cells
+from vecurve.exports.formats.export import Habits
+from vecurve.exports.ledger import SHOWN, Ledger, first_few, quoted
+
+# "NA" is missing too, except among words, where it may be North America. ".A" is SAS's and Stata's.
+_NO_VALUE = r"|\.[a-z_]?|n/a|#n/a|#nv|nan|nat|null|<na>"
+FIX_OR_LIST = "Correct the export or, if that is a code for no value, list it under `missing`"
+
+
+@dataclass
+class Field:
+    """`rows` are the export's row numbers, and 0 for a subject who has no row there.
+
+    `sound` turns false with the first problem, after which checks that rely on the values are
+    skipped. A column that was not found has no `origin`, and raises no further problems.
+    """
+
+    column: Column
+    cells: Cells
+    rows: Ints
+    ids: Cells | None
+    origin: str | None
+    table: Table
+    habits: Habits
+    ledger: Ledger
+    sound: bool = True
+
+    def __post_init__(self) -> None:
+        self.sound = self.origin is not None
+        coded = self._listed_as_missing()
+        self.count("codes listed as missing", coded)
+        self.cells = self.cells.blanked(coded)
+        if self.habits.encoding_assumed and not self.cells.matches(r"[[:ascii:]]*").all():
+            self.ledger.notice(
+                "encoding_assumed",
+                f"{self.name} has accented text in a file that is not UTF-8. It was read as "
+                "Windows-1252: if its labels look wrong, set the table's `encoding`.",
+            )
+
+    @property
+    def name(self) -> str:
+        return self.column.column
+
+    def missing(self, words: bool = False) -> Flags:
+        return self.cells.matches(_NO_VALUE if words else f"{_NO_VALUE}|na")
+
+    def _listed_as_missing(self) -> Flags:
+        codes = [*self.table.missing, *self.column.missing]
+        listed = self.cells.among(codes)
+        if self.cells.code is not None:
+            listed |= Cells.of_text(self.cells.code).among(codes)
+        for code in codes:
+            with suppress(ValueError):
+                listed |= self.cells.number == float(code)
+        return listed & ~self.cells.empty
+
+    def count(self, what: str, which: Flags) -> None:
+        self.ledger.count(f"{self.name}: {what}", which)
+
+    def refuse(self, problem: str) -> None:
+        self.sound = False
+        if self.origin is not None:
+            self.ledger.problems.append(f"{self.origin}, column {self.name}: {problem}")
+
+    def refuse_cells(self, which: Flags, fault: str, remedy: str) -> None:
+        if which.any():
+            found = np.flatnonzero(which)
+            found = found[np.argsort(self.rows[found], kind="stable")]
+            examples = first_few(map(self._describe, found[:SHOWN]), len(found))
+            self.refuse(f"{fault}: {examples}. {remedy}")
+
+    def require(self, missing: Flags, what: str, remedy: str = "Fill it in") -> None:
+        self.refuse_cells(
+            missing, f"missing {what}", f"{remedy}, or leave these subjects out with `where`"
+        )
+
+    def _describe(self, index: int) -> str:
+        subject = "" if self.ids is None else f" (subject {quoted(self.ids[index])})"
+        if not self.rows[index]:
+            return f"no row{subject}"
+        value = f"has {quoted(self.cells[index])}" if self.cells[index] else "has no value"
+        return f"row {self.rows[index]}{subject} {value}"

@@ -1,0 +1,101 @@
+"""What is asked of a format's reader, and what it gives back."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from vecurve.arrays import Ints
+from vecurve.config.data import label_key
+from vecurve.errors import InputError
+from vecurve.exports.cells import Cells, trimmed
+from vecurve.exports.ledger import choices
+from vecurve.limits import ALWAYS_UNPACKED_BYTES, MAX_COLUMNS, MAX_EXPANSION, MAX_SUBJECTS
+
+
+@dataclass(frozen=True)
+class Request:
+    """`keys` are the columns to read if they are there. `anchor` must be, and marks the header."""
+
+    anchor: str
+    keys: frozenset[str]
+    most_rows: int
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def positions(self, header: Sequence[str]) -> dict[str, int]:
+        """Where the wanted columns stand, by key."""
+        if len(header) > MAX_COLUMNS:
+            raise InputError(f"has over {MAX_COLUMNS:,} columns, the limit. Export fewer")
+        found: dict[str, int] = {}
+        problems = []
+        for position, name in enumerate(header):
+            key = label_key(trimmed(name))
+            if key in self.keys and found.setdefault(key, position) != position:
+                problems.append(
+                    f"columns {found[key] + 1} and {position + 1} are both named {name!r}, case "
+                    "and spaces aside. Rename one of them"
+                )
+        if label_key(self.anchor) not in found:
+            problems.append(no_such_column(self.anchor, header))
+        if problems:
+            raise InputError(*problems)
+        return found
+
+    def check_rows(self, rows: int) -> None:
+        if rows > self.most_rows:
+            remedy = "Export fewer"
+            if self.most_rows == MAX_SUBJECTS:
+                remedy = "That is the limit on subjects; a longer table needs `where` or `pivot`"
+            raise InputError(f"has over {self.most_rows:,} rows. {remedy}")
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What a file shows of how it was written, whichever of its columns are read.
+
+    `sample` holds text from all the columns of its first rows.
+    """
+
+    sample: Sequence[str] = ()
+    semicolons: bool = False
+    encoding_assumed: bool = False
+
+
+@dataclass(frozen=True)
+class Content:
+    """`header` names every column; `columns` holds the wanted ones, by key.
+
+    `rows` are the numbers by which a user finds each row. `skipped` counts what was no row of data,
+    and `cautions` are notices' messages by their codes.
+    """
+
+    how: str
+    header: Sequence[str]
+    columns: Mapping[str, Cells]
+    rows: Ints
+    habits: Habits = Habits()
+    skipped: Mapping[str, int] = field(default_factory=dict)
+    cautions: Mapping[str, str] = field(default_factory=dict)
+
+
+def no_such_column(name: str, header: Iterable[str]) -> str:
+    names = {label_key(text): trimmed(text) for text in header if trimmed(text)}
+    near = get_close_matches(label_key(name), names, n=1)
+    hint = f"Did you mean {names[near[0]]!r}? " if near else ""
+    remedy = "Correct the name in the config"
+    if not name.isascii():
+        remedy += ", or set the table's `encoding`"
+    return f"there is no column {name!r}. {hint}The columns are {choices(names.values())}. {remedy}"
+
+
+def check_expansion(unpacked: int, packed: int) -> None:
+    if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * packed):
+        raise InputError(
+            f"unpacks to over {MAX_EXPANSION} times its size, as a decompression bomb does. If it "
+            "is a real export, save it without compression"
+        )
+
+
+def damaged(kind: str, error: BaseException) -> InputError:
+    said = " ".join(str(error).split())[:200] or type(error).__name__
+    return InputError(f"cannot be read as {kind} ({said}). It may be damaged: export it again")

@@ -1,0 +1,141 @@
+"""A lock's tables, joined on the subject id, and the column that each name stands for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from vecurve.arrays import Flags, Ints
+from vecurve.config.data import Column
+from vecurve.exports.cells import Cells
+from vecurve.exports.field import Field
+from vecurve.exports.formats.export import no_such_column
+from vecurve.exports.ledger import Ledger, first_few, quoted
+from vecurve.exports.tables import SubjectTable, own_names
+from vecurve.limits import MAX_SUBJECTS
+
+
+@dataclass(frozen=True)
+class Joined:
+    """`complete` is false if a table could not be read, so a column may be in that one."""
+
+    tables: list[SubjectTable]
+    subjects: "pd.Index[str]"
+    ledger: Ledger
+    complete: bool
+
+    def only(self, kept: Flags) -> "Joined":
+        return replace(self, subjects=self.subjects[kept])
+
+    def branch(self) -> "Joined":
+        return replace(self, ledger=self.ledger.branch())
+
+    def places(self, name: str) -> list[tuple[int, str]]:
+        """The tables that have this column, and its key in each."""
+        return [
+            (number, key)
+            for number, table in enumerate(self.tables)
+            for key in own_names(table.config, name)
+            if key in table.offered
+        ]
+
+    def field(self, column: Column) -> Field:
+        places, n = self.places(column.column), len(self.subjects)
+        table = self.tables[places[0][0] if places else 0]
+        origin: str | None = None
+        cells, rows = Cells.of_text([]).take(np.full(n, -1)), np.zeros(n, dtype=np.int64)
+        if places:
+            cells, rows = table.column(places[0][1], self.subjects)
+            origin = table.origin if self._copies_agree(column.column, places, cells) else None
+        elif self.complete:
+            offered = [name for table in self.tables for name in table.offered.values()]
+            origins = ", ".join(dict.fromkeys(table.origin for table in self.tables))
+            self.ledger.problems.append(f"{origins}: {no_such_column(column.column, offered)}")
+        ids = Cells.of_text(self.subjects.array)
+        habits = table.content.habits
+        return Field(column, cells, rows, ids, origin, table.config, habits, self.ledger)
+
+    def _copies_agree(self, name: str, places: list[tuple[int, str]], cells: Cells) -> bool:
+        """ADaM copies ADSL's columns into every table. Only a true copy needs no qualifying."""
+        for number, key in places[1:]:
+            copy, rows = self.tables[number].column(key, self.subjects)
+            differs = _differing(cells, copy, rows)
+            if differs.size:
+                first, other, k = self.tables[places[0][0]], self.tables[number], differs[0]
+                names = [f"{self.tables[n].config.name}.{self.tables[n].offered[c]}" for n, c in places]
+                remedy = (
+                    f"Say which you mean: {' or '.join(names)}"
+                    if len(set(names)) == len(names)
+                    else f"Give each table its own `name`, and write NAME.{other.offered[key]}"
+                )
+                self.ledger.problems.append(
+                    f"column {name} stands in both {first.origin} and {other.origin}, and differs "
+                    f"for {differs.size:,} subjects: {quoted(self.subjects[k])} has "
+                    f"{quoted(cells[k])} and {quoted(copy[k])}. {remedy}"
+                )
+                return False
+        copies = f"{name}: taken from table {places[0][0] + 1}; other tables with the same values"
+        self.ledger.count(copies, len(places) - 1)
+        return True
+
+
+def _differing(cells: Cells, copy: Cells, rows: Ints) -> Ints:
+    return np.flatnonzero((rows > 0) & (cells.series() != copy.series()).to_numpy())
+
+
+def join(tables: list[SubjectTable], ledger: Ledger, complete: bool) -> Joined:
+    """The first table defines the subjects."""
+    first = tables[0]
+    if not 0 < len(first.ids) <= MAX_SUBJECTS:
+        ledger.problems.append(
+            f"{first.origin}: {len(first.ids):,} subjects, where 1 to {MAX_SUBJECTS:,} can be "
+            "analysed. Check columns.id, and `where`"
+        )
+        ledger.raise_problems()
+    ledger.leave_out("rows of table 1 that `where` leaves out", len(first.all_ids) - len(first.kept))
+    ledger.leave_out("further rows of a subject in table 1", len(first.kept) - len(first.ids))
+    for table in tables:
+        if not table.config.pivot:
+            _ = table.one_row_each  # duplicates are a problem even if no column is taken from it
+    for number, table in enumerate(tables[1:], 2):
+        _match_subjects(first, table, f"table {number}", ledger)
+    return Joined(tables, first.ids.sort_values(), ledger, complete)
+
+
+def _loosely(ids: "pd.Index[str]") -> "pd.Index[str]":
+    """Without what a spreadsheet or a typist changes: case, punctuation and leading zeros."""
+    bare = ids.str.lower().str.replace(r"\.0+$", "", regex=True)
+    return bare.str.replace(r"(^|\D)0+", r"\1", regex=True).str.replace(r"[-_ ./]", "", regex=True)
+
+
+def _match_subjects(first: SubjectTable, table: SubjectTable, place: str, ledger: Ledger) -> None:
+    absent = first.ids[table.ids.get_indexer(first.ids) < 0]
+    extra = table.ids[first.ids.get_indexer(table.ids) < 0]
+    strangers = extra[pd.Index(first.all_ids.series()).unique().get_indexer(extra) < 0]
+    ledger.count(f"subjects with no row in {place}", len(absent))
+    ledger.count(f"subjects of {place} that `where` leaves out of table 1", len(extra) - len(strangers))
+    ledger.count(f"subjects of {place} that are not in table 1", len(strangers))
+
+    alike = dict(zip(_loosely(absent), absent, strict=True)) if len(strangers) else {}
+    pairs = [
+        f"{quoted(stranger)} for {quoted(alike[key])}"
+        for stranger, key in zip(strangers, _loosely(strangers), strict=True)
+        if key in alike
+    ]
+    if pairs:
+        ledger.problems.append(
+            f"{table.origin}: ids are spelt otherwise than in {first.origin}: "
+            f"{first_few(pairs, len(pairs))}. Ids are compared as text: export them the same way"
+        )
+    elif len(absent) == len(first.ids):
+        ledger.problems.append(
+            f"{table.origin}: none of its ids ({first_few(map(quoted, extra), len(extra))}) is "
+            f"among those of {first.origin} ({first_few(map(quoted, absent), len(absent))}). "
+            "Check columns.id, and each table's `where`"
+        )
+    elif len(strangers):
+        ledger.notice(
+            "subjects_not_in_first_table",
+            f"{len(strangers)} subjects of {place} are nowhere in table 1, so they are not "
+            "analysed. Check that the tables come from the same lock.",
+        )

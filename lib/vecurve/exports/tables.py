@@ -1,0 +1,148 @@
+"""One entry of a lock's `data`: its rows after `where`, and its columns after `pivot`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from vecurve.arrays import Flags, Ints
+from vecurve.config.data import Table, label_key
+from vecurve.errors import InputError
+from vecurve.exports.cells import Cells
+from vecurve.exports.formats.export import Content, no_such_column
+from vecurve.exports.ledger import SHOWN, Ledger, choices, first_few, quoted
+from vecurve.limits import MAX_ID_CHARACTERS
+from vecurve.stats.subjects import TableReading
+
+
+def own_names(table: Table, name: str) -> list[str]:
+    """The keys that `name` may have in this table: itself, or what follows the table's name."""
+    key, prefix = label_key(name), f"{label_key(table.name)}."
+    return [key, label_key(key.removeprefix(prefix))] if key.startswith(prefix) else [key]
+
+
+def structural_names(table: Table) -> list[str]:
+    return [*table.where, *((*table.pivot.names, table.pivot.values) if table.pivot else ())]
+
+
+def wanted_keys(table: Table, names: Iterable[str]) -> set[str]:
+    own = () if table.pivot else (key for name in names for key in own_names(table, name))
+    return {*own, *map(label_key, structural_names(table))}
+
+
+def selected_rows(table: Table, content: Content, place: str, ledger: Ledger) -> Ints:
+    """The rows that `where` keeps. The table's reading is entered in the ledger."""
+    if absent := [n for n in structural_names(table) if label_key(n) not in content.columns]:
+        raise InputError(*(no_such_column(name, content.header) for name in absent))
+    if not len(content.rows):
+        raise InputError("has a header but no rows. Export it again")
+    kept = np.ones(len(content.rows), dtype=bool)
+    for name, values in table.where.items():
+        cells = content.columns[label_key(name)].spelt_as(values)
+        present = cells.take(np.flatnonzero(kept)).distinct()[1]
+        kept &= cells.among(values)
+        if not kept.any():
+            raise InputError(
+                f"`where` keeps no rows: none of those left has {name} = {choices(values)}. "
+                f"Choose from {choices(sorted(present))}"
+            )
+        if unmet := set(map(label_key, values)) - set(map(label_key, present)):
+            ledger.notice(
+                "where_value_unused",
+                f"{len(unmet)} of the values that `where` lists for {name} match no row of "
+                f"{place}. Check their spelling.",
+            )
+    ledger.tables.append(TableReading(content.how, len(kept), int(kept.sum())))
+    for what, number in content.skipped.items():
+        ledger.count(f"{place}: {what}", number)
+    for code, message in content.cautions.items():
+        ledger.notice(code, f"{place.capitalize()}: {message}")
+    return np.flatnonzero(kept)
+
+
+@dataclass(frozen=True)
+class SubjectTable:
+    """`kept` indexes the rows of `content` that `where` keeps and that have an id."""
+
+    config: Table
+    origin: str
+    content: Content
+    all_ids: Cells
+    kept: Ints
+    ledger: Ledger
+
+    @classmethod
+    def of(
+        cls, table: Table, origin: str, content: Content, id_name: str, ledger: Ledger
+    ) -> "SubjectTable":
+        kept = selected_rows(table, content, f"table {len(ledger.tables) + 1}", ledger)
+        ids = content.columns[label_key(id_name)]
+        # Ids are stored at the width of the longest, so one of any length would exhaust memory.
+        nameless = ~ids.take(kept).matches(f".{{1,{MAX_ID_CHARACTERS}}}")
+        if nameless.any():
+            rows = content.rows[kept[nameless]]
+            ledger.problems.append(
+                f"{origin}, column {id_name}: missing id in row "
+                f"{first_few(map(str, rows), len(rows))}. Give each row an id of 1 to "
+                f"{MAX_ID_CHARACTERS} characters on one line, or remove the row"
+            )
+        return cls(table, origin, content, ids, kept[~nameless], ledger)
+
+    @cached_property
+    def ids(self) -> "pd.Index[str]":
+        """The different subjects among the kept rows."""
+        return pd.Index(self.all_ids.take(self.kept).series()).unique()
+
+    @cached_property
+    def _pivoted(self) -> tuple[Ints, list[str]]:
+        """For each kept row, the index of the column that it fills; and those columns' names."""
+        assert self.config.pivot is not None
+        columns = (self.content.columns[label_key(name)] for name in self.config.pivot.names)
+        first, *others = (column.take(self.kept).series() for column in columns)
+        for other in others:
+            first = first + " " + other
+        index, names = pd.factorize(first)
+        return index.astype(np.int64), list(names)
+
+    @cached_property
+    def offered(self) -> Mapping[str, str]:
+        """The names of the columns, by their keys."""
+        names = self._pivoted[1] if self.config.pivot else self.content.header
+        return {label_key(name): name for name in names if name}
+
+    @cached_property
+    def one_row_each(self) -> Ints:
+        return self._without_repeats(self.kept, "")
+
+    def column(self, key: str, subjects: "pd.Index[str]") -> tuple[Cells, Ints]:
+        """Each subject's cell and its row's number; an empty cell and 0 for one without a row."""
+        if pivot := self.config.pivot:
+            index, names = self._pivoted
+            wanted: Flags = np.array([label_key(name) == key for name in names])[index]
+            rows = self._without_repeats(self.kept[wanted], f" of {self.offered[key]}")
+            cells = self.content.columns[label_key(pivot.values)]
+        else:
+            rows, cells = self.one_row_each, self.content.columns[key]
+        ids = pd.Index(self.all_ids.take(rows).series()) if pivot else self.ids
+        found = np.append(rows, -1)[ids.get_indexer(subjects)]
+        return cells.take(found), np.append(self.content.rows, 0)[found]
+
+    def _without_repeats(self, rows: Ints, of_what: str) -> Ints:
+        index, ids = self.all_ids.take(rows).distinct()
+        if len(ids) == len(rows):
+            return rows
+        repeated = np.flatnonzero(np.bincount(index) > 1)
+        examples = (self._describe(ids[k], rows[index == k]) for k in repeated[:SHOWN])
+        self.ledger.problems.append(
+            f"{self.origin}: duplicate id, with more than one row{of_what} for a subject: "
+            f"{first_few(examples, len(repeated))}. Keep one row each with `where`, spread a "
+            "long table with `pivot`, or correct the export"
+        )
+        return rows[np.unique(index, return_index=True)[1]]
+
+    def _describe(self, subject: str, rows: Ints) -> str:
+        values = self.config.pivot and self.content.columns[label_key(self.config.pivot.values)]
+        shown = (f"{self.content.rows[r]}" + (f" = {quoted(values[r])}" if values else "") for r in rows)
+        return f"{quoted(subject)} (rows {first_few(shown, len(rows), 3)})"

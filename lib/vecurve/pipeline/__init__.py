@@ -1,0 +1,1 @@
+"""Turn a config into jobs, and have Snakemake run the ones whose results are missing."""

@@ -1,0 +1,46 @@
+"""Read a lock's exports and find everything that is wrong with them, before any job starts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from vecurve.config.study import Study
+from vecurve.errors import InputError
+from vecurve.exports.ingest import read_lock, read_new_group
+from vecurve.stats.cohort import Cohort
+from vecurve.stats.feasibility import checked_estimator
+from vecurve.stats.identification import Identification, identification
+from vecurve.stats.selection import select_cohort
+
+
+@dataclass(frozen=True)
+class Checked:
+    cohort: Cohort
+    identification: Identification
+
+
+def check_locks(study: Study, locks: list[str], folder: Path) -> dict[str, dict[str, Checked]]:
+    """By lock, then by analysis. Raises one InputError with the problems of them all."""
+    checked: dict[str, dict[str, Checked]] = {}
+    problems = []
+    for lock in locks:
+        source, analyses = study.locks[lock], study.analyses_at(lock)
+        try:
+            read = read_lock(source, study.columns, analyses, folder)
+        except InputError as error:
+            problems += [f"lock {lock}: {problem}" for problem in error.problems]
+            continue
+        for name, analysis in analyses.items():
+            try:
+                for group in analysis.bridging.values():
+                    read_new_group(group, analysis.marker, folder)
+                cohort = select_cohort(read[name], analysis.design(study.schedule, source.closeout))
+                checked_estimator(cohort, analysis.marker_model(), analysis.risk_model())
+            except InputError as error:
+                place = f"lock {lock} ({source.data[0].path}), analysis {name}"
+                problems += [f"{place}: {problem}" for problem in error.problems]
+                continue
+            found = identification(cohort, analysis.marker_model())
+            checked.setdefault(lock, {})[name] = Checked(cohort, found)
+    if problems:
+        raise InputError(*problems)
+    return checked

@@ -1,0 +1,109 @@
+"""The jobs of one run.
+
+A job's key is a digest of all that can change its outputs: the code, the settings, the exports'
+content and the keys of the jobs before it. The key is in the name of the job's folder, so a job is
+due exactly when that folder lacks its receipt. Modification times and Snakemake's own records play
+no part. Paths are relative to the results folder.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vecurve.files import digest_of, read_json, write_json
+from vecurve.serial import from_plain, to_plain
+
+WORK = ".work"
+PLAN = f"{WORK}/plan.json"
+RECEIPT = "receipt.json"
+
+
+@dataclass(frozen=True)
+class Export:
+    """`path` is relative to the config's folder."""
+
+    path: str
+    sha256: str
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """
+    Attributes
+    ----------
+    scope
+        The folder in which its outputs are published, such as "final/primary".
+    people, seconds
+        A forecast of its size, from which its memory and run time are requested.
+    """
+
+    stage: str
+    scope: str
+    key: str
+    code: str
+    settings: dict[str, Any]
+    inputs: tuple[str, ...]
+    people: int = 0
+    seconds: float = 0.0
+
+    @property
+    def folder(self) -> str:
+        return f"{WORK}/{self.scope}/{self.stage}-{self.key}"
+
+    @property
+    def log(self) -> str:
+        return f"logs/{self.scope}/{self.stage}-{self.key}.log"
+
+    def file(self, name: str) -> str:
+        return f"{self.folder}/{name}"
+
+
+def numbers_digest(jobs: Iterable[Job]) -> str:
+    """Of all the code that produced numbers, as opposed to pages."""
+    pages = ("report", "simulation_report", "publish")
+    return digest_of(sorted({job.code for job in jobs if job.stage not in pages}))
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """What is published as one folder with one manifest: a lock, a simulation, or the comparison.
+
+    Attributes
+    ----------
+    jobs
+        In an order that can be run. The last publishes the rest.
+    exports
+        By their absolute paths on this machine.
+    """
+
+    scope: str
+    config: dict[str, Any]
+    environment: dict[str, str]
+    exports: dict[str, Export]
+    jobs: tuple[Job, ...]
+
+    @property
+    def key(self) -> str:
+        return self.jobs[-1].key
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`sealed` locks have no jobs. `notes` are for the user."""
+
+    bundles: tuple[Bundle, ...]
+    sealed: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [job for bundle in self.bundles for job in bundle.jobs]
+
+    def save(self, results: Path) -> None:
+        write_json(results / PLAN, to_plain(self))
+
+    @classmethod
+    def load(cls, results: Path) -> "Plan":
+        return from_plain(cls, read_json(results / PLAN))

@@ -1,0 +1,81 @@
+"""What the Snakefile asks of the plan. A job on a cluster imports this, so it stays light."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from math import ceil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vecurve.errors import InputError, VecurveError
+from vecurve.pipeline.plan import RECEIPT, Job, Plan
+
+if TYPE_CHECKING:
+    from vecurve.pipeline.session import Session
+
+# Set once a plan has been saved, to its results folder. Snakemake hands it on to cluster jobs,
+# which read the Snakefile again and must see the same jobs.
+PLANNED = "VECURVE_PLANNED"
+
+
+class Workflow:
+    """`overrides` is Snakemake's `--config`; `configs` is its `--configfile`."""
+
+    def __init__(
+        self, configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int
+    ) -> None:
+        self.session: Session | None = None
+        if PLANNED in os.environ:
+            self.results = Path(os.environ[PLANNED])
+            self.plan = Plan.load(self.results)
+        else:
+            try:
+                self.session = _open(configs, example, overrides, cores)
+            except VecurveError as error:
+                print(error, file=sys.stderr)
+                sys.exit(error.exit_status)
+            self.results, self.plan = self.session.results, self.session.plan
+            print(*self.plan.notes, sep="\n", end="\n" * bool(self.plan.notes), file=sys.stderr)
+        os.environ.update({PLANNED: str(self.results), "VECURVE_PYTHON": sys.executable})
+        self._jobs = {job.key: job for job in self.plan.jobs}
+
+    def targets(self) -> list[str]:
+        return [bundle.jobs[-1].file(RECEIPT) for bundle in self.plan.bundles]
+
+    def job(self, wildcards: Any) -> Job:
+        return self._jobs[wildcards.key]
+
+    def settings(self, wildcards: Any) -> str:
+        return json.dumps(self.job(wildcards).settings)
+
+    def memory(self, wildcards: Any, attempt: int) -> int:
+        """Megabytes, doubling on each retry."""
+        return ceil(600 + self.job(wildcards).people / 500) << (attempt - 1)
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        """Minutes: ten times the forecast, for slow nodes and hard data, doubling on each retry."""
+        return ceil(5 + self.job(wildcards).seconds / 6) << (attempt - 1)
+
+    def on(self, event: str) -> None:
+        """`vecurve run` keeps the run log itself; under plain `snakemake` this does."""
+        if self.session is not None and event == "start":
+            self.session.record_start()
+        elif self.session is not None:
+            self.session.record_end(event)
+
+
+def _open(configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int) -> "Session":
+    from vecurve.pipeline.session import open_session
+
+    # The file is read afresh rather than through Snakemake's `config`, which merges files and
+    # would turn a bare `no` into a boolean.
+    if len(configs) > 1:
+        raise InputError("--configfile: give one file. Configs are not merged")
+    if unknown := set(overrides) - {"results"}:
+        raise InputError(
+            f"--config {min(unknown)}: only `results` can be set here. Put the rest in the config "
+            "file, where the manifest can record it"
+        )
+    results = Path(str(overrides["results"])) if overrides else None
+    return open_session(Path(configs[0]) if configs else example, results, cores)

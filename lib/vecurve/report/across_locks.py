@@ -1,0 +1,90 @@
+"""The page that sets the locks side by side."""
+
+from dataclasses import dataclass
+
+from vecurve.report import curves, numbers, sentences
+from vecurve.report.content import AnalysisContent, DataChanges, LocksContent
+from vecurve.report.page import render
+from vecurve.report.plotting import Picture
+from vecurve.report.table import Table, figures, with_limits, words
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    tables: list[Table]
+    picture: Picture | None
+    note: str
+
+
+def _overview(name: str, locks: dict[str, AnalysisContent]) -> Table:
+    summaries = [content.summary for content in locks.values()]
+    return Table(
+        f"{name}/overview",
+        "The answer at each lock",
+        [
+            words("Lock", locks),
+            words("Design", (s.design for s in summaries)),
+            figures("At risk", (s.at_risk.total for s in summaries), numbers.count),
+            figures("Placebo cases", (s.cases.placebo for s in summaries), numbers.count),
+            figures("Vaccine cases", (s.cases.vaccine for s in summaries), numbers.count),
+            figures("Alpha", (s.settings.questions.alpha for s in summaries), "{:g}".format),
+            words("Finding", map(sentences.finding, summaries)),
+        ],
+    )
+
+
+def _coefficients(name: str, locks: dict[str, AnalysisContent]) -> Table:
+    terms = list({term: None for content in locks.values() for term in content.summary.coefficients})
+    columns = [words("Term", terms)]
+    for lock, content in locks.items():
+        summary = content.summary
+        rows = (summary.coefficients.get(term) for term in terms)
+        caveat = "" if summary.verdict else "; not reliable"
+        heading = f"{lock} ({numbers.level(summary.settings.questions.alpha)} CI{caveat})"
+        columns.append(with_limits(heading, (r and (r.estimate, r.lower, r.upper) for r in rows), numbers.number))
+    return Table(f"{name}/coefficients", "Coefficients", columns)
+
+
+def _changes(name: str, steps: list[DataChanges]) -> Table:
+    counts = [{count.what: count.number for count in step.counts} for step in steps]
+    kinds = list({kind: None for counted in counts for kind in counted})
+    columns = [
+        figures(f"{step.from_lock} to {step.to_lock}", (counted.get(k, 0) for k in kinds), numbers.count)
+        for step, counted in zip(steps, counts, strict=True)
+    ]
+    return Table(f"{name}/changes", "What changed in the data", [words("Change", kinds), *columns])
+
+
+def _comparison(name: str, locks: dict[str, AnalysisContent], steps: list[DataChanges]) -> Comparison:
+    tables = [_overview(name, locks), _coefficients(name, locks)]
+    tables += [_changes(name, steps)] if steps else []
+    scale = list(locks.values())[-1].summary.marker
+    same = {
+        lock: content
+        for lock, content in locks.items()
+        if (marker := content.summary.marker).column == scale.column
+        and (marker.transform, marker.levels) == (scale.transform, scale.levels)
+    }
+    note = ""
+    if other := [lock for lock in locks if lock not in same]:
+        note = (
+            f"At {', '.join(other)} the marker had another column or scale, so those coefficients "
+            "are not comparable and those curves are not drawn."
+        )
+    drawn = {
+        lock: (c.curve.marker, c.curve.ve, c.curve.lower, c.curve.upper)
+        for lock, c in same.items()
+        if c.summary.verdict
+    }
+    caption = "Efficacy at each lock that has a verdict, with intervals at that lock's own level."
+    picture = curves.compared(f"{name}/efficacy", scale, drawn, caption) if drawn else None
+    return Comparison(name, tables, picture, note)
+
+
+def across_locks_report(content: LocksContent) -> dict[str, str]:
+    comparisons = [
+        _comparison(name, locks, [step for step in content.changes if step.analysis == name])
+        for name, locks in content.results.items()
+    ]
+    return render("across_locks.html", study=content.study, comparisons=comparisons)

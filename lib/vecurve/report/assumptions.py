@@ -1,0 +1,69 @@
+"""A row for each assumption: what it is, what the data say, and what they cannot."""
+
+from vecurve.report.content import AnalysisContent
+from vecurve.report.numbers import count, number, p_equals
+from vecurve.report.table import Table, words
+from vecurve.stats.evidence.record import Check
+
+_STATED = {
+    "A1": (
+        "A1. No interference: one person's vaccination does not change another's risk or response.",
+        "All of it. It is doubtful where participants infect each other.",
+    ),
+    "A2": (
+        "A2. Assignment to vaccine or placebo was random.",
+        "Balance in what was not measured. Only the trial's conduct assures that.",
+    ),
+    "A3": (
+        "A3. Up to the marker visit, vaccine changes nobody's risk or dropout.",
+        "That it holds for each person, when the totals agree.",
+    ),
+    "A4": (
+        "A4. Given the response and covariates, the predictor has no effect on risk.",
+        "The predictor's effect in the placebo arm.",
+    ),
+    "A5": (
+        "A5. The response at closeout is what it would have been at the start.",
+        "That it holds for each person. A difference could also be a failure of A4.",
+    ),
+    "PH": (
+        "Proportional hazards: the effects of vaccine and response do not change with time.",
+        "Anything after the last visit.",
+    ),
+}
+
+
+def _said(check: Check, observed: str) -> str:
+    if check.p_value is None:
+        return f"Not tested: {check.untested}."
+    effect = check.effect
+    if effect:
+        limits = f"{number(effect.lower, 2)} to {number(effect.upper, 2)}"
+        observed += f" {number(effect.estimate, 2)} (95% CI {limits})"
+    reading = "Evidence against it" if check.fired else "No evidence against it"
+    return f"{reading} ({p_equals(check.p_value)}). {observed}."
+
+
+def assumptions(name: str, content: AnalysisContent) -> Table:
+    tally, design = content.summary.tally, content.summary.settings.design
+    early, arms = tally.early_events, tally.subjects
+    observed = {
+        "A2": "The test compares the arms' means of what is known for everyone at baseline",
+        "A3": f"By the marker visit, {count(early.placebo)} of {count(arms.placebo)} placebo "
+        f"recipients and {count(early.vaccine)} of {count(arms.vaccine)} vaccinees had the event",
+        "A4": "Among vaccinees, the predictor's own log hazard ratio per SD is",
+        "A5": "On the analysed scale, closeout values exceed what a fit without them expects by",
+        "PH": "The test is for a drift in those effects over the intervals",
+    }
+    said = {key: _said(check, observed[key]) for key, check in content.evidence.checks.items()}
+    for key, relaxed in (("A3", design.early_infections), ("A4", design.predictor_affects_risk)):
+        said[key] += " This analysis does not rely on it." * relaxed
+    return Table(
+        f"{name}/assumptions",
+        "The assumptions, and the evidence on them",
+        [
+            words("What it assumes", (stated for stated, _ in _STATED.values())),
+            words("What the data say", (said.get(key, "Nothing.") for key in _STATED)),
+            words("What cannot be tested", (beyond for _, beyond in _STATED.values())),
+        ],
+    )

@@ -1,0 +1,62 @@
+"""What the pages are made from. All of it has been read back from stored files."""
+
+from dataclasses import dataclass
+
+from vecurve.stats.efficacy import Curve
+from vecurve.stats.evidence.record import Evidence
+from vecurve.stats.risk import RiskCurve
+from vecurve.stats.subjects import Count
+from vecurve.stats.summary import Summary
+
+
+@dataclass(frozen=True)
+class AnalysisContent:
+    summary: Summary
+    evidence: Evidence
+    curve: Curve
+    risk: RiskCurve
+
+
+@dataclass(frozen=True)
+class ExportName:
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """`tables` are the lock's exports in the config's order; `other_exports` are for bridging."""
+
+    tables: tuple[ExportName, ...]
+    other_exports: tuple[ExportName, ...]
+    versions: dict[str, str]
+    code_digest: str
+
+
+@dataclass(frozen=True)
+class LockContent:
+    """`holm` holds each analysis's sufficiency p-value, adjusted for there being several."""
+
+    study: str
+    lock: str
+    cutoff: str | None
+    analyses: dict[str, AnalysisContent]
+    holm: dict[str, float]
+    provenance: Provenance
+
+
+@dataclass(frozen=True)
+class DataChanges:
+    analysis: str
+    from_lock: str
+    to_lock: str
+    counts: tuple[Count, ...]
+
+
+@dataclass(frozen=True)
+class LocksContent:
+    """`results` is by analysis, then by lock, oldest first."""
+
+    study: str
+    results: dict[str, dict[str, AnalysisContent]]
+    changes: tuple[DataChanges, ...]

@@ -1,0 +1,69 @@
+"""How numbers are written for a reader."""
+
+from collections.abc import Callable
+from math import floor, isnan, log10
+
+from vecurve.stats.efficacy import Crossing
+from vecurve.stats.scale import Scale
+
+Format = Callable[[float], str]
+
+
+def _signed(text: str) -> str:
+    """With a true minus sign, and none on a number that rounds to zero."""
+    return text.replace("-", "−", 1) if text.strip("-0.,%") else text.removeprefix("-")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To that many significant digits. NaN is a limit that is open."""
+    if isnan(value):
+        return "unbounded"
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return _signed(f"{value:.{digits - 1}e}")
+    decimals = max(digits - 1 - floor(log10(abs(value))), 0) if value else 0
+    return _signed(f"{value:,.{decimals}f}")
+
+
+def fixed(decimals: int) -> Format:
+    return lambda value: _signed(f"{value:,.{decimals}f}")
+
+
+count = fixed(0)
+
+
+def percent(value: float, decimals: int = 0) -> str:
+    """It never rounds up to 100%, which would claim perfect protection."""
+    if value < -10:
+        return "below −1,000%"
+    if 1 - 0.5 / 10 ** (2 + decimals) <= value < 1:
+        return f">{1 - 1 / 10 ** (2 + decimals):.{decimals}%}"
+    return _signed(f"{value:.{decimals}%}")
+
+
+def risk(value: float) -> str:
+    return percent(value, 1 if abs(value) >= 0.01 else 2)
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
+
+
+def p_equals(value: float) -> str:
+    return f"p {p_value(value)}" if value < 0.001 else f"p = {p_value(value)}"
+
+
+def level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.6g}%"
+
+
+def on_assay(scale: Scale, value: float) -> str:
+    if scale.levels:
+        return scale.show(value)
+    text = number(float(scale.show(value)))
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def crossing(scale: Scale, place: Crossing) -> str:
+    if place.marker is not None:
+        return on_assay(scale, place.marker)
+    return "the lowest observed, or less" if place.side == "below" else "beyond the observed range"

@@ -1,0 +1,110 @@
+"""The page of a simulation study."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
+
+from vecurve.report import numbers
+from vecurve.report.page import render
+from vecurve.report.simulation_figures import performance_plots, power_plots, true_curves
+from vecurve.report.table import ABSENT, Column, Table, figures, words
+from vecurve.simulation.performance import DesignRow, EstimateRow, Measure, Performance
+from vecurve.simulation.run import CHECKS, QUANTITIES
+from vecurve.simulation.trial import Scenario
+
+_TITLES = {
+    "vaccine": "The vaccine coefficient, β1",
+    "marker": "The marker coefficient, β2",
+    "vaccine:marker": "The interaction, β3",
+    "log_hr_10": "The log hazard ratio at the marker's 10th percentile",
+    "log_hr_50": "The log hazard ratio at the marker's median",
+    "log_hr_90": "The log hazard ratio at the marker's 90th percentile",
+    "log_risk": "The log of the placebo risk at the marker's median",
+}
+
+
+def _percent(value: float) -> str:
+    return f"{100 * value:.1f}"
+
+
+def _measures(
+    heading: str, values: Iterable[Measure | None], show: Callable[[float], str]
+) -> list[Column]:
+    """One column, or none if no row has this measure."""
+    rows = list(values)
+    cells = [f"{show(m.value)} ({show(m.mcse)})" if m else ABSENT for m in rows]
+    data = {heading: [m and m.value for m in rows], f"{heading}: MCSE": [m and m.mcse for m in rows]}
+    return [Column(heading, cells, data)] if any(rows) else []
+
+
+def _which(performance: Performance, rows: Sequence[DesignRow | EstimateRow]) -> list[Column]:
+    labels = performance.grid.labels
+    axes = [words(axis, (labels[row.cell][axis] for row in rows)) for axis in labels[0]]
+    return [words("Analysis", (row.analysis for row in rows)), *axes]
+
+
+def _design_tables(performance: Performance, rows: list[DesignRow]) -> list[Table]:
+    def means(heading: str, name: str) -> Column:
+        return figures(heading, ((m := getattr(row, name)) and m.value for row in rows), numbers.count)
+
+    def rates(**headings: str) -> list[Column]:
+        return [
+            column
+            for name, heading in headings.items()
+            for column in _measures(f"{heading} %", (getattr(row, name) for row in rows), _percent)
+        ]
+
+    which = _which(performance, rows)
+    sizes = [
+        means("Marker assays", "marker_assays"),
+        means("Predictor assays", "predictor_assays"),
+        means("Placebo cases", "placebo_cases"),
+    ]
+    failures = rates(failed="Failed fits", withheld="No verdict", failed_replicates="Failed replicates")
+    levels = rates(rejects="Test alone rejects", band_coverage="Band covers")
+    checks = rates(rejects_constant_ve="Not constant", rejects_linearity="Not linear")
+    checks += [c for k in CHECKS for c in _measures(f"{k} %", (r.fires[k] for r in rows), _percent)]
+    return [
+        Table("power", "Power to conclude that efficacy rises", which + sizes + rates(power="Power")),
+        Table("failures", "Failures, and the test and band among the fits", which + failures + levels),
+        *([Table("checks", "How often other tests reject", which + checks)] if checks else []),
+    ]
+
+
+def _estimate_table(performance: Performance, quantity: str, rows: list[EstimateRow]) -> Table:
+    three = numbers.fixed(3)
+    columns = [
+        *_which(performance, rows),
+        figures("Truth", (row.truth for row in rows), three),
+        *_measures("Bias", (row.bias for row in rows), three),
+        *_measures("SD", (row.sd for row in rows), three),
+        *_measures("Mean SE", (row.mean_se for row in rows), three),
+        *_measures("Coverage %", (row.coverage for row in rows), _percent),
+        *_measures("Efficiency %", (row.efficiency for row in rows), _percent),
+    ]
+    return Table(quantity.replace(":", "_"), _TITLES[quantity], columns)
+
+
+def _settings(performance: Performance) -> Table:
+    values = {
+        field.name: dict.fromkeys(str(getattr(c.scenario, field.name)) for c in performance.grid.cells)
+        for field in fields(Scenario)
+    }
+    columns = [words("Setting", values), words("Values", ("; ".join(v) for v in values.values()))]
+    return Table("scenario", "The scenarios' settings", columns)
+
+
+def simulation_report(title: str, performance: Performance) -> dict[str, str]:
+    order = list({row.analysis: None for row in performance.designs})
+    designs = sorted(performance.designs, key=lambda row: order.index(row.analysis))
+    estimates = sorted(performance.estimates, key=lambda row: order.index(row.analysis))
+    by_quantity = {name: [row for row in estimates if row.quantity == name] for name in QUANTITIES}
+    return render(
+        "simulation.html",
+        title=title,
+        grid=performance.grid,
+        pictures=[true_curves(performance), *power_plots(performance, designs)],
+        plots=performance_plots(performance, designs),
+        design_tables=_design_tables(performance, designs),
+        estimate_tables=[_estimate_table(performance, k, v) for k, v in by_quantity.items() if v],
+        settings=_settings(performance),
+    )

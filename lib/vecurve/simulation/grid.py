@@ -1,0 +1,48 @@
+"""What a simulation study is to run."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from vecurve.files import digest_of
+from vecurve.serial import to_plain
+from vecurve.simulation.trial import Scenario
+from vecurve.stats.settings import Design, MarkerModel, RiskModel
+
+DesignName = Literal["BIP", "CPV", "BIP+CPV"]
+
+
+@dataclass(frozen=True)
+class Approach:
+    """One way to analyse a simulated trial."""
+
+    uses: DesignName
+    design: Design
+    marker_model: MarkerModel
+    risk_model: RiskModel
+    checks: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One scenario, and the approaches that are tried on the same trials from it."""
+
+    scenario: Scenario
+    approaches: dict[str, Approach]
+    replicates: int
+    alpha: float
+    seed: int
+
+    @property
+    def name(self) -> str:
+        """From what sets the scenario apart, so that its trials stay the same as a grid grows."""
+        usual = to_plain(Scenario())
+        return digest_of({k: v for k, v in to_plain(self.scenario).items() if v != usual[k]})[:16]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`labels` holds, for each cell, its value on each axis."""
+
+    cells: tuple[Cell, ...]
+    labels: tuple[dict[str, str], ...]
+    trials: int

@@ -1,0 +1,44 @@
+"""Run one job. The first line of its log is the command that runs it again."""
+
+import argparse
+import json
+import os
+import shlex
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from vecurve.errors import VecurveError
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m vecurve.stages", description=__doc__)
+    parser.add_argument("stage")
+    parser.add_argument("--settings", type=json.loads, required=True)
+    parser.add_argument("--inputs", type=Path, nargs="*", default=[])
+    parser.add_argument("--receipt", type=Path, required=True, help="outputs are put beside it")
+    arguments = parser.parse_args()
+    print(f"cd {shlex.quote(str(Path.cwd()))} && {shlex.join(sys.orig_argv)}", flush=True)
+
+    # These must be set before NumPy and Matplotlib are imported. BLAS threads would fight the
+    # other jobs for cores and change the order of sums; a machine's fonts would change figures.
+    threads = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+    os.environ.update(dict.fromkeys(threads, "1"))
+    os.environ.update(MPLCONFIGDIR=str(Path(".work/.cache").resolve()), MPL_IGNORE_SYSTEM_FONTS="1")
+    from vecurve.stages.task import Task
+
+    task = Task(arguments.receipt.parent, arguments.settings, arguments.inputs)
+    try:
+        import_module(f"vecurve.stages.{arguments.stage}").run(task)
+        task.write_receipt()
+    except VecurveError as error:
+        print(error, file=sys.stderr)
+        return error.exit_status
+    except OSError as error:
+        print(f"{error}. Mend that, then run again: finished jobs are kept", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,11 @@
+"""subjects.npz → cohort.npz"""
+
+from vecurve.stages.task import Task
+from vecurve.stats.selection import select_cohort
+from vecurve.stats.settings import Design
+from vecurve.stats.subjects import Subjects
+
+
+def run(task: Task) -> None:
+    subjects = task.load(Subjects, "subjects.npz")
+    task.save("cohort.npz", select_cohort(subjects, task.setting(Design, "design")))

@@ -1,0 +1,12 @@
+"""cohort.npz, fit.npz → evidence.json"""
+
+from vecurve.stages._estimator import estimator_for
+from vecurve.stages.task import Task
+from vecurve.stats.bootstrap import Streams
+from vecurve.stats.estimators.base import Fit
+from vecurve.stats.evidence.collect import collect_evidence
+
+
+def run(task: Task) -> None:
+    fit, streams = task.load(Fit, "fit.npz"), task.setting(Streams, "streams")
+    task.save("evidence.json", collect_evidence(estimator_for(task), fit, streams))

@@ -1,0 +1,16 @@
+"""Every shard.npz of a simulation → trials.npz, estimates.csv, designs.csv, performance.json"""
+
+from vecurve.simulation.grid import Grid
+from vecurve.simulation.performance import measure_performance
+from vecurve.simulation.run import Outcomes
+from vecurve.stages.task import Task
+from vecurve.storage import load, write_csv
+
+
+def run(task: Task) -> None:
+    outcomes = Outcomes.join(load(Outcomes, path) for path in task.named("shard.npz"))
+    performance = measure_performance(task.setting(Grid, "grid"), outcomes)
+    task.save("trials.npz", outcomes)
+    task.save("performance.json", performance)
+    write_csv(task.output("estimates.csv"), performance.estimates_table())
+    write_csv(task.output("designs.csv"), performance.designs_table())

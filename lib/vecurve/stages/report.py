@@ -1,0 +1,26 @@
+"""Every analysis's results at one lock → report.html, and report/ with its figures and tables"""
+
+import numpy as np
+
+from vecurve.files import write_text
+from vecurve.report.content import LockContent, Provenance
+from vecurve.report.lock import lock_report
+from vecurve.stages._results import analysis_content
+from vecurve.stages.task import Task
+from vecurve.stats.wald import holm
+
+
+def run(task: Task) -> None:
+    names = task.settings["analyses"]
+    analyses = {name: analysis_content(task, k) for k, name in enumerate(names)}
+    p_values = np.array([a.summary.tests.sufficiency.p_value for a in analyses.values()])
+    content = LockContent(
+        study=task.settings["study"],
+        lock=task.settings["lock"],
+        cutoff=task.settings["cutoff"],
+        analyses=analyses,
+        holm=dict(zip(names, holm(p_values).tolist(), strict=True)),
+        provenance=task.setting(Provenance, "provenance"),
+    )
+    for name, text in lock_report(content).items():
+        write_text(task.output(name), text)

@@ -1,0 +1,65 @@
+"""`vecurve check`"""
+
+from pathlib import Path
+
+from vecurve.audit.sealing import is_sealed
+from vecurve.config.study import Study, load_config
+from vecurve.pipeline.check import Checked, check_locks
+from vecurve.pipeline.locks import location, tables_of
+from vecurve.stats.cohort import ByArm
+
+
+def print_check(config: Path) -> None:
+    project = load_config(config)
+    if isinstance(project, Study):
+        archived = [lock for lock in project.locks if _archived(project, lock, config.parent)]
+        for lock in archived:
+            print(f"Lock {lock} is sealed, and its exports are no longer here.\n")
+        locks = [lock for lock in project.locks if lock not in archived]
+        for lock, analyses in check_locks(project, locks, config.parent).items():
+            print(f"Lock {lock}")
+            tables = next(iter(analyses.values())).cohort.reading.tables
+            for table, read in zip(project.locks[lock].data, tables, strict=True):
+                print(f"  {table.path}: {read.how}; {read.rows} rows, {read.kept} selected")
+            for name, checked in analyses.items():
+                _print_analysis(name, checked)
+            print()
+    for name, simulation in project.simulations.items():
+        grid = simulation.expand(project.seed)
+        rows = sum(len(cell.approaches) for cell in grid.cells)
+        print(
+            f"Simulation {name}: {len(grid.cells)} scenarios, {rows} analyses in all, "
+            f"{grid.trials} trials each with {simulation.replicates} replicates"
+        )
+    print("No problems found.")
+
+
+def _archived(study: Study, lock: str, folder: Path) -> bool:
+    present = all(Path(location(table, folder)).exists() for table in tables_of(study, lock))
+    return not present and is_sealed(folder / study.results / lock)
+
+
+def _print_analysis(name: str, checked: Checked) -> None:
+    cohort, tally, found = checked.cohort, checked.cohort.tally, checked.identification
+    print(f"\n  Analysis {name}: design {cohort.design_name}, {cohort.n_intervals} intervals")
+    for count in (*cohort.reading.left_out, *cohort.reading.recoded):
+        print(f"    {count.what}: {count.number}")
+    rows = {
+        "subjects": tally.subjects,
+        "event by the marker visit": tally.early_events,
+        "censored by the marker visit": tally.early_censored,
+        "at risk": tally.at_risk,
+        "cases": tally.cases,
+        "events after the last visit": tally.late_events,
+        "with a marker or closeout value": tally.markers_used,
+        "cases with a marker": ByArm.count(cohort.has_marker & cohort.case, cohort.vaccine),
+        "with the predictor": tally.predictors,
+        "cases with the predictor": ByArm.count(cohort.has_predictor & cohort.case, cohort.vaccine),
+    }
+    print(f"    {'':34}{'placebo':>9}{'vaccine':>9}")
+    for label, arms in rows.items():
+        print(f"    {label:34}{arms.placebo:9}{arms.vaccine:9}")
+    verdict = "weak_identification: there will be no verdict" if found.weak else "enough"
+    print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")
+    for notice in cohort.notices:
+        print(f"    {notice.code}: {notice.message}")

@@ -1,0 +1,100 @@
+"""`vecurve run`: progress while it runs, and the headline when it ends."""
+
+import os
+import sys
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from vecurve.audit.integrity import damaged_files
+from vecurve.audit.manifest import read_manifest
+from vecurve.audit.workspace import is_current
+from vecurve.errors import VecurveError
+from vecurve.pipeline.launch import profile_folder, run_snakemake, steps_done
+from vecurve.pipeline.session import Session, open_session
+from vecurve.report.sentences import headline
+from vecurve.stats.summary import Summary
+from vecurve.storage import load
+
+
+def run_with_progress(
+    config: Path, results: Path | None, cores: int | None, profile: str, extra: Sequence[str]
+) -> Session:
+    folder, local = profile_folder(profile), profile == "default"
+    # On a cluster a shard should be long; on this machine there should be one for each core.
+    session = open_session(config, results, (cores or os.cpu_count() or 1) if local else 1)
+    with session.claim:
+        session.record_start()
+        outcome = "interrupted"
+        try:
+            with _progress(verbatim=bool(extra)) as on_line:
+                run_snakemake(session, cores, folder, extra, on_line)
+            outcome = "success"
+        except (VecurveError, OSError):
+            outcome = "failure"
+            print(*session.plan.notes, sep="\n", end="\n" * bool(session.plan.notes), file=sys.stderr)
+            raise
+        finally:
+            with suppress(OSError):  # on a full disk, the next run records that this one stopped
+                session.record_end(outcome)
+    return session
+
+
+@contextmanager
+def _progress(verbatim: bool) -> Iterator[Callable[[str], None]]:
+    """A bar on a terminal, a line for each tenth elsewhere, or with `verbatim` Snakemake's words."""
+    if verbatim:
+        yield lambda line: print(line, end="", flush=True)
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Running jobs", total=None)
+
+            def advance(line: str) -> None:
+                if steps := steps_done(line):
+                    bar.update(task, completed=steps[0], total=steps[1])
+
+            yield advance
+    else:
+
+        def report(line: str) -> None:
+            done, total = steps_done(line) or (0, 0)
+            if done and 10 * done // total > 10 * (done - 1) // total:
+                print(f"{done} of {total} jobs done", file=sys.stderr, flush=True)
+
+        yield report
+
+
+def _wrapped(text: str, indent: str) -> str:
+    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
+
+
+def print_results(session: Session) -> None:
+    """Only folders that are up to date or sealed are shown, never an earlier run's."""
+    results, plan = session.results, session.plan
+    stale = [bundle.scope for bundle in plan.bundles if not is_current(results, bundle)]
+    reports = []
+    for scope in (*plan.sealed, *(b.scope for b in plan.bundles if b.scope not in stale)):
+        try:
+            manifest = read_manifest(results / scope)
+        except VecurveError:  # a damaged sealed lock, which the plan's notes name
+            continue
+        if damaged_files(results / scope, manifest):
+            continue
+        for analysis in manifest.config.get("analyses", ()):
+            summary = load(Summary, results / scope / analysis / "summary.json")
+            sealed = ", sealed" if scope in plan.sealed else ""
+            print(f"\nLock {scope}{sealed}: {analysis} ({summary.design})")
+            print(_wrapped(" ".join(headline(summary)), "  "))
+            for notice in summary.warnings:
+                print(_wrapped(f"{notice.code}: {notice.message}", "  ! "))
+        reports.append(results / scope / "report.html")
+    for note in plan.notes:
+        print("\n" + _wrapped(note, "! "))
+    if stale:
+        print(f"\nNot up to date: {', '.join(stale)}")
+    print("", *(f"Report: {path}" for path in reports), sep="\n")
