@@ -5,7 +5,14 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-BUNDLED = ["Snakefile", "environment.yml", "workflow/**/*.smk", "workflow/**/*.yaml", "config/*.yaml", "config/*/*.csv"]
+BUNDLED = [
+    "Snakefile",
+    "environment.yml",
+    "workflow/**/*.smk",
+    "workflow/**/*.yaml",
+    "config/*.yaml",
+    "config/*/*.csv",
+]
 
 
 class BuildWithWorkflow(build_py):

@@ -60,7 +60,9 @@ def run(
     ] = None,
     results: Annotated[Path | None, typer.Option(help="In place of the config's.")] = None,
     cores: Annotated[int | None, typer.Option(min=1, help="By default, all.")] = None,
-    profile: Annotated[str, typer.Option(help="default, slurm, or a profile's folder.")] = "default",
+    profile: Annotated[
+        str, typer.Option(help="default, slurm, or a profile's folder.")
+    ] = "default",
 ) -> None:
     """Run whatever is not up to date, and print the results."""
     from vecurve.terminal.running import print_results, run_with_progress
@@ -87,7 +89,9 @@ def verify(
     exports: Annotated[
         list[Path] | None, typer.Option(help="A file or folder in which to find the exports.")
     ] = None,
-    keep: Annotated[Path | None, typer.Option(help="Recompute in this folder, and keep it.")] = None,
+    keep: Annotated[
+        Path | None, typer.Option(help="Recompute in this folder, and keep it.")
+    ] = None,
 ) -> None:
     """Check a lock against its manifest, naming each changed, missing or extra file."""
     from vecurve.audit import verification

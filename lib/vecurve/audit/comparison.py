@@ -29,7 +29,9 @@ def _content(path: Path) -> Any:
             return json.loads(
                 archive[CONTENTS],
                 object_hook=lambda fields: {
-                    key: archive[value] if isinstance(value, str) and value in archive.zip.namelist() else value
+                    key: archive[value]
+                    if isinstance(value, str) and value in archive.zip.namelist()
+                    else value
                     for key, value in fields.items()
                 },
             )

@@ -52,7 +52,9 @@ def publish(plan: Plan, scope: str, results: Path) -> None:
             staged = Path(aside, "new")
             for job in kept:
                 for name in receipts[job.key]["outputs"]:
-                    copy_durably(results / job.file(name), staged / published_name(job, bundle, name))
+                    copy_durably(
+                        results / job.file(name), staged / published_name(job, bundle, name)
+                    )
             write_text(staged / MANIFEST, manifest.text())
             target.parent.mkdir(exist_ok=True)
             _archive(target, results / SUPERSEDED / scope)

@@ -55,7 +55,9 @@ def verify(
     if len(located) == len(manifest.exports):
         if scratch and scratch.exists() and any(scratch.iterdir()):
             raise InputError(f"--keep: {scratch} is not empty. Name a new folder")
-        keeping = nullcontext(scratch) if scratch else tempfile.TemporaryDirectory(prefix="vecurve-")
+        keeping = (
+            nullcontext(scratch) if scratch else tempfile.TemporaryDirectory(prefix="vecurve-")
+        )
         with keeping as folder:
             runner(_write_config(Path(folder), manifest, located), Path(folder, "results"))
             _compare(lock, manifest, Path(folder, "results", manifest.name), found)

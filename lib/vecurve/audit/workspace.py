@@ -60,7 +60,9 @@ def tidy(results: Path, plan: Plan) -> None:
     for bundle in plan.bundles:
         sound = sound_receipts(results, bundle)
         if manifest := published(results, bundle):
-            _restore(results, bundle, manifest, [job for job in bundle.jobs if job.key not in sound])
+            _restore(
+                results, bundle, manifest, [job for job in bundle.jobs if job.key not in sound]
+            )
             sound = sound_receipts(results, bundle)
         for job in bundle.jobs:
             if job.key not in sound:

@@ -165,7 +165,9 @@ class Simulation(Section):
         if prod(map(len, self.grid.values())) > MAX_SCENARIOS:
             raise ValueError(f"the grid has over {MAX_SCENARIOS} scenarios: split or thin it")
         if taken := {"analysis", "quantity", "truth", "trials"}.intersection(self.grid):
-            raise ValueError(f"grid.{taken.pop()}: that is a column of the results: rename the axis")
+            raise ValueError(
+                f"grid.{taken.pop()}: that is a column of the results: rename the axis"
+            )
         for name, analysis in self.analyses.items():
             for axis, labels in analysis.only.items():
                 if not set(labels) <= set(self.grid.get(axis, ())):

@@ -57,7 +57,9 @@ def read_assay(field: Field, assay: Assay, used: Flags | None = None) -> Floats:
     values = _levels(field, assay, used) if labelled else _quantities(field, assay, used)
     absent = np.isnan(values) & field.missing()
     field.count("subjects without a value", absent)
-    field.count("placebo recipients' values that are unusable, and not needed", np.isnan(values) & ~absent)
+    field.count(
+        "placebo recipients' values that are unusable, and not needed", np.isnan(values) & ~absent
+    )
     return values
 
 
@@ -103,7 +105,8 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Floats:
             "Set `uloq` to the assay's upper limit",
         ),
         (
-            (below & ((stated > lloq) | (stated > uloq))) | (above & ((stated < uloq) | (stated < lloq))),
+            (below & ((stated > lloq) | (stated > uloq)))
+            | (above & ((stated < uloq) | (stated < lloq))),
             "censored at a value that `lloq` and `uloq` call measurable",
             "Set `lloq` to the highest lower limit in use, and `uloq` to the lowest upper one",
         ),

@@ -95,7 +95,11 @@ def read_levels(field: Field) -> tuple[Ints, tuple[str, ...]]:
 
 def _shown(label: str) -> str:
     """1.0 is shown as 1, as it is when the file stores a number."""
-    return label_key(label) if label.lstrip("-").replace(".", "").isdecimal() else " ".join(label.split())
+    return (
+        label_key(label)
+        if label.lstrip("-").replace(".", "").isdecimal()
+        else " ".join(label.split())
+    )
 
 
 def read_covariate(field: Field, covariate: data.Covariate) -> tuple[Covariate, Floats]:

@@ -81,7 +81,9 @@ def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> tuple[Float
     ledger.raise_problems()
     cells = content.columns[label_key(group.column)].take(kept)
     column = Column(column=group.column, missing=marker.missing)
-    field = Field(column, cells, content.rows[kept], None, group.path, group, content.habits, ledger)
+    field = Field(
+        column, cells, content.rows[kept], None, group.path, group, content.habits, ledger
+    )
     values = read_assay(field, marker)
     missing = np.isnan(values)
     if field.sound and missing.all():

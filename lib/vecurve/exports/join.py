@@ -62,7 +62,9 @@ class Joined:
             differs = _differing(cells, copy, rows)
             if differs.size:
                 first, other, k = self.tables[places[0][0]], self.tables[number], differs[0]
-                names = [f"{self.tables[n].config.name}.{self.tables[n].offered[c]}" for n, c in places]
+                names = [
+                    f"{self.tables[n].config.name}.{self.tables[n].offered[c]}" for n, c in places
+                ]
                 remedy = (
                     f"Say which you mean: {' or '.join(names)}"
                     if len(set(names)) == len(names)
@@ -92,7 +94,9 @@ def join(tables: list[SubjectTable], ledger: Ledger, complete: bool) -> Joined:
             "analysed. Check columns.id, and `where`"
         )
         ledger.raise_problems()
-    ledger.leave_out("rows of table 1 that `where` leaves out", len(first.all_ids) - len(first.kept))
+    ledger.leave_out(
+        "rows of table 1 that `where` leaves out", len(first.all_ids) - len(first.kept)
+    )
     ledger.leave_out("further rows of a subject in table 1", len(first.kept) - len(first.ids))
     for table in tables:
         if not table.config.pivot:
@@ -113,7 +117,9 @@ def _match_subjects(first: SubjectTable, table: SubjectTable, place: str, ledger
     extra = table.ids[first.ids.get_indexer(table.ids) < 0]
     strangers = extra[pd.Index(first.all_ids.series()).unique().get_indexer(extra) < 0]
     ledger.count(f"subjects with no row in {place}", len(absent))
-    ledger.count(f"subjects of {place} that `where` leaves out of table 1", len(extra) - len(strangers))
+    ledger.count(
+        f"subjects of {place} that `where` leaves out of table 1", len(extra) - len(strangers)
+    )
     ledger.count(f"subjects of {place} that are not in table 1", len(strangers))
 
     alike = dict(zip(_loosely(absent), absent, strict=True)) if len(strangers) else {}

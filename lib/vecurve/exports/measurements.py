@@ -13,14 +13,17 @@ from vecurve.exports.participants import Participants
 from vecurve.stats.subjects import Subjects
 
 
-
-def read_subjects(people: Participants, measurements: Measurements, weight: Column | None) -> Subjects:
+def read_subjects(
+    people: Participants, measurements: Measurements, weight: Column | None
+) -> Subjects:
     """The result means nothing if the ledger has problems afterwards."""
     joined = people.joined.branch()
     marker, predictor, closeout = measurements.marker, measurements.predictor, measurements.closeout
     markers = _markers(joined, marker, people.vaccine)
     sampled = people.vaccine & np.any(~np.isnan(markers), axis=1)
-    covariates = [read_covariate(joined.field(column), column) for column in measurements.covariates]
+    covariates = [
+        read_covariate(joined.field(column), column) for column in measurements.covariates
+    ]
     return Subjects(
         ids=np.array(joined.subjects, dtype=str),
         vaccine=people.vaccine,

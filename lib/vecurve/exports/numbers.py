@@ -83,7 +83,9 @@ def parse_numbers(field: Field, cells: Cells) -> Floats:
     values = _parsed(cells, mark)
     values[np.abs(values) > _LARGEST] = np.nan
     typed = np.isnan(cells.number) & ~np.isnan(values)
-    field.count("values read with a decimal comma", typed & (mark == "comma") & cells.matches(".*,.*"))
+    field.count(
+        "values read with a decimal comma", typed & (mark == "comma") & cells.matches(".*,.*")
+    )
     separated = typed & cells.matches(f".*(?:{_GAP}|{_MARKS[mark][1]}).*")
     field.count("values read with a thousands separator", separated)
     return values + 0.0  # -0 and 0 are one value

@@ -71,7 +71,9 @@ def read_participants(joined: Joined, columns: Columns, cutoff: date | None) -> 
         field = joined.field(columns.subcohort)
         subcohort, blank = read_flag(field, columns.subcohort)
         field.count("empty flags read as no", blank)
-    return Participants(joined, vaccine, placebo, time, event, later_event, stratum, names, subcohort)
+    return Participants(
+        joined, vaccine, placebo, time, event, later_event, stratum, names, subcohort
+    )
 
 
 def _required_dates(field: Field, what: str) -> Floats:
@@ -94,7 +96,8 @@ def _days(field: Field, start: Floats, last_day: float, dates: Dates) -> tuple[F
 
 def _times(field: Field) -> Floats:
     time = read_numbers(
-        field, "Correct the export or, for dates, write columns.time as {start: COLUMN, end: COLUMN}"
+        field,
+        "Correct the export or, for dates, write columns.time as {start: COLUMN, end: COLUMN}",
     )
     field.require(field.missing(), "time")
     field.refuse_cells(time < 0, "negative time", "Correct it, or leave these out with `where`")

@@ -14,7 +14,11 @@ _ALSO_A_STRATUM |= {"predictor", "covariates"}
 
 def trial_roles(columns: Columns) -> list[Role]:
     time = columns.time
-    times = {"time.start": time.start, "time.end": time.end} if isinstance(time, Dates) else {"time": time}
+    times = (
+        {"time.start": time.start, "time.end": time.end}
+        if isinstance(time, Dates)
+        else {"time": time}
+    )
     others = ("arm", "event", "censored", "weight", "subcohort")
     named = [*times.items(), *((key, getattr(columns, key)) for key in others)]
     named += [("strata", column) for column in columns.strata]

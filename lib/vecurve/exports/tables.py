@@ -144,5 +144,7 @@ class SubjectTable:
 
     def _describe(self, subject: str, rows: Ints) -> str:
         values = self.config.pivot and self.content.columns[label_key(self.config.pivot.values)]
-        shown = (f"{self.content.rows[r]}" + (f" = {quoted(values[r])}" if values else "") for r in rows)
+        shown = (
+            f"{self.content.rows[r]}" + (f" = {quoted(values[r])}" if values else "") for r in rows
+        )
         return f"{quoted(subject)} (rows {first_few(shown, len(rows), 3)})"

@@ -49,7 +49,9 @@ def _source(module: str) -> Path | None:
     """The package's own front page is left out: it is only a lazy way into the notebook API."""
     top, *parts = module.split(".")
     path = PACKAGE.joinpath(*parts)
-    candidates = [path.with_suffix(".py"), path / "__init__.py"] if top == "vecurve" and parts else []
+    candidates = (
+        [path.with_suffix(".py"), path / "__init__.py"] if top == "vecurve" and parts else []
+    )
     return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 

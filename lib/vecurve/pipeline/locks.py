@@ -85,7 +85,9 @@ class LockPlanner:
         # A wide or compressed export takes more memory to read than its people suggest.
         people = max(self.people[name], sum(export.bytes for export in exports) // 500)
         scope = f"{self.lock}/{name}"
-        return make_job(stage, scope, settings, paths, follows=[], people=people, seconds=people / 2e4)
+        return make_job(
+            stage, scope, settings, paths, follows=[], people=people, seconds=people / 2e4
+        )
 
     def _analysis_jobs(self, name: str, analysis: Analysis) -> list[Job]:
         study, source, people = self.study, self.study.locks[self.lock], self.people[name]
@@ -94,7 +96,9 @@ class LockPlanner:
         per_fit = seconds_per_fit(people, analysis.marker_model(), analysis.risk_model())
         jobs: list[Job] = []
 
-        def add(stage: str, settings: dict[str, Any], *inputs: str, fits: float = 50, **more: Any) -> Job:
+        def add(
+            stage: str, settings: dict[str, Any], *inputs: str, fits: float = 50, **more: Any
+        ) -> Job:
             size = {"people": people, "seconds": fits * per_fit}
             jobs.append(make_job(stage, f"{self.lock}/{name}", settings, inputs, **size, **more))
             return jobs[-1]
@@ -103,7 +107,9 @@ class LockPlanner:
             "source": source.model_dump(mode="json", include=set(Source.model_fields))
             | {"data": [_unplaced(table) for table in source.data]},
             "columns": study.columns.model_dump(mode="json"),
-            "measurements": analysis.model_dump(mode="json", include=set(Measurements.model_fields)),
+            "measurements": analysis.model_dump(
+                mode="json", include=set(Measurements.model_fields)
+            ),
         }
         jobs.append(self._reading_job("ingest", name, source.data, read))
         design = {"design": analysis.design(study.schedule, source.closeout)}
@@ -113,8 +119,12 @@ class LockPlanner:
 
         replicates = study.bootstrap.replicates
         shards = [
-            add("bootstrap", models | streams | {"range": part}, cohort, fit, fits=part[1] - part[0])
-            for part in ranges(replicates, study.bootstrap.shards or self._shards(replicates * per_fit))
+            add(
+                "bootstrap", models | streams | {"range": part}, cohort, fit, fits=part[1] - part[0]
+            )
+            for part in ranges(
+                replicates, study.bootstrap.shards or self._shards(replicates * per_fit)
+            )
         ]
         # How the replicates are split changes nothing, so the shards' keys stay out of this one.
         gathered = add(
@@ -140,7 +150,10 @@ class LockPlanner:
     def _report_job(self, jobs: list[Job]) -> Job:
         source, versions = self.study.locks[self.lock], environment()
         named = [
-            {"name": Path(table.path).name, "sha256": self.exports[location(table, self.folder)].sha256}
+            {
+                "name": Path(table.path).name,
+                "sha256": self.exports[location(table, self.folder)].sha256,
+            }
             for table in tables_of(self.study, self.lock)
         ]
         settings = {
@@ -151,7 +164,9 @@ class LockPlanner:
             "provenance": {
                 "tables": named[: len(source.data)],
                 "other_exports": named[len(source.data) :],
-                "versions": {k: versions[k] for k in ("vecurve", "python", "numpy", "scipy", "pandas")},
+                "versions": {
+                    k: versions[k] for k in ("vecurve", "python", "numpy", "scipy", "pandas")
+                },
                 "code_digest": numbers_digest(jobs),
             },
         }

@@ -61,7 +61,9 @@ def _plan_locks(study: Study, locks: list[str], config: Path, cores: int) -> dic
     return planned
 
 
-def _across_locks(study: Study, locks: list[str], planned: dict[str, Bundle], results: Path) -> Bundle:
+def _across_locks(
+    study: Study, locks: list[str], planned: dict[str, Bundle], results: Path
+) -> Bundle:
     """A sealed lock is read where it was published. It keeps its key, so sealing reruns nothing."""
     pairs, inputs, keys = [], [], []
     for lock in locks:
@@ -73,7 +75,9 @@ def _across_locks(study: Study, locks: list[str], planned: dict[str, Bundle], re
             manifest = read_manifest(results / lock)
             config, key = manifest.config, manifest.key
             names = [name for files in COMPARED_FILES.values() for name in files]
-            inputs += [f"{lock}/{analysis}/{name}" for analysis in config["analyses"] for name in names]
+            inputs += [
+                f"{lock}/{analysis}/{name}" for analysis in config["analyses"] for name in names
+            ]
         pairs += [(lock, analysis) for analysis in config["analyses"]]
         keys.append(key)
     settings = {"study": study.study, "results": pairs}

@@ -26,7 +26,9 @@ class Session:
 
     def record_end(self, outcome: str) -> None:
         current = {b.scope: b.key for b in self.plan.bundles if is_current(self.results, b)}
-        runlog.record(self.results, "ended", outcome=outcome, current=current, notes=self.plan.notes)
+        runlog.record(
+            self.results, "ended", outcome=outcome, current=current, notes=self.plan.notes
+        )
 
 
 def open_session(config: Path, results: Path | None, cores: int) -> Session:

@@ -65,7 +65,9 @@ class Workflow:
             self.session.record_end(event)
 
 
-def _open(configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int) -> "Session":
+def _open(
+    configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int
+) -> "Session":
     from vecurve.pipeline.session import open_session
 
     # The file is read afresh rather than through Snakemake's `config`, which merges files and

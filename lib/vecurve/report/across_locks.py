@@ -35,14 +35,20 @@ def _overview(name: str, locks: dict[str, AnalysisContent]) -> Table:
 
 
 def _coefficients(name: str, locks: dict[str, AnalysisContent]) -> Table:
-    terms = list({term: None for content in locks.values() for term in content.summary.coefficients})
+    terms = list(
+        {term: None for content in locks.values() for term in content.summary.coefficients}
+    )
     columns = [words("Term", terms)]
     for lock, content in locks.items():
         summary = content.summary
         rows = (summary.coefficients.get(term) for term in terms)
         caveat = "" if summary.verdict else "; not reliable"
         heading = f"{lock} ({numbers.level(summary.settings.questions.alpha)} CI{caveat})"
-        columns.append(with_limits(heading, (r and (r.estimate, r.lower, r.upper) for r in rows), numbers.number))
+        columns.append(
+            with_limits(
+                heading, (r and (r.estimate, r.lower, r.upper) for r in rows), numbers.number
+            )
+        )
     return Table(f"{name}/coefficients", "Coefficients", columns)
 
 
@@ -50,13 +56,17 @@ def _changes(name: str, steps: list[DataChanges]) -> Table:
     counts = [{count.what: count.number for count in step.counts} for step in steps]
     kinds = list({kind: None for counted in counts for kind in counted})
     columns = [
-        figures(f"{step.from_lock} to {step.to_lock}", (counted.get(k, 0) for k in kinds), numbers.count)
+        figures(
+            f"{step.from_lock} to {step.to_lock}", (counted.get(k, 0) for k in kinds), numbers.count
+        )
         for step, counted in zip(steps, counts, strict=True)
     ]
     return Table(f"{name}/changes", "What changed in the data", [words("Change", kinds), *columns])
 
 
-def _comparison(name: str, locks: dict[str, AnalysisContent], steps: list[DataChanges]) -> Comparison:
+def _comparison(
+    name: str, locks: dict[str, AnalysisContent], steps: list[DataChanges]
+) -> Comparison:
     tables = [_overview(name, locks), _coefficients(name, locks)]
     tables += [_changes(name, steps)] if steps else []
     scale = list(locks.values())[-1].summary.marker

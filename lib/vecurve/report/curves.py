@@ -37,7 +37,9 @@ def _line(axes: Axes, marker: Floats, values: Floats, style: Mapping[str, Any]) 
     return axes.plot(marker, values, **{**style, **omitted})[0]
 
 
-def _range(axes: Axes, marker: Floats, lower: Floats, upper: Floats, colour: str, alpha: float) -> Any:
+def _range(
+    axes: Axes, marker: Floats, lower: Floats, upper: Floats, colour: str, alpha: float
+) -> Any:
     lower = np.maximum(lower, -100)
     if _is_smooth(marker):
         return axes.fill_between(marker, lower, upper, color=colour, alpha=alpha, linewidth=0)
@@ -69,7 +71,9 @@ def efficacy(name: str, content: AnalysisContent) -> Picture:
     scale, level = summary.marker, numbers.level(summary.settings.questions.alpha)
     colour = BLUE if summary.verdict else GREY
     with sheet(f"{name}/efficacy") as page:
-        page.legend_space(["Estimate" if summary.verdict else "Unreliable", f"{level} CI", f"{level} band"])
+        page.legend_space(
+            ["Estimate" if summary.verdict else "Unreliable", f"{level} CI", f"{level} band"]
+        )
         (top,), (bottom,) = page.row(165), page.row(30)
         band = _range(top, curve.marker, curve.band_lower, curve.band_upper, colour, 0.13)
         interval = _range(top, curve.marker, curve.lower, curve.upper, colour, 0.27)
@@ -102,7 +106,9 @@ def risk(name: str, content: AnalysisContent) -> list[Picture]:
         "Vaccine": (curve.vaccine, curve.vaccine_lower, curve.vaccine_upper),
         "Placebo": (curve.placebo, curve.placebo_lower, curve.placebo_upper),
     }
-    difference = {"Placebo minus vaccine": (curve.difference, curve.difference_lower, curve.difference_upper)}
+    difference = {
+        "Placebo minus vaccine": (curve.difference, curve.difference_lower, curve.difference_upper)
+    }
     pictures = []
     for part, title, series, styles in (
         ("risk", "Risk", arms, SERIES),
@@ -121,7 +127,9 @@ def risk(name: str, content: AnalysisContent) -> list[Picture]:
             percent_axis(axes.yaxis)
             _marker_axis(axes, scale, curve.marker)
             page.label([axes], [scale.label])
-            courses = (f"{k} {_course(scale, curve.marker, v[0], numbers.risk)}" for k, v in series.items())
+            courses = (
+                f"{k} {_course(scale, curve.marker, v[0], numbers.risk)}" for k, v in series.items()
+            )
             pictures.append(
                 page.picture(
                     f"{title}{when}, averaged over any covariates, with {level} intervals.",
@@ -174,7 +182,9 @@ def forest(name: str, summaries: Mapping[str, Summary], caption: str) -> Picture
         for row, (label, summary) in enumerate(summaries.items()):
             ratio = summary.high_against_low
             if summary.verdict is None:
-                axes.annotate("no verdict", (0, row), (4, -3), textcoords="offset points", color=GREY)
+                axes.annotate(
+                    "no verdict", (0, row), (4, -3), textcoords="offset points", color=GREY
+                )
                 described.append(f"{label}: no verdict")
                 continue
             logs = np.log10(np.clip([ratio.lower, ratio.estimate, ratio.upper], 1e-6, 1e6))

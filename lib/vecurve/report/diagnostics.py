@@ -11,7 +11,9 @@ from vecurve.stats.scale import Scale
 
 def incidence(name: str, evidence: Evidence) -> Picture:
     with sheet(f"{name}/incidence") as page:
-        page.legend_space([f"{arm}, {how}" for arm in ("Vaccine", "Placebo") for how in ("observed", "model")])
+        page.legend_space(
+            [f"{arm}, {how}" for arm in ("Vaccine", "Placebo") for how in ("observed", "model")]
+        )
         (axes,), handles = page.row(140), []
         for arm, style in zip((evidence.vaccine, evidence.placebo), SERIES, strict=False):
             handles += axes.plot(evidence.edges[1:], arm.observed, **(style | {"linestyle": ""}))
@@ -20,7 +22,11 @@ def incidence(name: str, evidence: Evidence) -> Picture:
         axes.set(ylabel="Cumulative incidence", ylim=(0, None))
         percent_axis(axes.yaxis)
         page.label([axes], ["Time"])
-        ends = [numbers.risk(v[-1]) for a in (evidence.placebo, evidence.vaccine) for v in (a.observed, a.implied)]
+        ends = [
+            numbers.risk(v[-1])
+            for a in (evidence.placebo, evidence.vaccine)
+            for v in (a.observed, a.implied)
+        ]
         return page.picture(
             "Cumulative incidence: Kaplan–Meier estimates, and what the fitted model implies.",
             "Cumulative incidence by arm. At the end, placebo {} observed and {} implied; vaccine "
@@ -32,7 +38,9 @@ def prediction(name: str, bins: Prediction, marker: Scale, predictor: Scale) -> 
     with sheet(f"{name}/prediction") as page:
         page.legend_space([f"{marker.label}: mean and SD"])
         (axes,) = page.row(150)
-        page.legend([axes.errorbar(bins.predictor, bins.marker, bins.marker_sd, fmt="o", color=BLUE)])
+        page.legend(
+            [axes.errorbar(bins.predictor, bins.marker, bins.marker_sd, fmt="o", color=BLUE)]
+        )
         for axis, scale, limits in (
             (axes.xaxis, predictor, axes.get_xlim()),
             (axes.yaxis, marker, axes.get_ylim()),
@@ -58,7 +66,9 @@ def residuals(name: str, found: Residuals) -> Picture:
         axes.set_ylabel("Density")
         page.label([axes], ["Residual, in standard deviations"])
         two = numbers.fixed(2)
-        shape = f"Skewness is {two(found.skewness)}, and excess kurtosis {two(found.excess_kurtosis)}."
+        shape = (
+            f"Skewness is {two(found.skewness)}, and excess kurtosis {two(found.excess_kurtosis)}."
+        )
         return page.picture(
             f"Weighted residuals of the marker's regression. {shape}",
             f"A histogram of residuals beside the normal curve. {shape}",

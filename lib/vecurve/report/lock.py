@@ -29,7 +29,9 @@ class Section:
         pictures = []
         if evidence.prediction and summary.predictor:
             bins = evidence.prediction
-            pictures.append(diagnostics.prediction(self.name, bins, summary.marker, summary.predictor))
+            pictures.append(
+                diagnostics.prediction(self.name, bins, summary.marker, summary.predictor)
+            )
         if evidence.residuals:
             pictures.append(diagnostics.residuals(self.name, evidence.residuals))
         return pictures
@@ -40,7 +42,9 @@ class Section:
         if relaxed := found.a4_relaxed:
             other = {"A4 relaxed": (curve.marker, relaxed.ve, relaxed.lower, relaxed.upper)}
             caption = "Efficacy with the predictor in the risk model, and its interval."
-            pictures.append(curves.compared(f"{self.name}/a4_relaxed", scale, main | other, caption))
+            pictures.append(
+                curves.compared(f"{self.name}/a4_relaxed", scale, main | other, caption)
+            )
         if found.closeout_shifted:
             shifted = {
                 f"{row.shift_in_sd:+g} SD".replace("-", "−"): (curve.marker, row.ve, None, None)
@@ -48,7 +52,9 @@ class Section:
                 if row.shift_in_sd in (-0.5, -0.2, 0.2, 0.5)
             }
             caption = "Efficacy with a shift added to every closeout value."
-            pictures.append(curves.compared(f"{self.name}/closeout_shifts", scale, main | shifted, caption))
+            pictures.append(
+                curves.compared(f"{self.name}/closeout_shifts", scale, main | shifted, caption)
+            )
         return pictures
 
 
@@ -67,7 +73,9 @@ def _markers_table(content: LockContent) -> Table:
                 (r and (r.estimate, r.lower, r.upper) for r in ratios),
                 lambda ratio: numbers.number(ratio, 2),
             ),
-            figures("p", (s and s.tests.sufficiency.p_value for s in shown.values()), numbers.p_value),
+            figures(
+                "p", (s and s.tests.sufficiency.p_value for s in shown.values()), numbers.p_value
+            ),
             figures("Holm p", (s and content.holm[k] for k, s in shown.items()), numbers.p_value),
         ],
     )

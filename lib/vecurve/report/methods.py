@@ -18,10 +18,14 @@ def _model(summary: Summary) -> list[str]:
     transformed = "" if scale.transform == "none" else f" on the {scale.transform} scale"
     points = [on_assay(scale, point) for point in shape.points]
     term = {
-        "linear": "a linear term in the level's rank" if scale.levels else f"a linear term{transformed}",
+        "linear": "a linear term in the level's rank"
+        if scale.levels
+        else f"a linear term{transformed}",
         "factor": "a term for each level",
         "spline": f"a natural cubic spline{transformed}",
-    }[shape.kind] + (f" ({'knots at ' * (shape.kind == 'spline')}{_listed(points)})" if points else "")
+    }[shape.kind] + (
+        f" ({'knots at ' * (shape.kind == 'spline')}{_listed(points)})" if points else ""
+    )
     adjusted = list(summary.covariates)
     if summary.predictor and design.predictor_affects_risk:
         adjusted.append(summary.predictor.label)

@@ -143,7 +143,9 @@ class Sheet:
         width, height = self.width, self._height
         self.figure.set_size_inches(width / 72, height / 72)
         for axes, left, top, across, down in self._placed:
-            axes.set_position((left / width, 1 - (top + down) / height, across / width, down / height))
+            axes.set_position(
+                (left / width, 1 - (top + down) / height, across / width, down / height)
+            )
         text = io.StringIO()
         unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         FigureCanvasSVG(self.figure).print_svg(text, metadata=unstamped)

@@ -32,7 +32,10 @@ def _measures(
     """One column, or none if no row has this measure."""
     rows = list(values)
     cells = [f"{show(m.value)} ({show(m.mcse)})" if m else ABSENT for m in rows]
-    data = {heading: [m and m.value for m in rows], f"{heading}: MCSE": [m and m.mcse for m in rows]}
+    data = {
+        heading: [m and m.value for m in rows],
+        f"{heading}: MCSE": [m and m.mcse for m in rows],
+    }
     return [Column(heading, cells, data)] if any(rows) else []
 
 
@@ -44,7 +47,9 @@ def _which(performance: Performance, rows: Sequence[DesignRow | EstimateRow]) ->
 
 def _design_tables(performance: Performance, rows: list[DesignRow]) -> list[Table]:
     def means(heading: str, name: str) -> Column:
-        return figures(heading, ((m := getattr(row, name)) and m.value for row in rows), numbers.count)
+        return figures(
+            heading, ((m := getattr(row, name)) and m.value for row in rows), numbers.count
+        )
 
     def rates(**headings: str) -> list[Column]:
         return [
@@ -59,13 +64,19 @@ def _design_tables(performance: Performance, rows: list[DesignRow]) -> list[Tabl
         means("Predictor assays", "predictor_assays"),
         means("Placebo cases", "placebo_cases"),
     ]
-    failures = rates(failed="Failed fits", withheld="No verdict", failed_replicates="Failed replicates")
+    failures = rates(
+        failed="Failed fits", withheld="No verdict", failed_replicates="Failed replicates"
+    )
     levels = rates(rejects="Test alone rejects", band_coverage="Band covers")
     checks = rates(rejects_constant_ve="Not constant", rejects_linearity="Not linear")
     checks += [c for k in CHECKS for c in _measures(f"{k} %", (r.fires[k] for r in rows), _percent)]
     return [
-        Table("power", "Power to conclude that efficacy rises", which + sizes + rates(power="Power")),
-        Table("failures", "Failures, and the test and band among the fits", which + failures + levels),
+        Table(
+            "power", "Power to conclude that efficacy rises", which + sizes + rates(power="Power")
+        ),
+        Table(
+            "failures", "Failures, and the test and band among the fits", which + failures + levels
+        ),
         *([Table("checks", "How often other tests reject", which + checks)] if checks else []),
     ]
 
@@ -86,7 +97,9 @@ def _estimate_table(performance: Performance, quantity: str, rows: list[Estimate
 
 def _settings(performance: Performance) -> Table:
     values = {
-        field.name: dict.fromkeys(str(getattr(c.scenario, field.name)) for c in performance.grid.cells)
+        field.name: dict.fromkeys(
+            str(getattr(c.scenario, field.name)) for c in performance.grid.cells
+        )
         for field in fields(Scenario)
     }
     columns = [words("Setting", values), words("Values", ("; ".join(v) for v in values.values()))]

@@ -28,7 +28,12 @@ def _described(labels: Mapping[str, str]) -> str:
 def true_curves(performance: Performance) -> Picture:
     distinct = {
         "β1 {:g}, β3 {:g}".format(*cell.scenario.beta[::2]).replace("-", "−")
-        + (f", bend {cell.scenario.bend:g}" if cell.scenario.bend else ""): (c.marker, c.ve, None, None)
+        + (f", bend {cell.scenario.bend:g}" if cell.scenario.bend else ""): (
+            c.marker,
+            c.ve,
+            None,
+            None,
+        )
         for cell, c in zip(performance.grid.cells, performance.curves, strict=True)
     }
     shown = dict(list(distinct.items())[: len(SERIES)])
@@ -59,8 +64,14 @@ def power_plots(performance: Performance, designs: list[DesignRow]) -> list[Pict
         assert row.marker_assays
         assert row.predictor_assays
         others = {k: v for k, v in performance.grid.labels[row.cell].items() if k != axis}
-        point = (row.marker_assays.value + row.predictor_assays.value, row.power.value, 1.96 * row.power.mcse)
-        series.setdefault(row.analysis, {}).setdefault(_described(others) or "Power", []).append(point)
+        point = (
+            row.marker_assays.value + row.predictor_assays.value,
+            row.power.value,
+            1.96 * row.power.mcse,
+        )
+        series.setdefault(row.analysis, {}).setdefault(_described(others) or "Power", []).append(
+            point
+        )
 
     pictures = []
     for number, (analysis, lines) in enumerate(series.items(), 1):
@@ -102,7 +113,10 @@ def performance_plots(performance: Performance, designs: list[DesignRow]) -> lis
     for part in range(parts):
         rows = designs[part * len(designs) // parts : (part + 1) * len(designs) // parts]
         labels = [
-            wrapped(", ".join(filter(None, [r.analysis, _described(performance.grid.labels[r.cell])])), 210)
+            wrapped(
+                ", ".join(filter(None, [r.analysis, _described(performance.grid.labels[r.cell])])),
+                210,
+            )
             for r in rows
         ]
         widest = max(text_width(line) for label in labels for line in label.split("\n"))
@@ -112,10 +126,19 @@ def performance_plots(performance: Performance, designs: list[DesignRow]) -> lis
             panels = page.row(each * len(rows), left=widest + 14, panels=3, gap=28)
             for axes, measure in zip(panels, ("bias", "efficiency", "coverage"), strict=True):
                 handles = [
-                    _dots(axes, [getattr(found[r.cell, r.analysis, q], measure) for r in rows], (k - 1) / 4, SERIES[k])
+                    _dots(
+                        axes,
+                        [getattr(found[r.cell, r.analysis, q], measure) for r in rows],
+                        (k - 1) / 4,
+                        SERIES[k],
+                    )
                     for k, q in enumerate(shown)
                 ]
-                ideal = {"bias": 0, "efficiency": 1, "coverage": 1 - performance.grid.cells[0].alpha}
+                ideal = {
+                    "bias": 0,
+                    "efficiency": 1,
+                    "coverage": 1 - performance.grid.cells[0].alpha,
+                }
                 axes.axvline(ideal[measure], color=GREY, linewidth=0.6)
                 axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[])
                 if measure != "bias":

@@ -51,4 +51,6 @@ def with_limits(
     rows = list(values)
     cells = [f"{show(r[0])} ({show(r[1])} to {show(r[2])})" if r else ABSENT for r in rows]
     names = (heading, f"{heading}: lower", f"{heading}: upper")
-    return Column(heading, cells, {name: [r and r[k] for r in rows] for k, name in enumerate(names)})
+    return Column(
+        heading, cells, {name: [r and r[k] for r in rows] for k, name in enumerate(names)}
+    )

@@ -22,7 +22,9 @@ def efficacy(name: str, summary: Summary) -> Table:
         "Efficacy at a low, a middling and a high response",
         [
             words(summary.marker.label, (on_assay(summary.marker, row.marker) for row in rows)),
-            with_limits(f"Efficacy {_ci(summary)}", ((r.ve, r.lower, r.upper) for r in rows), percent),
+            with_limits(
+                f"Efficacy {_ci(summary)}", ((r.ve, r.lower, r.upper) for r in rows), percent
+            ),
         ],
     )
 
@@ -47,7 +49,10 @@ def thresholds(name: str, summary: Summary) -> Table:
 
 def bridging(name: str, summary: Summary) -> Table:
     rows = summary.bridging
-    notes = ("; ".join(f"{c.what}: {c.number}" for c in (*r.reading.left_out, *r.reading.recoded)) for r in rows)
+    notes = (
+        "; ".join(f"{c.what}: {c.number}" for c in (*r.reading.left_out, *r.reading.recoded))
+        for r in rows
+    )
     return Table(
         f"{name}/bridging",
         "Predicted overall efficacy in new groups",
@@ -55,7 +60,11 @@ def bridging(name: str, summary: Summary) -> Table:
             words("Group", (row.group for row in rows)),
             figures("People", (row.people for row in rows), count),
             figures("Outside the trial's range", (row.outside_range for row in rows), count),
-            with_limits(f"Efficacy {_ci(summary)}", ((r.ve.estimate, r.ve.lower, r.ve.upper) for r in rows), percent),
+            with_limits(
+                f"Efficacy {_ci(summary)}",
+                ((r.ve.estimate, r.ve.lower, r.ve.upper) for r in rows),
+                percent,
+            ),
             words("Left out or recoded", (note or "nothing" for note in notes)),
         ],
     )
@@ -71,10 +80,16 @@ def coefficients(name: str, content: AnalysisContent) -> Table:
         f"Coefficients, as log hazard ratios{unit}",
         [
             words("Term", summary.coefficients),
-            with_limits(f"Estimate {_ci(summary)}", ((r.estimate, r.lower, r.upper) for r in rows), number),
+            with_limits(
+                f"Estimate {_ci(summary)}", ((r.estimate, r.lower, r.upper) for r in rows), number
+            ),
             figures(f"{source} SE", (row.se for row in rows), number),
             *([] if sandwich is None else [figures("Sandwich SE", sandwich, number)]),
-            *([figures("Two-sided p", (r.p_value for r in rows), p_value)] if summary.verdict else []),
+            *(
+                [figures("Two-sided p", (r.p_value for r in rows), p_value)]
+                if summary.verdict
+                else []
+            ),
         ],
     )
 
@@ -132,13 +147,19 @@ def flow(name: str, summary: Summary) -> Table:
         *((c.what, c.number, None, None) for c in reading.recoded),
     ]
     steps, *counts = zip(*rows, strict=True)
-    columns = [figures(k, v, count) for k, v in zip(("All", "Placebo", "Vaccine"), counts, strict=True)]
-    return Table(f"{name}/flow", "From exported rows to each subset", [words("Step", steps), *columns])
+    columns = [
+        figures(k, v, count) for k, v in zip(("All", "Placebo", "Vaccine"), counts, strict=True)
+    ]
+    return Table(
+        f"{name}/flow", "From exported rows to each subset", [words("Step", steps), *columns]
+    )
 
 
 def intervals(name: str, evidence: Evidence) -> Table:
     edges = evidence.edges
-    columns = [words("Interval", (f"{a:g} to {b:g}" for a, b in zip(edges, edges[1:], strict=False)))]
+    columns = [
+        words("Interval", (f"{a:g} to {b:g}" for a, b in zip(edges, edges[1:], strict=False)))
+    ]
     for label, arm in (("Placebo", evidence.placebo), ("Vaccine", evidence.vaccine)):
         columns += [
             figures(f"{label} at risk", arm.at_risk, count),

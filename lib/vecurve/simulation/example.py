@@ -58,7 +58,9 @@ def write_exports(folder: Path) -> None:
         if name == "final":
             columns["closeout_titre"] = _titres(trial.marker + 2.3, trial.has_closeout)
         shuffled = {column: np.array(values)[order] for column, values in columns.items()}
-        write_csv(folder / f"{name}.csv", {"id": [f"SIM{k:04}" for k in range(1, n + 1)], **shuffled})
+        write_csv(
+            folder / f"{name}.csv", {"id": [f"SIM{k:04}" for k in range(1, n + 1)], **shuffled}
+        )
 
 
 if __name__ == "__main__":

@@ -121,7 +121,8 @@ def measure_performance(grid: Grid, outcomes: Outcomes) -> Performance:
                 for k, (quantity, truth) in enumerate(
                     zip(QUANTITIES, true_values(cell.scenario), strict=True)
                 )
-                if np.isfinite(truth) and (k >= 3 or cell.approaches[name].risk_model.shape == "linear")
+                if np.isfinite(truth)
+                and (k >= 3 or cell.approaches[name].risk_model.shape == "linear")
             ]
             designs.append(_design_row(index, name, cell, outcomes, mine))
     curves = tuple(TrueCurve(*cell.scenario.true_curve()) for cell in grid.cells)
@@ -180,7 +181,9 @@ def _estimate_row(
     )
 
 
-def _design_row(index: int, analysis: str, cell: Cell, outcomes: Outcomes, mine: Flags) -> DesignRow:
+def _design_row(
+    index: int, analysis: str, cell: Cell, outcomes: Outcomes, mine: Flags
+) -> DesignRow:
     facts, causes = dict(zip(PER_TRIAL, outcomes.facts[mine].T, strict=True)), outcomes.cause[mine]
     return DesignRow(
         index,

@@ -24,7 +24,15 @@ from vecurve.stats.subjects import Subjects
 
 # log_hr_* is log(1 − VE) at that percentile of the marker; log_risk is the placebo arm's at its
 # median, from the first visit to the last.
-QUANTITIES = ("vaccine", "marker", "vaccine:marker", "log_hr_10", "log_hr_50", "log_hr_90", "log_risk")
+QUANTITIES = (
+    "vaccine",
+    "marker",
+    "vaccine:marker",
+    "log_hr_10",
+    "log_hr_50",
+    "log_hr_90",
+    "log_risk",
+)
 PER_QUANTITY = ("estimate", "se", "sandwich_se", "percentile_covers", "complete")
 CHECKS = ("A2", "A3", "A4", "A5", "PH")
 PER_TRIAL = (
@@ -110,7 +118,9 @@ def _analyse(
 ) -> None:
     """Fill in `quantities` and `facts`. `complete` remembers this trial's complete-data fits."""
     scenario, alpha = cell.scenario, cell.alpha
-    cohort = _cohort(trial.subjects("BIP" in approach.uses, "CPV" in approach.uses), approach.design)
+    cohort = _cohort(
+        trial.subjects("BIP" in approach.uses, "CPV" in approach.uses), approach.design
+    )
     estimator = checked_estimator(cohort, approach.marker_model, approach.risk_model)
     found = identification(cohort, approach.marker_model)
     facts["effective_cases"] = found.effective_cases
@@ -118,7 +128,9 @@ def _analyse(
     estimate = gather(estimator, fit, bootstrap(estimator, fit, streams, range(cell.replicates)))
 
     weights, truth = _weights(scenario, fit.shape, len(fit.terms)), true_values(scenario)
-    values = _quantities(scenario, cohort, fit.shape, np.vstack([estimate.parameters, estimate.draws]))
+    values = _quantities(
+        scenario, cohort, fit.shape, np.vstack([estimate.parameters, estimate.draws])
+    )
     quantities[:, 0] = values[0]
     quantities[:-1, 1] = np.sqrt(np.sum(weights @ estimate.covariance * weights, axis=1))
     quantities[-1, 1] = values[1:, -1].std(ddof=1)

@@ -42,7 +42,9 @@ class Trial:
             event=self.event,
             marker=np.where(self.has_marker[:, None], self.readings, np.nan),
             marker_scale=Scale("marker", "marker"),
-            closeout=np.where(self.has_closeout[:, None], self.readings, np.nan) if closeout else None,
+            closeout=np.where(self.has_closeout[:, None], self.readings, np.nan)
+            if closeout
+            else None,
             predictor=baseline if predictor else None,
             predictor_scale=Scale("predictor", "predictor") if predictor else None,
         )
@@ -110,7 +112,15 @@ class Scenario:
             else np.sqrt(self.marker_variance) * predictor
         )
         return Trial(
-            vaccine, time, event, marker, readings, predictor, has_marker, has_closeout, has_predictor
+            vaccine,
+            time,
+            event,
+            marker,
+            readings,
+            predictor,
+            has_marker,
+            has_closeout,
+            has_predictor,
         )
 
     def log_hazard_ratio(self, marker: Floats) -> Floats:

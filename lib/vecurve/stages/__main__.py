@@ -22,7 +22,12 @@ def main() -> int:
 
     # These must be set before NumPy and Matplotlib are imported. BLAS threads would fight the
     # other jobs for cores and change the order of sums; a machine's fonts would change figures.
-    threads = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+    threads = (
+        "OPENBLAS_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    )
     os.environ.update(dict.fromkeys(threads, "1"))
     os.environ.update(MPLCONFIGDIR=str(Path(".work/.cache").resolve()), MPL_IGNORE_SYSTEM_FONTS="1")
     from vecurve.stages.task import Task

@@ -13,6 +13,8 @@ def run(task: Task) -> None:
     source = Source.model_validate(described | {"data": located(task, described["data"])})
     columns = Columns.model_validate(task.settings["columns"])
     measurements = Measurements.model_validate(task.settings["measurements"])
-    (subjects,) = read_lock(source, columns, {task.folder.parent.name: measurements}, Path()).values()
+    (subjects,) = read_lock(
+        source, columns, {task.folder.parent.name: measurements}, Path()
+    ).values()
     confirm_unchanged(task)
     task.save("subjects.npz", subjects)

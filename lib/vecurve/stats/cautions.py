@@ -22,7 +22,9 @@ SANDWICH_RATIO = 1.25
 SKEWED = 0.75
 
 
-def reliability(found: Identification, cohort: Cohort, fit: Fit, estimate: Estimate) -> Iterator[Notice]:
+def reliability(
+    found: Identification, cohort: Cohort, fit: Fit, estimate: Estimate
+) -> Iterator[Notice]:
     if found.weak:
         yield Notice(
             "weak_identification",

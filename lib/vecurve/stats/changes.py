@@ -78,7 +78,10 @@ def _values(subjects: Subjects) -> Iterator[tuple[str, Values]]:
     if subjects.covariate_values is not None:
         for covariate, values in zip(subjects.covariates, subjects.covariate_values.T, strict=True):
             labels = np.array(covariate.levels)
-            yield f"covariate {covariate.name}", labels[values.astype(int)] if len(labels) else values
+            yield (
+                f"covariate {covariate.name}",
+                labels[values.astype(int)] if len(labels) else values,
+            )
     if subjects.stratum is not None and subjects.stratum_names:
         yield "stratum", np.array(subjects.stratum_names)[subjects.stratum]
     if subjects.weight is not None:

@@ -9,7 +9,9 @@ from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.settings import MarkerModel, RiskModel
 
 
-def checked_estimator(cohort: Cohort, marker_model: MarkerModel, risk_model: RiskModel) -> Estimator:
+def checked_estimator(
+    cohort: Cohort, marker_model: MarkerModel, risk_model: RiskModel
+) -> Estimator:
     """Raises InputError for an arm without cases, collinear covariates, an empty cell, and such."""
     if cohort.fraction is None:
         for k in np.unique(cohort.interval[cohort.case]).tolist():

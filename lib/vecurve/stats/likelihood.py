@@ -101,7 +101,9 @@ class Likelihood:
         """Each person's gradient times `projection` (len(point), m), giving (n, m)."""
         size, person = len(self.terms), self.rows.person
         local = self.kernel.scores(self._theta(point))
-        by_set = np.column_stack([local[:, 0], (local[:, 0] * self.kernel.features).T, local[:, 3:]])
+        by_set = np.column_stack(
+            [local[:, 0], (local[:, 0] * self.kernel.features).T, local[:, 3:]]
+        )
         by_arm = [by_set @ (sets @ projection[:size]) for sets in self._sets]
         scores = np.where(self.cohort.vaccine[person, None], by_arm[1], by_arm[0])
         nothing = np.zeros((1, projection.shape[1]))

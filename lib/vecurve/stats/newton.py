@@ -91,7 +91,10 @@ def _newton(objective: Objective, point: Floats, tolerance: float) -> tuple[Maxi
         share = LONGEST_STEP / max(length, LONGEST_STEP)
         # Halve until the value rises, allowing for the rounding of a large sum.
         floor = value - 1e-13 * abs(value)
-        while not (trial := objective(moved := point + share * step)).value >= floor + 1e-4 * share * gain:
+        while (
+            not (trial := objective(moved := point + share * step)).value
+            >= floor + 1e-4 * share * gain
+        ):
             share /= 2
             if share * length < 1e-10:
                 return Maximum(point, value, iteration), False

@@ -191,7 +191,9 @@ class Tabulated(NuisanceModel):
         marginal = cohort.category * (len(self._levels) + 1)
         level = np.where(cohort.has_predictor, np.searchsorted(self._levels, cohort.predictor), -1)
         joint = marginal + level + 1
-        self._needed = np.unique(joint[~cohort.has_marker]) if not cohort.has_marker.all() else joint[:1]
+        self._needed = (
+            np.unique(joint[~cohort.has_marker]) if not cohort.has_marker.all() else joint[:1]
+        )
         self.n_laws = len(self._needed)
         if self.n_laws * len(self._atoms) > MAX_TABLE_CELLS:
             raise InputError(

@@ -75,7 +75,9 @@ def marker_effects(shape: Shape, parameters: Floats, marker: Floats) -> Floats:
     """(2, m, len(marker)): η without the covariates in each arm, for each row of parameters."""
     basis, q = shape.basis(marker), shape.size
     placebo = parameters[:, 1 : 1 + q] @ basis
-    return np.array([placebo, placebo + parameters[:, :1] + parameters[:, 1 + q : 1 + 2 * q] @ basis])
+    return np.array(
+        [placebo, placebo + parameters[:, :1] + parameters[:, 1 + q : 1 + 2 * q] @ basis]
+    )
 
 
 class Risks:

@@ -231,7 +231,9 @@ def _verdict(tests: Tests, alpha: float) -> Verdict:
     without: Necessity = "not_tested"
     if tests.necessity is not None:
         significant = tests.necessity.p_value < alpha
-        without = ("protects" if tests.necessity.ve > 0 else "harms") if significant else "not_shown"
+        without = (
+            ("protects" if tests.necessity.ve > 0 else "harms") if significant else "not_shown"
+        )
     return Verdict(tests.sufficiency.p_value < alpha, without)
 
 

@@ -51,7 +51,9 @@ class JointTest:
 
         df, left = len(values), max(observations - len(values), 1)
         statistic = float(values @ np.linalg.lstsq(np.atleast_2d(covariance), values)[0])
-        return cls(statistic, df, float(fdtrc(df, left, statistic * left / df / (observations - 1))))
+        return cls(
+            statistic, df, float(fdtrc(df, left, statistic * left / df / (observations - 1)))
+        )
 
 
 def holm(p_values: Floats) -> Floats:

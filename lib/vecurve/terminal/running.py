@@ -33,7 +33,9 @@ def run_with_progress(
             outcome = "success"
         except (VecurveError, OSError):
             outcome = "failure"
-            print(*session.plan.notes, sep="\n", end="\n" * bool(session.plan.notes), file=sys.stderr)
+            print(
+                *session.plan.notes, sep="\n", end="\n" * bool(session.plan.notes), file=sys.stderr
+            )
             raise
         finally:
             with suppress(OSError):  # on a full disk, the next run records that this one stopped

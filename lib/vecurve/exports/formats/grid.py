@@ -101,7 +101,9 @@ class _Body:
 
     def refuse_uneven_rows(self) -> None:
         if self.uneven:
-            first = f" and the first row {self.usual_width}" * (self.usual_width not in (0, self.width))
+            first = f" and the first row {self.usual_width}" * (
+                self.usual_width not in (0, self.width)
+            )
             raise InputError(
                 f"the header has {self.width} fields{first}, but "
                 f"{first_few(self.examples, self.uneven)}. Quote values that hold the delimiter, "

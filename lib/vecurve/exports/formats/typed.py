@@ -34,7 +34,9 @@ def of_arrow(array: Any, name: str) -> Cells:
         return Cells.of_text(text)
     # Through text, a single-precision 0.1 is the 0.1 that was entered and not 0.100000001.
     number = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return Cells(text.fill_null(""), number) if pa.types.is_integer(kind) else Cells.of_numbers(number)
+    return (
+        Cells(text.fill_null(""), number) if pa.types.is_integer(kind) else Cells.of_numbers(number)
+    )
 
 
 def _text(value: Any) -> str:

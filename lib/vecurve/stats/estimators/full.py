@@ -56,7 +56,8 @@ class Full(Estimator):
             both = known & cohort.has_predictor
             self._densities += [(both, width), (cohort.has_predictor, width - 1)]
         self._density_data = [
-            (np.flatnonzero(who), np.ascontiguousarray(columns[who].T)) for who, _ in self._densities
+            (np.flatnonzero(who), np.ascontiguousarray(columns[who].T))
+            for who, _ in self._densities
         ]
         self._names = [*self.names, *["the marker's distribution"] * (2 * width + 1)]
 

@@ -159,6 +159,8 @@ def proportional_hazards(mel: Mel, fit: Fit, streams: Streams) -> Check:
     def statistic(counts: Floats) -> Floats:
         point = mel.refit(fit, counts)
         with np.errstate(all="ignore"):
-            return score(point, likelihood.posterior(point)) + score(point, likelihood.measured(point))
+            return score(point, likelihood.posterior(point)) + score(
+                point, likelihood.measured(point)
+            )
 
     return _tested(statistic, cohort, streams)

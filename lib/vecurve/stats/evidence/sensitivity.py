@@ -25,7 +25,9 @@ def predictor_in_risk_model(mel: Mel, streams: Streams) -> Relaxed:
     cohort, shape = mel.cohort, mel.terms.shape
     known = cohort.has_predictor
     completed = cohort.interval == cohort.n_intervals
-    kind = np.where(cohort.cell >= 0, 6 + cohort.cell, 3 * cohort.vaccine + cohort.case + 2 * completed)
+    kind = np.where(
+        cohort.cell >= 0, 6 + cohort.cell, 3 * cohort.vaccine + cohort.case + 2 * completed
+    )
 
     def weighted(counts: Floats) -> Floats:
         people, measured = np.bincount(kind, counts), np.bincount(kind, counts * known)
@@ -40,7 +42,9 @@ def predictor_in_risk_model(mel: Mel, streams: Streams) -> Relaxed:
     relaxed = Mel(filled, mel.marker_model, shape)
     fit = relaxed.fit(counts=weighted(mel.everyone))
     size, marker = len(fit.terms), marker_grid(cohort)
-    weights = np.vstack([slope_weights(cohort, shape, size), log_ratio_weights(shape, size, marker)])
+    weights = np.vstack(
+        [slope_weights(cohort, shape, size), log_ratio_weights(shape, size, marker)]
+    )
 
     def statistic(counts: Floats) -> Floats:
         counts = weighted(counts)
@@ -79,5 +83,7 @@ def shifted_closeout(mel: Mel, streams: Streams) -> list[Shifted]:
         except EstimationError:
             continue
         change = coefficients - base
-        results.append(Shifted(step * sd, step, float(slope @ change), se / base_se, curve @ change))
+        results.append(
+            Shifted(step * sd, step, float(slope @ change), se / base_se, curve @ change)
+        )
     return results
