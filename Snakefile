@@ -1,10 +1,10 @@
-"""From trial exports to a report, for every lock and analysis in a config.
+# From trial exports to a report, for every lock and analysis in a config.
+#
+#     snakemake --cores N [--configfile CONFIG] [--config results=DIR]
+#
+# Without a config it runs the example. There is no `configfile:` directive, because Snakemake would
+# merge the example's locks and analyses into the user's study.
 
-    snakemake --cores N [--configfile CONFIG] [--config results=DIR]
-
-Without a config it runs the example. There is no `configfile:` directive, because Snakemake would
-merge the example's locks and analyses into the user's study.
-"""
 
 from pathlib import Path
 

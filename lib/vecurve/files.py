@@ -16,7 +16,7 @@ FORMAT = 1
 
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """Write under another name, flush to disk, then rename: a kill leaves the old file or the new."""
+    """Write under another name, flush, then rename: a kill leaves the old file or the new."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
     try:

@@ -33,7 +33,7 @@ def from_plain(kind: type[T], plain: Any, array: Callable[[Any], Any] | None = N
     return value
 
 
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def _rebuild(kind: Any, plain: Any, array: Callable[[Any], Any] | None) -> Any:

@@ -1,7 +1,6 @@
-"""Needs the cohort and the fit.
-
-Makes shards of replicates in parallel, then gathers them into the estimate and its covariance.
-"""
+# Needs the cohort and the fit.
+#
+# Makes shards of replicates in parallel, then gathers them into the estimate and its covariance.
 
 
 rule bootstrap:

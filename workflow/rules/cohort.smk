@@ -1,7 +1,6 @@
-"""Needs the subjects.
-
-Makes the cohort at risk, with its case-cohort, closeout and predictor subsets.
-"""
+# Needs the subjects.
+#
+# Makes the cohort at risk, with its case-cohort, closeout and predictor subsets.
 
 
 rule cohort:

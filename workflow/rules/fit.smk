@@ -1,7 +1,6 @@
-"""Needs the cohort and the nuisance distributions.
-
-Makes the point estimate, with its quadrature checked.
-"""
+# Needs the cohort and the nuisance distributions.
+#
+# Makes the point estimate, with its quadrature checked.
 
 
 rule fit:

@@ -1,7 +1,6 @@
-"""Needs the cohort, the fit and the gathered bootstrap.
-
-Makes the checks of the assumptions, which run beside the bootstrap, then the results.
-"""
+# Needs the cohort, the fit and the gathered bootstrap.
+#
+# Makes the checks of the assumptions, which run beside the bootstrap, then the results.
 
 
 rule evidence:

@@ -1,7 +1,6 @@
-"""Needs the lock's exports, and any files of markers for bridging.
-
-Makes one checked row per subject for an analysis, and the markers of the new groups.
-"""
+# Needs the lock's exports, and any files of markers for bridging.
+#
+# Makes one checked row per subject for an analysis, and the markers of the new groups.
 
 
 rule ingest:

@@ -1,7 +1,6 @@
-"""Needs the cohort.
-
-Makes the marker's estimated distributions, p(s | w) and p(s | b, w).
-"""
+# Needs the cohort.
+#
+# Makes the marker's estimated distributions, p(s | w) and p(s | b, w).
 
 
 rule nuisance:

@@ -1,7 +1,6 @@
-"""Needs the results of every analysis.
-
-Makes each lock's report, and the page across locks. Their receipts list the figures and tables.
-"""
+# Needs the results of every analysis.
+#
+# Makes each lock's report, and the page across locks. Their receipts list the figures and tables.
 
 
 rule report:

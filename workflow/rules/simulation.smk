@@ -1,7 +1,6 @@
-"""Needs only the config.
-
-Makes shards of simulated trials in parallel, then their summary and its page.
-"""
+# Needs only the config.
+#
+# Makes shards of simulated trials in parallel, then their summary and its page.
 
 
 rule simulate:

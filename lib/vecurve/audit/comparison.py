@@ -59,7 +59,7 @@ def _first_difference(old: Any, new: Any, place: str) -> str | None:
     elif _equal(old, new):
         return None
     else:
-        shown = f": {old} became {new}" if np.isscalar(old) and np.isscalar(new) else ""
+        shown = f": {old!s} became {new!s}" if np.isscalar(old) and np.isscalar(new) else ""
         return f"{place.removeprefix('.') or 'its length'}{shown}"
     return next(filter(None, (_first_difference(*part) for part in parts)), None)
 

@@ -39,7 +39,8 @@ def is_scratch(job: Job) -> bool:
 
 def sound_receipts(results: Path, bundle: Bundle) -> dict[str, dict[str, Any]]:
     """By key, for the finished jobs whose outputs are intact and agree with their inputs'."""
-    receipts, made = {}, {}
+    receipts = {}
+    made: dict[str, str] = {}
     for job in bundle.jobs[:-1]:
         try:
             receipt = read_json(results / job.file(RECEIPT))

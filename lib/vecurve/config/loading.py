@@ -61,7 +61,7 @@ def _too_deep(line: int) -> InputError:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """Scalars stay as typed, so `no`, `007` and `2024-06-30` are text until a key says otherwise."""
+    """Scalars stay as typed: `no`, `007` and `2024-06-30` are text until a key gives a type."""
     problems: list[str] = []
     try:
         root = _Composer(_text_of(path)).get_single_node()

@@ -30,7 +30,7 @@ def choices(texts: Iterable[str]) -> str:
 
 @dataclass
 class Ledger:
-    """Problems go to the user alone. The rest goes in the report, so it names no file or subject."""
+    """Problems go to the user alone. The rest is for the report, and names no file or subject."""
 
     problems: list[str] = field(default_factory=list)
     tables: list[TableReading] = field(default_factory=list)

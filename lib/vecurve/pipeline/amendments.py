@@ -32,15 +32,15 @@ def review_sealed(study: Study, lock: str, folder: Path, results: Path) -> tuple
     if not changes:
         return True, []
     return True, [
-        f"Lock {lock} is sealed and was left as it is, although {'; '.join(dict.fromkeys(changes))}. "
-        "An amendment needs a new lock name."
+        f"Lock {lock} is sealed and was left as it is, although "
+        f"{'; '.join(dict.fromkeys(changes))}. An amendment needs a new lock name."
     ]
 
 
 def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
-    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        if all(isinstance(item, dict) for item in then):
-            then, now = dict(enumerate(then, 1)), dict(enumerate(now, 1))
+    aligned = isinstance(then, list) and isinstance(now, list) and len(then) == len(now)
+    if aligned and all(isinstance(item, dict) for item in then):
+        then, now = dict(enumerate(then, 1)), dict(enumerate(now, 1))
     if isinstance(then, dict) and isinstance(now, dict):
         for name in then | now:
             inner = f"{key}.{name}".removeprefix(".")

@@ -58,7 +58,7 @@ def resolved_config(study: Study, lock: str) -> dict[str, Any]:
 
 
 class LockPlanner:
-    """`people` is the size of each analysis's cohort, and `cores` how many shards can run at once."""
+    """`people` is each analysis's size, and `cores` how many shards can run at once."""
 
     def __init__(
         self, study: Study, lock: str, folder: Path, people: Mapping[str, int], cores: int
@@ -99,7 +99,7 @@ class LockPlanner:
         def add(
             stage: str, settings: dict[str, Any], *inputs: str, fits: float = 50, **more: Any
         ) -> Job:
-            size = {"people": people, "seconds": fits * per_fit}
+            size: dict[str, Any] = {"people": people, "seconds": fits * per_fit}
             jobs.append(make_job(stage, f"{self.lock}/{name}", settings, inputs, **size, **more))
             return jobs[-1]
 

@@ -20,17 +20,18 @@ COMPARED_FILES = RESULT_FILES | {"ingest": ("subjects.npz",)}
 
 def make_plan(project: Project, config: Path, results: Path, cores: int) -> Plan:
     """Reads and checks the exports of every lock that is not sealed. Writes nothing."""
-    bundles, sealed, notes = [], [], []
+    bundles: list[Bundle] = []
+    sealed, notes = [], []
     if isinstance(project, Study):
         _refuse_overlap(project, config, results)
         sealed = [lock for lock in project.locks if is_sealed(results / lock)]
         planned = _plan_locks(project, [k for k in project.locks if k not in sealed], config, cores)
         compared: list[str] = []
         for lock in project.locks:
-            intact, found = True, []
+            intact = True
             if lock in sealed:
                 intact, found = review_sealed(project, lock, config.parent, results)
-            notes += found
+                notes += found
             compared += [lock] * intact
         bundles += planned.values()
         if len(compared) > 1:

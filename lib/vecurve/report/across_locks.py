@@ -46,7 +46,9 @@ def _coefficients(name: str, locks: dict[str, AnalysisContent]) -> Table:
         heading = f"{lock} ({numbers.level(summary.settings.questions.alpha)} CI{caveat})"
         columns.append(
             with_limits(
-                heading, (r and (r.estimate, r.lower, r.upper) for r in rows), numbers.number
+                heading,
+                ((r.estimate, r.lower, r.upper) if r else None for r in rows),
+                numbers.number,
             )
         )
     return Table(f"{name}/coefficients", "Coefficients", columns)

@@ -92,7 +92,7 @@ def efficacy(name: str, content: AnalysisContent) -> Picture:
         page.label([bottom], [scale.label])
         return page.picture(
             "Efficacy across the responses seen in vaccinees, whose distribution is in grey below. "
-            f"The interval holds at each response; the band holds for the whole curve at once.{cut}",
+            f"The interval holds at each response; the band, for the whole curve at once.{cut}",
             f"Vaccine efficacy against {scale.label}: "
             f"{_course(scale, curve.marker, curve.ve, numbers.percent)}.",
         )
@@ -197,5 +197,5 @@ def forest(name: str, summaries: Mapping[str, Summary], caption: str) -> Picture
         axes.set(xlim=(low, high), ylim=(len(labels) - 0.5, -0.5))
         axes.set_yticks(range(len(labels)), labels)
         assay_ticks(axes.xaxis, Scale("", "", "log10"), low, high)
-        page.label([axes], ["Hazard ratio at a high response over that at a low one"])
+        page.label([axes], ["Hazard ratio, high response over low"])
         return page.picture(caption, f"Ratios of hazard ratios. {'; '.join(described)}.")

@@ -61,7 +61,7 @@ class Section:
 def _markers_table(content: LockContent) -> Table:
     summaries = {name: analysis.summary for name, analysis in content.analyses.items()}
     shown = {name: summary if summary.verdict else None for name, summary in summaries.items()}
-    ratios = (s and s.high_against_low for s in shown.values())
+    ratios = (s.high_against_low if s else None for s in shown.values())
     level = numbers.level(next(iter(summaries.values())).settings.questions.alpha)
     return Table(
         "markers",
@@ -70,13 +70,19 @@ def _markers_table(content: LockContent) -> Table:
             words("Analysis", summaries),
             with_limits(
                 f"Ratio, high to low ({level} CI)",
-                (r and (r.estimate, r.lower, r.upper) for r in ratios),
+                ((r.estimate, r.lower, r.upper) if r else None for r in ratios),
                 lambda ratio: numbers.number(ratio, 2),
             ),
             figures(
-                "p", (s and s.tests.sufficiency.p_value for s in shown.values()), numbers.p_value
+                "p",
+                (s.tests.sufficiency.p_value if s else None for s in shown.values()),
+                numbers.p_value,
             ),
-            figures("Holm p", (s and content.holm[k] for k, s in shown.items()), numbers.p_value),
+            figures(
+                "Holm p",
+                (content.holm[k] if s else None for k, s in shown.items()),
+                numbers.p_value,
+            ),
         ],
     )
 

@@ -81,7 +81,8 @@ def _missing_markers(summary: Summary) -> list[str]:
 def _estimator(summary: Summary) -> list[str]:
     return [
         {
-            "mel": "Coefficients maximised the estimated likelihood, averaged over unknown responses.",
+            "mel": "Coefficients maximised the estimated likelihood, averaged over unknown "
+            "responses.",
             "full": "The risk model and the normal models of response and predictor were "
             "estimated together by maximum likelihood.",
             "acem": "Coefficients came from the approximate calibration-based EM algorithm.",
@@ -92,12 +93,14 @@ def _estimator(summary: Summary) -> list[str]:
 
 
 def _inference(summary: Summary) -> list[str]:
-    settings = summary.settings
+    settings, limits = summary.settings, "bootstrap percentiles"
+    if settings.risk_model.method == "imputation":
+        limits = "the pooled variance, except that risks use percentiles of posterior draws"
     return [
         f"The bootstrap drew {summary.numerics.replicates:,} resamples within arm (seed "
         f"{settings.seed}) and repeated every step on each.",
-        f"The {level(settings.questions.alpha)} intervals for efficacy are Wald intervals for the "
-        "log hazard ratio, the band uses the bootstrap's largest standardised deviation, and "
-        "intervals for risks and what derives from them are bootstrap percentiles.",
+        f"The {level(settings.questions.alpha)} intervals and the tests of single quantities use "
+        f"{limits}. The band widens the interval to the critical value of the largest "
+        "standardised deviation across the curve.",
         f"The test for a rise in efficacy is one-sided at {settings.questions.alpha:g}.",
     ]

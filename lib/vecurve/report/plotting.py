@@ -71,7 +71,7 @@ class Picture:
 
     @property
     def inline(self) -> Markup:
-        """Matplotlib has escaped the text. Ids that nothing refers to would repeat across figures."""
+        """Matplotlib has escaped the text. Unused ids would repeat across figures."""
         element = self.svg[self.svg.index("<svg") :]
         element = re.sub(r'<g id="[^"]*"', "<g", element)
         label = f'<svg role="img" aria-label="{escape(self.description)}"'
@@ -118,10 +118,11 @@ class Sheet:
         self._height += -(-len(labels) // self._columns) * (lines * LINE + 2) + 4
 
     def legend(self, handles: Sequence[Any]) -> None:
-        place = {"loc": "upper center", "ncols": self._columns, "borderaxespad": 0.4}
-        self.figure.legend(handles, self._labels, **place)
+        self.figure.legend(
+            handles, self._labels, loc="upper center", ncols=self._columns, borderaxespad=0.4
+        )
 
-    def row(self, height: float, left: float = 52, panels: int = 1, gap: float = 0) -> list[Axes]:
+    def row(self, height: float, left: float = 56, panels: int = 1, gap: float = 0) -> list[Axes]:
         self._height += 5
         each = (self.width - left - 16 - gap * (panels - 1)) / panels
         axes = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(panels)]
@@ -148,7 +149,7 @@ class Sheet:
             )
         text = io.StringIO()
         unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        FigureCanvasSVG(self.figure).print_svg(text, metadata=unstamped)
+        FigureCanvasSVG(self.figure).print_svg(text, metadata=unstamped)  # type: ignore[no-untyped-call]
         return Picture(self.name, caption, description, text.getvalue(), wide=width > 1.5 * WIDTH)
 
 

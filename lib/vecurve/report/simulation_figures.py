@@ -80,12 +80,11 @@ def power_plots(performance: Performance, designs: list[DesignRow]) -> list[Pict
         with sheet(f"power_{number}") as page:
             page.legend_space(list(lines))
             (axes,) = page.row(150)
-            page.legend(
-                [
-                    axes.errorbar(*zip(*sorted(points), strict=True), **style)
-                    for points, style in zip(lines.values(), SERIES, strict=False)
-                ]
-            )
+            handles = []
+            for points, style in zip(lines.values(), SERIES, strict=False):
+                assays, power, error = zip(*sorted(points), strict=True)
+                handles.append(axes.errorbar(assays, power, error, **style))
+            page.legend(handles)
             axes.set(ylabel="Power", ylim=(0, 1.02))
             axes.locator_params("x", nbins=5)
             percent_axis(axes.yaxis)

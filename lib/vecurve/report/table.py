@@ -8,6 +8,7 @@ from vecurve.report.numbers import Format
 from vecurve.storage import csv_text
 
 ABSENT = "–"
+_TO = "\N{NO-BREAK SPACE}to "
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def with_limits(
 ) -> Column:
     """Each value is an estimate and its lower and upper limits."""
     rows = list(values)
-    cells = [f"{show(r[0])} ({show(r[1])} to {show(r[2])})" if r else ABSENT for r in rows]
+    cells = [f"{show(r[0])} ({show(r[1])}{_TO}{show(r[2])})" if r else ABSENT for r in rows]
     names = (heading, f"{heading}: lower", f"{heading}: upper")
     return Column(
         heading, cells, {name: [r and r[k] for r in rows] for k, name in enumerate(names)}

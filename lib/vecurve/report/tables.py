@@ -1,5 +1,7 @@
 """The tables of one analysis."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from vecurve.report import numbers
@@ -157,9 +159,7 @@ def flow(name: str, summary: Summary) -> Table:
 
 def intervals(name: str, evidence: Evidence) -> Table:
     edges = evidence.edges
-    columns = [
-        words("Interval", (f"{a:g} to {b:g}" for a, b in zip(edges, edges[1:], strict=False)))
-    ]
+    columns = [words("Interval", (f"{a:g}–{b:g}" for a, b in pairwise(edges)))]
     for label, arm in (("Placebo", evidence.placebo), ("Vaccine", evidence.vaccine)):
         columns += [
             figures(f"{label} at risk", arm.at_risk, count),

@@ -1,7 +1,4 @@
-"""How each approach did over a scenario's trials, with Monte Carlo errors.
-
-The measures and their errors are the usual ones, as in Morris, White and Crowther (2019).
-"""
+"""How each approach did over a scenario's trials, with Monte Carlo errors."""
 
 from collections import Counter
 from dataclasses import dataclass, fields
@@ -27,6 +24,7 @@ class EstimateRow:
     """One quantity, over the trials that gave an estimate. `cell` indexes the grid.
 
     `efficiency` is the complete-data fit's variance over this approach's, on the same trials.
+    `coverage` is of the interval that a report gives. The two Wald measures are the paper's.
     """
 
     cell: int
@@ -38,7 +36,8 @@ class EstimateRow:
     mean_se: Measure | None
     mean_sandwich_se: Measure | None
     coverage: Measure | None
-    percentile_coverage: Measure | None
+    wald_coverage: Measure | None
+    wald_excludes_zero: Measure | None
     efficiency: Measure | None
 
 
@@ -101,7 +100,7 @@ def _flattened(row: EstimateRow | DesignRow) -> dict[str, Any]:
     if isinstance(row, DesignRow):
         values["failures"] = "; ".join(f"{cause} {n}" for cause, n in row.failures.items())
         values |= {f"fires_{check}": rate for check, rate in values.pop("fires").items()}
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in values.items():
         if value is None or isinstance(value, Measure):
             flat |= {name: value and value.value, f"{name}_mcse": value and value.mcse}
@@ -165,7 +164,7 @@ def _efficiency(complete: Floats, estimate: Floats) -> Measure | None:
 def _estimate_row(
     cell: int, analysis: str, quantity: str, truth: float, values: Floats, alpha: float
 ) -> EstimateRow:
-    estimate, se, sandwich_se, percentile_covers, complete = values.T
+    estimate, se, sandwich_se, covers, complete = values.T
     return EstimateRow(
         cell,
         analysis,
@@ -175,8 +174,9 @@ def _estimate_row(
         sd=_sd(estimate),
         mean_se=mean(se),
         mean_sandwich_se=mean(sandwich_se),
-        coverage=mean(np.abs(estimate - truth) <= critical_value(alpha) * se),
-        percentile_coverage=mean(percentile_covers),
+        coverage=mean(covers),
+        wald_coverage=mean(np.abs(estimate - truth) <= critical_value(alpha) * se),
+        wald_excludes_zero=mean(np.abs(estimate) > critical_value(alpha) * se),
         efficiency=_efficiency(complete, estimate),
     )
 

@@ -16,11 +16,13 @@ from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.evidence.collect import check_assumptions
 from vecurve.stats.feasibility import checked_estimator
 from vecurve.stats.identification import identification
+from vecurve.stats.percentile import Spread
 from vecurve.stats.risk import cumulative_hazard, marker_effects
 from vecurve.stats.selection import select_cohort
 from vecurve.stats.settings import Design, MarkerModel
 from vecurve.stats.shape import Shape
 from vecurve.stats.subjects import Subjects
+from vecurve.stats.wald import critical_value
 
 # log_hr_* is log(1 − VE) at that percentile of the marker; log_risk is the placebo arm's at its
 # median, from the first visit to the last.
@@ -33,7 +35,7 @@ QUANTITIES = (
     "log_hr_90",
     "log_risk",
 )
-PER_QUANTITY = ("estimate", "se", "sandwich_se", "percentile_covers", "complete")
+PER_QUANTITY = ("estimate", "se", "sandwich_se", "covers", "complete")
 CHECKS = ("A2", "A3", "A4", "A5", "PH")
 PER_TRIAL = (
     *("placebo_cases", "vaccine_cases", "marker_assays", "predictor_assays", "effective_cases"),
@@ -131,12 +133,12 @@ def _analyse(
     values = _quantities(
         scenario, cohort, fit.shape, np.vstack([estimate.parameters, estimate.draws])
     )
-    quantities[:, 0] = values[0]
-    quantities[:-1, 1] = np.sqrt(np.sum(weights @ estimate.covariance * weights, axis=1))
-    quantities[-1, 1] = values[1:, -1].std(ddof=1)
+    combined, risks = estimate.spread(weights), np.sort(values[1:, -1:], axis=0)
+    risk, z = Spread(values[0, -1:], risks.std(axis=0, ddof=1), risks), critical_value(alpha)
+    quantities[:, 0], quantities[:, 1] = values[0], np.r_[combined.se, risk.se]
     if (sandwich := estimator.sandwich(fit)) is not None:
         quantities[:-1, 2] = np.sqrt(np.sum(weights @ sandwich * weights, axis=1))
-    lower, upper = np.quantile(values[1:], [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
+    lower, upper = (np.r_[combined.limit(side), risk.limit(side)] for side in (-z, z))
     quantities[:, 3] = (lower <= truth) & (truth <= upper)
     if (approach.design, fit.shape) not in complete:
         complete[approach.design, fit.shape] = _complete_fit(scenario, trial, approach, fit.shape)
@@ -145,7 +147,7 @@ def _analyse(
     constant, linear = efficacy.shape_tests(estimate)
     warnings = cautions.reliability(found, cohort, fit, estimate)
     facts.update(
-        p_sufficiency=efficacy.sufficiency(estimate, cohort).p_value,
+        p_sufficiency=efficacy.Sufficiency.of(efficacy.slope(estimate, cohort)).p_value,
         p_constant=constant.p_value if constant else None,
         p_linear=linear.p_value if linear else None,
         band_covers=_band_covers(scenario, cohort, estimate, alpha),

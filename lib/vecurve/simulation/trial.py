@@ -132,7 +132,7 @@ class Scenario:
         spline = Shape("spline", tuple(self.landmarks))
         at_landmarks = np.vstack([np.ones(3), spline.basis(self.landmarks)]).T
         bump = np.linalg.solve(at_landmarks, [0.0, 1.0, 0.0])
-        return line + self.bend * (bump[0] + bump[1:] @ spline.basis(marker))
+        return np.asarray(line + self.bend * (bump[0] + bump[1:] @ spline.basis(marker)))
 
     def true_curve(self) -> tuple[Floats, Floats]:
         """Markers from the 1st percentile to the 99th, and VE at each."""
@@ -143,7 +143,7 @@ class Scenario:
     @cached_property
     def landmarks(self) -> Floats:
         """The marker's 10th, 50th and 90th percentiles."""
-        return np.quantile(self._population[0], LANDMARKS, method="inverted_cdf")
+        return np.asarray(np.quantile(self._population[0], LANDMARKS, method="inverted_cdf"))
 
     def placebo_risk_at(self, marker: float) -> float:
         """The true risk from the first visit to the last, without dropout."""

@@ -1,1 +1,1 @@
-"""One module for each rule of the workflow. A stage reads files, calls the statistics, and writes."""
+"""One module for each rule. A stage reads files, calls the statistics, and writes."""

@@ -13,6 +13,7 @@ from vecurve.arrays import Floats, Ints, Texts
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort import Cohort
 from vecurve.stats.estimators.base import Estimator, Fit
+from vecurve.stats.percentile import Spread
 from vecurve.stats.shape import Shape
 
 FEWEST_REPLICATES = 5
@@ -57,7 +58,7 @@ class Resampler:
         # NumPy promises that a bit generator's raw output never changes, but not that of
         # Generator.integers. Thirty-two bits are even to 1 part in 2,000 at the largest trial.
         n = len(self._size)
-        picks = stream.random_raw((n + 1) // 2).view("<u4")[:n] * self._size
+        picks: Any = stream.random_raw((n + 1) // 2).view("<u4")[:n] * self._size
         picks >>= 32
         picks += self._first
         return np.bincount(picks, minlength=n).astype(float)
@@ -127,6 +128,8 @@ class Estimate:
         The parameters in the replicates that succeeded, whose numbers are `numbers`.
     failures
         How many failed, by cause.
+    pooled
+        Whether Rubin's rules gave the estimate and covariance, and so give the limits too.
     """
 
     terms: tuple[str, ...]
@@ -136,6 +139,7 @@ class Estimate:
     draws: Floats
     numbers: Ints
     failures: dict[str, int]
+    pooled: bool = False
 
     @property
     def coefficients(self) -> Floats:
@@ -148,6 +152,12 @@ class Estimate:
     @property
     def replicates(self) -> int:
         return len(self.draws) + sum(self.failures.values())
+
+    def spread(self, weights: Floats) -> Spread:
+        """Of the combinations of the coefficients that the rows of `weights` give."""
+        se = np.sqrt(np.sum(weights @ self.covariance * weights, axis=1))
+        draws = None if self.pooled else np.sort(weights @ self.draws[:, : len(self.terms)].T).T
+        return Spread(weights @ self.coefficients, se, draws)
 
 
 def gather(estimator: Estimator, fit: Fit, replicates: Replicates) -> Estimate:
@@ -162,4 +172,6 @@ def gather(estimator: Estimator, fit: Fit, replicates: Replicates) -> Estimate:
         )
     parameters, covariance, draws = estimator.pool(fit, replicates.succeeded)
     numbers = replicates.number[~failed]
-    return Estimate(fit.terms, fit.shape, parameters, covariance, draws, numbers, failures)
+    return Estimate(
+        fit.terms, fit.shape, parameters, covariance, draws, numbers, failures, estimator.pools
+    )

@@ -19,7 +19,7 @@ DECISIVE_LEAD = 2.0
 MOST_FAILED = 0.10
 FEWEST_CASES = 30
 SANDWICH_RATIO = 1.25
-SKEWED = 0.75
+SKEWED = 0.5
 
 
 def reliability(
@@ -61,7 +61,7 @@ def reliability(
 
 
 def numerics(fit: Fit, estimate: Estimate, evidence: Evidence, alpha: float) -> Iterator[Notice]:
-    if estimate.replicates < (advised := round(10 / alpha)):
+    if estimate.replicates < (advised := round(20 / alpha)):
         yield Notice(
             "few_replicates",
             f"{estimate.replicates} bootstrap replicates leave much chance in intervals at this "
@@ -112,7 +112,8 @@ def modelling(
             yield Notice(
                 "skewed_marker",
                 f"The marker's residuals have skewness {shown.skewness:.1f}, but nuisance: normal "
-                "assumes none. Try a transform, or nuisance: residual.",
+                "assumes none, and can be badly biased by it, most of all with closeout values. "
+                "Try a transform, or nuisance: residual.",
             )
 
 

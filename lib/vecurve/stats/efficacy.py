@@ -5,6 +5,7 @@ mapped to VE = 1 − exp(log hazard ratio).
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -12,21 +13,23 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.stats.bootstrap import Estimate
 from vecurve.stats.cohort import Cohort
+from vecurve.stats.percentile import Spread
 from vecurve.stats.sampling import marker_distribution, weighted_quantiles
 from vecurve.stats.shape import Shape
-from vecurve.stats.wald import Contrast, JointTest, critical_value, normal_below
+from vecurve.stats.wald import JointTest, critical_value, normal_below
 
 GRID_POINTS = 101
 # A marker with no more values than this is shown at those values alone.
 FEW_VALUES = 9
+BAND_DRAWS = 20_000
 
 
-def marker_grid(cohort: Cohort, points: int = GRID_POINTS) -> Floats:
+def marker_grid(cohort: Cohort) -> Floats:
     """Values across the range observed in vaccinees."""
     values = np.unique(cohort.marker[cohort.has_marker & cohort.vaccine])
     if cohort.marker_scale.levels or len(values) <= FEW_VALUES:
         return values
-    return np.linspace(values[0], values[-1], points)
+    return np.linspace(values[0], values[-1], GRID_POINTS)
 
 
 def log_ratio_weights(shape: Shape, n_terms: int, marker: Floats) -> Floats:
@@ -37,11 +40,9 @@ def log_ratio_weights(shape: Shape, n_terms: int, marker: Floats) -> Floats:
     return weights
 
 
-def log_ratio(estimate: Estimate, marker: Floats) -> tuple[Floats, Floats]:
-    """The log hazard ratio at some markers, and its standard error."""
-    weights = log_ratio_weights(estimate.shape, len(estimate.terms), marker)
-    variance = np.sum(weights @ estimate.covariance * weights, axis=1)
-    return weights @ estimate.coefficients, np.sqrt(variance)
+def log_ratio(estimate: Estimate, marker: Floats) -> Spread:
+    """The log hazard ratio at some markers."""
+    return estimate.spread(log_ratio_weights(estimate.shape, len(estimate.terms), marker))
 
 
 def efficacy(log_hazard_ratio: Floats) -> Floats:
@@ -60,20 +61,32 @@ class Curve:
     band_upper: Floats
 
 
+@cache
+def _standard_normals(rows: int) -> Floats:
+    """A fixed sample, by Box and Muller's method from raw bits, which NumPy keeps for good."""
+    bits = np.random.PCG64(0).random_raw((2, rows, BAND_DRAWS))
+    radius, turn = ((bits >> 11) + 0.5) / 2**53
+    normals: Floats = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
+    return normals
+
+
 def band_critical_value(estimate: Estimate, marker: Floats, alpha: float) -> float:
-    """The bootstrap quantile of the largest standardised deviation across the curve."""
-    size = len(estimate.terms)
-    weights = log_ratio_weights(estimate.shape, size, marker)
-    deviations = estimate.draws[:, :size] - estimate.draws[:, :size].mean(axis=0)
-    standardised = deviations @ weights.T
-    largest = np.max(np.abs(standardised) / standardised.std(axis=0, ddof=1), axis=1)
-    return max(float(np.quantile(largest, 1 - alpha, method="weibull")), critical_value(alpha))
+    """The quantile of the largest |Z| across the curve, for Z normal and correlated as it is."""
+    weights = log_ratio_weights(estimate.shape, len(estimate.terms), marker)
+    used = np.flatnonzero(weights.any(axis=0))
+    variances, axes = np.linalg.eigh(estimate.covariance[used[:, None], used])
+    directions = weights[:, used] @ (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    largest = np.abs(directions @ _standard_normals(len(used))).max(axis=0)
+    return max(float(np.quantile(largest, 1 - alpha)), critical_value(alpha))
 
 
 def efficacy_curve(estimate: Estimate, marker: Floats, alpha: float) -> Curve:
-    centre, se = log_ratio(estimate, marker)
-    point, band = critical_value(alpha), band_critical_value(estimate, marker, alpha)
-    return Curve(marker, *(efficacy(centre + z * se) for z in (0, point, -point, band, -band)))
+    """The band is the pointwise interval, widened by the extra standard errors that it needs."""
+    ratio, z = log_ratio(estimate, marker), critical_value(alpha)
+    high, low = ratio.limit(z), ratio.limit(-z)
+    extra = (band_critical_value(estimate, marker, alpha) - z) * ratio.se
+    return Curve(marker, *map(efficacy, (ratio.estimate, high, low, high + extra, low - extra)))
 
 
 @dataclass(frozen=True)
@@ -88,8 +101,7 @@ class Efficacy:
 
 
 def efficacy_at(estimate: Estimate, marker: float, alpha: float) -> Efficacy:
-    centre, se = log_ratio(estimate, np.array([marker]))
-    ratio = Contrast.of(centre[0], se[0], alpha)
+    ratio = log_ratio(estimate, np.array([marker])).contrast(alpha)
     ve, lower, upper = efficacy(np.array([ratio.estimate, ratio.upper, ratio.lower])).tolist()
     return Efficacy(marker, ve, lower, upper, ratio.p_value)
 
@@ -123,14 +135,12 @@ class Sufficiency:
     p_value: float
 
     @classmethod
-    def of(cls, slope: float, se: float) -> "Sufficiency":
-        return cls(float(slope), float(se), normal_below(slope / se))
+    def of(cls, slope: Spread) -> "Sufficiency":
+        return cls(float(slope.estimate[0]), float(slope.se[0]), normal_below(slope.z()))
 
 
-def sufficiency(estimate: Estimate, cohort: Cohort) -> Sufficiency:
-    weights = slope_weights(cohort, estimate.shape, len(estimate.terms))
-    se = np.sqrt(weights @ estimate.covariance @ weights)
-    return Sufficiency.of(weights @ estimate.coefficients, se)
+def slope(estimate: Estimate, cohort: Cohort) -> Spread:
+    return estimate.spread(slope_weights(cohort, estimate.shape, len(estimate.terms))[None])
 
 
 def shape_tests(estimate: Estimate) -> tuple[JointTest | None, JointTest | None]:
@@ -169,18 +179,18 @@ class Threshold:
     upper: Crossing
 
 
-def threshold(estimate: Estimate, cohort: Cohort, target: float, alpha: float) -> Threshold:
-    marker = marker_grid(cohort, points=2001)
-    centre, se = log_ratio(estimate, marker)
+def threshold(estimate: Estimate, marker: Floats, target: float, alpha: float) -> Threshold:
+    """`marker` is the curve's grid. A continuous marker is interpolated between its points."""
+    ratio = log_ratio(estimate, marker)
 
     def crossing(z: float) -> Crossing:
-        shortfall = centre + z * se - np.log1p(-target)
+        shortfall = ratio.limit(z) - np.log1p(-target)
         if shortfall[-1] > 0:
             return Crossing(None, "above")
         if shortfall.max() <= 0:
             return Crossing(None, "below")
         last = np.flatnonzero(shortfall > 0)[-1]
-        if len(marker) < 2001:
+        if len(marker) < GRID_POINTS:
             return Crossing(float(marker[last + 1]), "within")
         pair = [last + 1, last]
         return Crossing(float(np.interp(0, shortfall[pair], marker[pair])), "within")

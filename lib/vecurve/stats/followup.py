@@ -43,9 +43,14 @@ def follow_up(subjects: Subjects, design: Design) -> FollowUp:
     visits = np.array(design.visits, dtype=float)
     time = _moved_onto_visits(subjects.time, visits, design.window)
     moved = time != subjects.time
+    exact = design.events == "exact"
     if subjects.later_event is not None:
-        visits = _visits_before_cutoff(visits, time.max(), exact=design.events == "exact")
+        visits = _visits_reached(visits, time.max(), exact, "Choose a later cutoff")
     _check_unit(time, visits, design.partial)
+    # Risk by a visit that nobody has reached is unknown, and must not be reported as if it were.
+    last_event = time[subjects.event & (time <= visits[-1])].max(initial=visits[0])
+    needed = visits[0] if exact else visits[np.searchsorted(visits, last_event)]
+    visits = _visits_reached(visits, max(time.max(), needed), exact, "Check schedule.visits")
 
     edges = np.r_[0.0, visits] if design.early_infections else visits
     case = subjects.event & (time <= edges[-1])
@@ -58,7 +63,7 @@ def follow_up(subjects: Subjects, design: Design) -> FollowUp:
         case, np.searchsorted(edges[1:], time, "left"), np.searchsorted(edges[1:], time, "right")
     )
     fraction = None
-    if design.events == "exact":
+    if exact:
         fraction = (time - edges[interval]) / np.r_[np.diff(edges), 1.0][interval]
     return FollowUp(edges, time, at_marker_visit, case, late_case, interval, fraction, moved)
 
@@ -69,14 +74,14 @@ def _moved_onto_visits(time: Floats, visits: Floats, window: float) -> Floats:
     return np.where(np.abs(time - nearest) <= window + 1e-12 * visits[-1], nearest, time)
 
 
-def _visits_before_cutoff(visits: Floats, longest: float, exact: bool) -> Floats:
+def _visits_reached(visits: Floats, longest: float, exact: bool, remedy: str) -> Floats:
     reached = visits[visits <= longest]
     if exact and len(reached) and reached[-1] < longest < visits[-1]:
         reached = np.r_[reached, longest]
     if len(reached) < 2:
         raise InputError(
-            f"cutoff: the longest follow-up by then is {longest:g}, so nobody has completed the "
-            f"first interval, which ends at {visits[1]:g}. Choose a later cutoff"
+            f"the longest follow-up is {longest:g}, so nobody has completed the first interval, "
+            f"which ends at {visits[1]:g}. {remedy}"
         )
     return reached
 

@@ -16,7 +16,7 @@ from vecurve.stats.sampling import Sample
 from vecurve.stats.settings import MarkerModel
 
 # docs/calibration.md shows the runs behind this number.
-FEWEST_EFFECTIVE_CASES = 4.0
+FEWEST_EFFECTIVE_CASES = 2.0
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
-"""Each person's influence on MEL: the sandwich covariance is its square, and replicates start from it.
+"""Each person's influence on MEL, which gives the sandwich covariance and a replicate's start.
 
-With the normal nuisance model MEL is an ordinary two-step estimator. A person's influence on it is the inverse information
-times the sum of their own score and of their influence on the nuisance parameters, carried through
-the score's derivative by those parameters.
+With the normal nuisance model MEL is an ordinary two-step estimator. A person's influence on it is
+the inverse information times the sum of their own score and of their influence on the nuisance
+parameters, carried through the score's derivative by those parameters.
 """
 
 from dataclasses import replace

@@ -105,7 +105,7 @@ class Likelihood:
             [local[:, 0], (local[:, 0] * self.kernel.features).T, local[:, 3:]]
         )
         by_arm = [by_set @ (sets @ projection[:size]) for sets in self._sets]
-        scores = np.where(self.cohort.vaccine[person, None], by_arm[1], by_arm[0])
+        scores: Floats = np.where(self.cohort.vaccine[person, None], by_arm[1], by_arm[0])
         nothing = np.zeros((1, projection.shape[1]))
         before = np.cumsum(np.exp(point[size:, None]) * projection[size:], axis=0)
         interval = self.cohort.interval[person]

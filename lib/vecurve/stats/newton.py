@@ -66,7 +66,7 @@ def _maximise_free(
         value, gradient, hessian = objective(point)
         return Evaluation(value, gradient[free], hessian[free[:, None], free])
 
-    found = maximise(restricted, start[free], [names[k] for k in free], tolerance)
+    found = maximise(restricted, start[free], [names[k] for k in free.tolist()], tolerance)
     point[free] = found.point
     return found._replace(point=point)
 
@@ -127,7 +127,7 @@ def _refuse_if_unbounded(
     drift = travel if np.abs(travel).max() > RUNAWAY else flat @ (travel @ flat)
 
     def involved(size: Floats) -> str:
-        return ", ".join(names[k] for k in np.flatnonzero(size >= 0.5 * size.max()))
+        return ", ".join(names[k] for k in np.flatnonzero(size >= 0.5 * size.max()).tolist())
 
     if np.abs(drift).max() > 0.2:
         raise EstimationError(

@@ -39,7 +39,7 @@ def compressed_rules(atoms: Floats, masses: Floats, size: int) -> Rules:
     """Gauss rules for discrete distributions, exact for polynomials of degree below 2 × size.
 
     `atoms` and `masses` are (rules, m). The Lanczos recurrence gives each distribution's Jacobi
-    matrix, whose eigenvalues are the nodes (Golub and Welsch, 1969), at a cost linear in m.
+    matrix, whose eigenvalues are the nodes, at a cost linear in m.
     """
     if masses.shape[1] <= size:
         return Rules(atoms, masses)

@@ -60,7 +60,7 @@ class _Support:
         size, right = len(self.points), weights * self._to_right
         masses = np.bincount(self._left, weights - right, size).astype(float)
         masses[1:] += np.bincount(self._left, right, size)[:-1]
-        return masses / weights.sum()
+        return masses / float(weights.sum())
 
 
 def cumulative_hazard(log_gamma: Floats, edges: Floats, time: float) -> Floats:

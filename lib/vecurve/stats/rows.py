@@ -75,7 +75,9 @@ class Rows:
     def events(self, counts: Floats) -> Floats:
         """(2, K) cases by arm and interval."""
         size = 2 * self._cohort.n_intervals
-        return np.asarray(np.bincount(self._case_cell, counts[self._cases], size)).reshape(2, -1)
+        return np.asarray(np.bincount(self._case_cell, counts[self._cases], size), float).reshape(
+            2, -1
+        )
 
 
 def require_cases(cases_by_arm: Floats) -> None:

@@ -12,7 +12,7 @@ from vecurve.stats.scale import Scale
 from vecurve.stats.settings import RiskModel, ShapeKind
 
 MAX_FACTOR_LEVELS = 9
-# The outer knots' tail probability by number of knots, from Harrell's rule; the rest are even.
+# The outer knots' tail probability by number of knots; the rest are even.
 OUTER_KNOT = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 
 

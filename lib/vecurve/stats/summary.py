@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -10,12 +9,14 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.stats import cautions
 from vecurve.stats import efficacy as curves
+from vecurve.stats.alternatives import Sensitivity, sensitivity
 from vecurve.stats.bootstrap import Estimate, Streams
 from vecurve.stats.cohort import ByArm, Cohort, Tally
 from vecurve.stats.efficacy import Curve, Efficacy, Sufficiency, Threshold
 from vecurve.stats.estimators.base import Fit
 from vecurve.stats.evidence.record import Evidence
 from vecurve.stats.identification import Identification, identification
+from vecurve.stats.percentile import Spread
 from vecurve.stats.risk import Interval, RiskCurve, Risks
 from vecurve.stats.scale import Scale
 from vecurve.stats.settings import Design, MarkerModel, Questions, RiskModel
@@ -57,28 +58,6 @@ class Overall:
 
     observed: Interval
     implied: float
-
-
-@dataclass(frozen=True)
-class Alternative:
-    """The sufficiency test and the curve under another assumption."""
-
-    test: Sufficiency
-    ve: Floats
-    lower: Floats | None = None
-    upper: Floats | None = None
-    shift: float | None = None
-    shift_in_sd: float | None = None
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    """`tipping_shift` is the smallest closeout shift that changes the sufficiency conclusion."""
-
-    a4_relaxed: Alternative | None
-    closeout_shifted: tuple[Alternative, ...]
-    tipping_shift: float | None
-    tipping_shift_in_sd: float | None
 
 
 @dataclass(frozen=True)
@@ -162,7 +141,8 @@ def conclude(
     curve = curves.efficacy_curve(estimate, grid, alpha)
     found = identification(cohort, marker_model)
     necessity, out_of_reach = _necessity(cohort, estimate, alpha)
-    tests = Tests(curves.sufficiency(estimate, cohort), necessity, *curves.shape_tests(estimate))
+    slope = curves.slope(estimate, cohort)
+    tests = Tests(Sufficiency.of(slope), necessity, *curves.shape_tests(estimate))
     risk_time = min(questions.risk_time or np.inf, float(cohort.edges[-1]))
     risks = Risks(cohort, estimate, streams, risk_time)
     bridges, extrapolations = _bridges(risks, grid, estimate.shape, new_groups, alpha)
@@ -177,7 +157,7 @@ def conclude(
         *cautions.numerics(fit, estimate, evidence, alpha),
     )
     withheld = any(notice.code in cautions.WITHHOLDING for notice in warnings)
-    rows = zip(estimate.terms, estimate.coefficients, estimate.se, strict=True)
+    coefficients = estimate.spread(np.eye(len(estimate.terms)))
     landmarks = np.unique(curves.landmarks(cohort)).tolist()
     summary = Summary(
         design=cohort.design_name,
@@ -187,18 +167,18 @@ def conclude(
         cases=cohort.tally.cases,
         markers_used=cohort.tally.markers_used,
         loglik=fit.loglik,
-        coefficients={term: Contrast.of(value, se, alpha) for term, value, se in rows},
+        coefficients={term: coefficients.contrast(alpha, k) for k, term in enumerate(fit.terms)},
         tests=tests,
         identification=found,
         landmarks=tuple(curves.efficacy_at(estimate, marker, alpha) for marker in landmarks),
-        high_against_low=_high_against_low(tests.sufficiency, landmarks, alpha),
-        thresholds=tuple(curves.threshold(estimate, cohort, t, alpha) for t in questions.targets),
+        high_against_low=_high_against_low(slope, landmarks, alpha),
+        thresholds=tuple(curves.threshold(estimate, grid, t, alpha) for t in questions.targets),
         overall=_overall(evidence, alpha),
         risk_time=risk_time,
         # Readings with error are more spread out than the true marker, and would overstate it.
         total_gain=None if marker_model.noisy else risks.total_gain(alpha),
         bridging=bridges,
-        sensitivity=_sensitivity(evidence, tests.sufficiency, estimate, grid, alpha),
+        sensitivity=sensitivity(evidence, slope, curves.log_ratio(estimate, grid).estimate, alpha),
         numerics=_numerics(fit, estimate),
         tally=cohort.tally,
         reading=cohort.reading,
@@ -237,9 +217,9 @@ def _verdict(tests: Tests, alpha: float) -> Verdict:
     return Verdict(tests.sufficiency.p_value < alpha, without)
 
 
-def _high_against_low(test: Sufficiency, landmarks: list[float], alpha: float) -> Interval:
+def _high_against_low(slope: Spread, landmarks: list[float], alpha: float) -> Interval:
     """The vaccine's hazard ratio at the highest landmark over that at the lowest."""
-    slopes = test.slope + critical_value(alpha) * test.se * np.array([0, -1, 1])
+    slopes = np.concatenate([slope.limit(sign * critical_value(alpha)) for sign in (0, -1, 1)])
     return Interval(*(1 - curves.efficacy(slopes * (landmarks[-1] - landmarks[0]))).tolist())
 
 
@@ -271,38 +251,6 @@ def _overall(evidence: Evidence, alpha: float) -> Overall:
     ratio = np.log(vaccine.observed[-1] / placebo.observed[-1])
     limits = curves.efficacy(ratio + critical_value(alpha) * se * np.array([0, 1, -1]))
     return Overall(Interval(*limits.tolist()), float(1 - vaccine.implied[-1] / placebo.implied[-1]))
-
-
-def _sensitivity(
-    evidence: Evidence, main: Sufficiency, estimate: Estimate, grid: Floats, alpha: float
-) -> Sensitivity:
-    relaxed = None
-    if refit := evidence.relaxed:
-        margin = critical_value(alpha) * refit.log_ratio_se
-        ve, lower, upper = (curves.efficacy(refit.log_ratio + m) for m in (0, margin, -margin))
-        relaxed = Alternative(Sufficiency.of(refit.slope, refit.slope_se), ve, lower, upper)
-
-    # Changes are added to the main result, so that no shift reproduces it exactly.
-    log_ratio = curves.log_ratio(estimate, grid)[0]
-    shifted = tuple(
-        Alternative(
-            Sufficiency.of(main.slope + row.slope_change, main.se * row.se_ratio),
-            curves.efficacy(log_ratio + row.log_ratio_change),
-            shift=row.shift,
-            shift_in_sd=row.shift_in_sd,
-        )
-        for row in evidence.shifted
-    )
-    margins = [row.test.slope / row.test.se + critical_value(2 * alpha) for row in shifted]
-    places = [np.array([row.shift, row.shift_in_sd]) for row in evidence.shifted]
-    crossings = [
-        start + (end - start) * before / (before - after)
-        for (before, start), (after, end) in pairwise(zip(margins, places, strict=True))
-        if (before < 0) != (after < 0)
-    ]
-    if not crossings:
-        return Sensitivity(relaxed, shifted, None, None)
-    return Sensitivity(relaxed, shifted, *min(crossings, key=lambda at: abs(at[0])).tolist())
 
 
 def _numerics(fit: Fit, estimate: Estimate) -> Numerics:

@@ -1,4 +1,4 @@
-"""Intervals and tests from an estimate and its bootstrap variance."""
+"""Intervals and tests from an estimate and its variance."""
 
 from dataclasses import dataclass
 from math import erfc, sqrt

@@ -45,7 +45,7 @@ def run_with_progress(
 
 @contextmanager
 def _progress(verbatim: bool) -> Iterator[Callable[[str], None]]:
-    """A bar on a terminal, a line for each tenth elsewhere, or with `verbatim` Snakemake's words."""
+    """A bar on a terminal, a line for each tenth elsewhere, or Snakemake's words `verbatim`."""
     if verbatim:
         yield lambda line: print(line, end="", flush=True)
     elif sys.stderr.isatty():

@@ -80,7 +80,7 @@ class Acem(Estimator):
         return found._replace(point=np.concatenate([found.point, log_gamma]))
 
     def _other_starts(self, point: Floats) -> Iterator[Floats]:
-        """None: nearly everyone has a marker or its stand-in, so there is no mixture to speak of."""
+        """None: nearly everyone has a marker or its stand-in, so there is hardly a mixture."""
         return iter(())
 
     def _em(

@@ -55,6 +55,7 @@ class Fit:
 
 class Estimator(ABC):
     most_nodes = 1920
+    pools = False
 
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         self.cohort, self.marker_model = cohort, marker_model

@@ -85,12 +85,12 @@ class Breslow:
         spread = exposure[split:] * (second / total - (first / total) ** 2)
         hessian[1:3, 1:3] -= spread @ self._vaccine[split:]
         hessian[1, 1] -= spread @ (1 - self._vaccine[split:])
-        value = coefficients @ self._observed - self._events @ np.log(at_risk)
+        value = float(coefficients @ self._observed - self._events @ np.log(at_risk))
         return Evaluation(value, self._observed - self._means @ self._events, hessian)
 
     def newton_step(self, coefficients: Floats) -> tuple[Floats, float]:
         value, gradient, hessian = self(coefficients)
-        step: Floats = np.linalg.solve(1e-9 * np.eye(len(gradient)) - hessian, gradient)
+        step = np.linalg.solve(1e-9 * np.eye(len(gradient)) - hessian, gradient).astype(float)
         return step * (LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP)), value
 
     def likelihood_at_nodes(self, coefficients: Floats, step: Floats) -> Floats:

@@ -22,6 +22,8 @@ from vecurve.stats.shape import Shape
 class Imputation(Mel):
     """`fit` is MEL's, the imputation model. The estimate itself comes from `pool`."""
 
+    pools = True
+
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
         self._unknown = np.flatnonzero(~cohort.has_marker)

@@ -37,7 +37,8 @@ class Mel(Estimator):
         if len(fit.point) * len(counts) > MOST_INFLUENCE_VALUES:
             return fit.point
         step = self.influence(fit) @ counts
-        return fit.point + step / max(1.0, *map(abs, step.tolist()))
+        longest: float = max(1.0, *map(abs, step.tolist()))
+        return fit.point + step / longest
 
     def sandwich(self, fit: Fit) -> Floats | None:
         if type(self.model) is not Normal or self.cohort.design.early_infections:

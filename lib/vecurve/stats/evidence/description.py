@@ -28,7 +28,7 @@ class Cell:
 
 def sampling_cells(cohort: Cohort) -> list[Cell]:
     def count(who: Flags) -> list[int]:
-        return np.bincount(cohort.cell[who & (cohort.cell >= 0)], None, len(names)).tolist()
+        return list(map(int, np.bincount(cohort.cell[who & (cohort.cell >= 0)], None, len(names))))
 
     names, measured = cohort.cell_names, cohort.has_marker
     columns = names, count(cohort.vaccine), count(measured), count(measured & cohort.has_predictor)

@@ -46,7 +46,7 @@ class Shifted:
 
 @dataclass(frozen=True)
 class Evidence:
-    """`checks` has A2, A3, A4, A5 and PH. `unavailable` says why a sensitivity analysis is absent."""
+    """`checks` has A2, A3, A4, A5 and PH. `unavailable` says why a sensitivity is absent."""
 
     edges: Floats
     placebo: Incidence
