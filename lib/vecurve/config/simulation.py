@@ -45,6 +45,7 @@ class ScenarioKeys(Section):
     predictor_effect: Effect | None = None
     closeout_shift: float | None = None
     waning: float | None = Field(None, ge=0, le=1)
+    imbalance: float | None = Field(None, ge=-1, le=1)
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)

@@ -100,7 +100,11 @@ def _simulation(project: Project, name: str, simulation: Simulation) -> Bundle:
             settings = {"cell": cell, "range": part}
             shards.append(make_job("simulate", scope, settings, people=people, seconds=seconds))
     inputs = [shard.file("shard.npz") for shard in shards]
-    measured = make_job("performance", scope, {"grid": grid}, inputs)
+    # The expanded grid could be too long for a command line.
+    described = simulation.model_dump(mode="json", exclude_none=True, exclude={"title"})
+    measured = make_job(
+        "performance", scope, {"simulation": described, "seed": project.seed}, inputs
+    )
     title = {"title": simulation.title or name}
     page = make_job("simulation_report", scope, title, [measured.file("performance.json")])
     config = {"seed": project.seed, "simulations": {name: simulation.model_dump(mode="json")}}

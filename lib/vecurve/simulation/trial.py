@@ -77,6 +77,7 @@ class Scenario:
     predictor_effect: float = 0.0
     closeout_shift: float = 0.0
     waning: float = 0.0
+    imbalance: float = 0.0
 
     @property
     def visits(self) -> tuple[float, ...]:
@@ -86,6 +87,7 @@ class Scenario:
         n, start, end = self.size, self.visits[0], self.visits[-1]
         vaccine = np.arange(n) < round(n * self.allocation)
         predictor, noise = random.standard_normal((2, n))
+        predictor += self.imbalance * vaccine
         marker = self._marker(predictor, noise)
         infected = self._infection_times(vaccine, marker, predictor, random.standard_exponential(n))
         left = start + random.standard_exponential(n) / max(self._dropout_rate, 1e-12)

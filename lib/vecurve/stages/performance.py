@@ -1,6 +1,6 @@
 """Every shard.npz of a simulation → trials.npz, estimates.csv, designs.csv, performance.json"""
 
-from vecurve.simulation.grid import Grid
+from vecurve.config.simulation import Simulation
 from vecurve.simulation.performance import measure_performance
 from vecurve.simulation.run import Outcomes
 from vecurve.stages.task import Task
@@ -9,7 +9,8 @@ from vecurve.storage import load, write_csv
 
 def run(task: Task) -> None:
     outcomes = Outcomes.join(load(Outcomes, path) for path in task.named("shard.npz"))
-    performance = measure_performance(task.setting(Grid, "grid"), outcomes)
+    grid = Simulation.model_validate(task.settings["simulation"]).expand(task.settings["seed"])
+    performance = measure_performance(grid, outcomes)
     task.save("trials.npz", outcomes)
     task.save("performance.json", performance)
     write_csv(task.output("estimates.csv"), performance.estimates_table())

@@ -88,19 +88,19 @@ class Likelihood:
         """(nodes, integrated rows) values of the marker."""
         return self._mean + self._rules.nodes.T.repeat(np.diff(self.rows.starts), axis=1)
 
-    def _theta(self, point: Floats) -> Floats:
+    def kernel_point(self, point: Floats) -> Floats:
         size = len(self.terms)
         return np.concatenate([self._to_sets @ point[:size], point[size:]])
 
     def __call__(self, point: Floats) -> Evaluation:
-        value, gradient, hessian = self.kernel.evaluate(self._theta(point))
+        value, gradient, hessian = self.kernel.evaluate(self.kernel_point(point))
         jacobian = self._jacobian
         return Evaluation(value, gradient @ jacobian, jacobian.T @ hessian @ jacobian)
 
     def scores(self, point: Floats, projection: Floats) -> Floats:
         """Each person's gradient times `projection` (len(point), m), giving (n, m)."""
         size, person = len(self.terms), self.rows.person
-        local = self.kernel.scores(self._theta(point))
+        local = self.kernel.scores(self.kernel_point(point))
         by_set = np.column_stack(
             [local[:, 0], (local[:, 0] * self.kernel.features).T, local[:, 3:]]
         )

@@ -1,0 +1,132 @@
+"""The kernel, one replicate and one fit, each against its yardstick."""
+
+import ctypes
+import shutil
+import subprocess
+
+import numpy as np
+
+from tests import trials
+from tests.benchmarks.timing import PAPER, paper_trial, replicates_of, seconds, shown
+from tests.plain import PlainMel
+from vecurve.stats.settings import MarkerModel, RiskModel
+
+LIBM = """
+#include <math.h>
+void each_exp(const double *x, double *y, long n) { for (long i = 0; i < n; i++) y[i] = exp(x[i]); }
+"""
+
+PSEVAL = """
+if (!requireNamespace("pseval", quietly = TRUE)) quit(status = 3)
+suppressMessages({ library(pseval); library(survival) })
+set.seed(1)
+trial <- read.csv(commandArgs(TRUE)[1])
+taken <- system.time({
+  design <- psdesign(trial, Z = arm, Y = Surv(time, event), S = marker, BIP = baseline, weights = trial$w)
+  fit <- design + integrate_parametric(S.1 ~ BIP) + risk_exponential(D = 500) + ps_estimate()
+})
+cat(taken[["elapsed"]], fit$estimates$par[4])
+"""
+
+
+def replicate_against_numpy(scratch):
+    trial, visits = paper_trial()
+    mel = trials.estimator(trial.subjects(), visits)
+    plain = PlainMel.of(mel.cohort)
+    np.ones(2_000_000)  # once this is freed, malloc stops returning the baseline's arrays to Linux
+    assert np.allclose(plain.fit()[0], mel.fit().parameters, atol=1e-4)
+    ours, theirs = seconds(replicates_of(mel, 300), plain.fit)
+    ours /= 300
+    return f"{theirs / ours:.0f}× faster", f"{shown(ours)} against {shown(theirs)}"
+
+
+def kernel_against_libm(scratch):
+    """Only the nodes that the kernel visits count: people who were merged count once."""
+    trial, visits = paper_trial()
+    mel = trials.estimator(trial.subjects(), visits)
+    fit, likelihood = mel.fit(), mel.likelihood
+    likelihood.load(mel.everyone, mel.model.estimate(mel.everyone), 15)
+    rows = likelihood.rows
+    nodes = 15 * rows.integrated + len(rows.person) - rows.integrated
+
+    (scratch / "libm.c").write_text(LIBM)
+    build = ["cc", "-O2", "-fno-builtin", "-shared", "-fPIC", "libm.c", "-o", "libm.so", "-lm"]
+    subprocess.run(build, cwd=scratch, check=True)
+    each_exp = ctypes.CDLL(str(scratch / "libm.so")).each_exp
+    each_exp.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_long]
+    x, y = -np.random.default_rng(1).exponential(0.2, (2, nodes))
+    theta, arguments = likelihood.kernel_point(fit.point), (x.ctypes.data, y.ctypes.data, nodes)
+    ours, theirs = seconds(
+        lambda: [likelihood.kernel.evaluate(theta) for _ in range(100)],
+        lambda: [each_exp(*arguments) for _ in range(100)],
+        rounds=31,
+    )
+    each = f"{shown(ours / 100 / nodes)} a node against {shown(theirs / 100 / nodes)}"
+    return f"{ours / theirs:.2f}×", f"{each}; {nodes:,} nodes"
+
+
+def fit_against_pseval(scratch):
+    """Both start from the trial in memory. pseval needs exact times and the predictor on all."""
+    changes = {"timing": "dated", "predictor_fraction": 1.0}
+    data = trials.frame(**(PAPER | changes))
+    sampled = (data.arm == 1) & (data.event == 0) & data.marker.notna()
+    data["w"] = np.where(sampled, ((data.arm == 1) & (data.event == 0)).sum() / sampled.sum(), 1)
+    data.to_csv(scratch / "pseval.csv", index=False)
+    command = ["Rscript", "-e", PSEVAL, scratch / "pseval.csv"]
+    ran = shutil.which("Rscript") and subprocess.run(command, capture_output=True, text=True)
+    if not ran or ran.returncode == 3:
+        return "skipped", "R with pseval is not installed"
+    assert ran.returncode == 0, ran.stderr
+    theirs, their_slope = map(float, ran.stdout.split()[-2:])
+
+    subjects = paper_trial(**changes)[0].subjects(closeout=False)
+
+    def fit():
+        return trials.estimator(subjects, (0, 6), events="exact").fit()
+
+    (ours,) = seconds(fit, rounds=31)
+    slopes = f"β3 {fit().parameters[2]:.2f} and {their_slope:.2f}".replace("-", "−")
+    return f"{theirs / ours:,.0f}× faster", f"{shown(ours)} against {shown(theirs)}; {slopes}"
+
+
+def time_per_person(scratch):
+    sizes, actions = (5000, 50_000, 500_000), []
+    for size in sizes:
+        trial, visits = paper_trial(size=size)
+        actions.append(replicates_of(trials.estimator(trial.subjects(), visits), 2_000_000 // size))
+    small, *larger = seconds(*actions)
+    ratios = " and ".join(f"{time / small:.2f}×" for time in larger)
+    return ratios, f"{shown(small / 2_000_000)} a person and replicate at 5,000"
+
+
+def estimator_costs():
+    """Rows of the option, a replicate's time, and that over plain MEL's."""
+
+    def made(scenario=(), nuisance=None, risk=None, closeout=True, covariates=(), **design):
+        trial, visits = paper_trial(**dict(scenario))
+        subjects = trial.subjects(closeout=closeout)
+        subjects = trials.with_covariates(subjects, *covariates) if covariates else subjects
+        return trials.estimator(subjects, design.pop("visits", visits), nuisance, risk, **design)
+
+    graded = {"marker_levels": 3, "predictor_levels": 3, "rho": 0.9, "beta": (-0.2, -0.4, -0.5)}
+    graded, dated = graded | {"placebo_risk": 0.2672}, {"timing": "dated"}
+    options = {
+        "MEL": made(),
+        "one covariate": made(covariates=(1,)),
+        "three numeric covariates and one with four levels": made(covariates=(3, 4)),
+        "`nuisance: discrete`": made(graded, MarkerModel("discrete")),
+        "`nuisance: empirical`": made({"predictor_levels": 4}, MarkerModel("empirical")),
+        "`nuisance: residual`": made(nuisance=MarkerModel("residual")),
+        "`events: exact`": made(dated, events="exact"),
+        "`events: binary`": made({"intervals": 1, "dropout": 0}, events="binary"),
+        "`method: acem`": made(dated, None, RiskModel("acem"), closeout=False, events="exact"),
+        "`method: full`": made(risk=RiskModel("full")),
+        "`method: imputation`": made(risk=RiskModel("imputation")),
+        "`shape: factor`": made(graded, MarkerModel("discrete"), RiskModel(shape="factor")),
+        "`shape: spline`": made(risk=RiskModel(shape="spline")),
+        "`early_infections`": made({"early_period": 1.0}, early_infections=True),
+        "measurement error": made({"assay_error": 0.1, "readings": 2}, MarkerModel(noisy=True)),
+    }
+    times = seconds(*(replicates_of(option, 40) for option in options.values()), rounds=5)
+    for name, time in zip(options, times, strict=True):
+        yield name, shown(time / 40), f"{time / times[0]:.1f}×"
