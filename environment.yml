@@ -9,14 +9,13 @@ dependencies:
   - c-compiler
   - pip
   - cffi>=1.17
-  - charset-normalizer>=3.4
   - jinja2>=3.1
   - matplotlib>=3.11
   - numpy>=2.2
   - pandas>=3.0
   - pyarrow>=21
   - pydantic>=2.12
-  - pyreadstat>=1.3
+  - pyreadstat>=1.3.8
   - python-calamine>=0.5
   - pyyaml>=6.0
   - rich>=14

@@ -93,8 +93,9 @@ class PlainMel:
         start = np.r_[np.zeros(3 + self.covariates.shape[1]), np.log(events / len(self.case))]
 
         def loss(theta):
-            value, gradient = self.loglik(theta, groups)
-            return -value, -gradient
+            with np.errstate(all="ignore"):  # a line search can go anywhere
+                value, gradient = self.loglik(theta, groups)
+            return (-value, -gradient) if np.isfinite(gradient).all() else (1e12, 0 * theta)
 
         found = minimize(loss, start, jac=True, method="BFGS", options={"gtol": gtol})
         return found.x, -found.fun

@@ -15,7 +15,6 @@ PACKAGE = Path(__file__).parents[1]
 
 # The libraries that can change a result, by the name under which they are imported.
 LIBRARIES = {
-    "charset_normalizer": "charset-normalizer",
     "jinja2": "jinja2",
     "matplotlib": "matplotlib",
     "numpy": "numpy",

@@ -26,7 +26,7 @@ INTERIM_WEEKS = 104
 LLOQ = 10
 
 
-def _titres(log10: Floats, measured: Flags) -> list[str]:
+def titres(log10: Floats, measured: Flags) -> list[str]:
     shown = (f"<{LLOQ}" if titre < LLOQ else f"{titre:.0f}" for titre in 10**log10)
     return [text if known else "" for text, known in zip(shown, measured, strict=True)]
 
@@ -50,13 +50,13 @@ def write_exports(folder: Path) -> None:
             "age": age,
             "weeks": np.minimum(weeks, last_week),
             "infected": infected.astype(int),
-            "baseline_titre": _titres(trial.predictor + 3.5, everyone),
-            "titre": _titres(trial.marker + 2.3, assayed),
-            "baseline_t_cells": _titres(0.3 * baseline_t_cell + 2.4, everyone),
-            "t_cells": _titres(t_cell, assayed),
+            "baseline_titre": titres(trial.predictor + 3.5, everyone),
+            "titre": titres(trial.marker + 2.3, assayed),
+            "baseline_t_cells": titres(0.3 * baseline_t_cell + 2.4, everyone),
+            "t_cells": titres(t_cell, assayed),
         }
         if name == "final":
-            columns["closeout_titre"] = _titres(trial.marker + 2.3, trial.has_closeout)
+            columns["closeout_titre"] = titres(trial.marker + 2.3, trial.has_closeout)
         shuffled = {column: np.array(values)[order] for column, values in columns.items()}
         write_csv(
             folder / f"{name}.csv", {"id": [f"SIM{k:04}" for k in range(1, n + 1)], **shuffled}

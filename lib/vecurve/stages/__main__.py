@@ -30,6 +30,8 @@ def main() -> int:
     )
     os.environ.update(dict.fromkeys(threads, "1"))
     os.environ.update(MPLCONFIGDIR=str(Path(".work/.cache").resolve()), MPL_IGNORE_SYSTEM_FONTS="1")
+    # Freeing one large block stops glibc from handing every temporary array back to the system.
+    bytes(30 * 2**20)
     from vecurve.stages.task import Task
 
     task = Task(arguments.receipt.parent, arguments.settings, arguments.inputs)

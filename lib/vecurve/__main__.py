@@ -1,0 +1,5 @@
+"""`python -m vecurve` is the `vecurve` command."""
+
+from vecurve.cli import main
+
+main()

@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests import trials
+from tests.plain import PlainMel
+from vecurve.stats.bootstrap import Replicates, Resampler, Streams, bootstrap
+from vecurve.stats.percentile import Spread
+from vecurve.stats.settings import RiskModel
+from vecurve.stats.wald import critical_value
+
+STREAMS = Streams(1, "test")
+
+
+@pytest.mark.parametrize("method", ["mel", "full", "imputation", "acem"])
+def test_sharding_changes_no_bit(method):
+    trial, visits = trials.simulate(timing="dated")
+
+    def shard(numbers):
+        chosen = trials.estimator(
+            trial.subjects(closeout=False), visits, risk=RiskModel(method), events="exact"
+        )
+        return bootstrap(chosen, chosen.fit(), STREAMS, numbers)
+
+    joined = Replicates.join(map(shard, (range(7, 9), range(1), range(1, 7))))
+    assert np.isfinite(joined.table).all()
+    np.testing.assert_array_equal(joined.table, shard(range(9)).table)
+
+
+def test_a_replicate_is_a_fresh_analysis_of_the_resampled_people():
+    trial, visits = trials.simulate()
+    mel = trials.estimator(trials.with_covariates(trial.subjects()), visits)
+    for number, draw in enumerate(trials.estimate(mel, 5).draws):
+        counts = Resampler.of(mel.cohort)(STREAMS[number])
+        assert [counts[mel.cohort.vaccine].sum(), counts.sum()] == [
+            mel.cohort.vaccine.sum(),
+            len(counts),
+        ]
+        people = np.repeat(np.arange(len(counts)), counts.astype(int))
+        resampled = PlainMel(
+            *(values[people] for values in list(vars(PlainMel.of(mel.cohort)).values())[:-1])
+        )
+        np.testing.assert_allclose(draw, resampled.fit()[0], atol=3e-5)
+
+
+def test_resampling_is_even_and_its_streams_are_fixed_for_good():
+    draw = Resampler([3, 7])
+    totals = sum(draw(STREAMS[number]) for number in range(5000))
+    assert stats.chisquare(totals).pvalue > 0.01
+    # Sealed results are recomputed from these streams, so no release may change them.
+    assert draw(STREAMS[0]).tolist() == [0, 2, 1, 1, 1, 1, 2, 0, 1, 1]
+    assert len({s[0].random_raw() for s in (STREAMS, Streams(2, "test"), Streams(1, "b"))}) == 3
+
+
+def test_failed_replicates_are_counted_by_cause():
+    trial, visits = trials.simulate()
+    spared = np.flatnonzero(trial.event & trial.vaccine)[3:]
+    estimate = trials.estimate(
+        trials.estimator(
+            replace(trial, event=trial.event & ~np.isin(np.arange(1200), spared)).subjects(), visits
+        )
+    )
+    assert 3 <= estimate.failures["arm_without_cases"] <= 20  # 200 × e^−3 is 10
+    assert len(estimate.draws) == 200 - sum(estimate.failures.values())
+
+
+@pytest.mark.parametrize("centre", [-9, -1.3, 0.4, 2.2])
+def test_percentile_limits_and_their_p_value_agree(centre):
+    draws = np.sort(centre + stats.skewnorm(4).rvs((499, 1), 1) - 0.7, axis=0)
+    spread = Spread(np.array([centre]), draws.std(axis=0), draws)
+    found = spread.contrast(0.05)
+    np.testing.assert_allclose(
+        [found.lower, found.upper], np.quantile(draws, [0.025, 0.975], method="weibull")
+    )
+    assert spread.limit(-spread.z()) == pytest.approx([0], abs=1e-9)
+    assert (found.p_value < 0.05) == (not found.lower <= 0 <= found.upper)
+
+
+def test_without_draws_limits_are_walds():
+    found = Spread(np.array([1.0]), np.array([0.5])).contrast(0.1)
+    assert found.upper == pytest.approx(1 + 0.5 * critical_value(0.1)) == pytest.approx(1.8224268)
+    assert found.p_value == pytest.approx(2 * stats.norm.sf(2))

@@ -1,0 +1,150 @@
+"""The C kernel against the formula in its header, on every instruction set of this machine."""
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from vecurve.stats.cholesky import solve_definite
+from vecurve.stats.kernel import Kernel, instruction_sets
+
+SETS, INTERVALS, FEATURES, NODES = 2, 3, 2, 7
+
+
+@pytest.fixture(params=instruction_sets(), autouse=True)
+def isa(request, monkeypatch):
+    monkeypatch.setenv("VECURVE_ISA", request.param)
+
+
+class Layout:
+    """Every kind of block, with random data."""
+
+    def __init__(self, q=1, exact=False, personal=False):
+        random = np.random.default_rng(q)
+        kinds = [
+            (chosen, rule, interval, failed)
+            for rule in (0, 1, -1)
+            for chosen in range(SETS)
+            for failed in (0, 1)
+            for interval in range(INTERVALS + 1 - failed)
+        ]
+        sizes = random.integers(1, 12, len(kinds))
+        self.blocks = np.column_stack([sizes.cumsum() - sizes, sizes, kinds])
+        self.set, self.rule, self.interval, self.failed = np.repeat(kinds, sizes, axis=0).T
+        n, integrated = sizes.sum(), np.sum(self.rule >= 0)
+        self.features = random.normal(size=(FEATURES, n))
+        self.fraction = random.random(n) if exact else None
+        self.kernel = Kernel(
+            self.blocks,
+            self.features,
+            self.fraction,
+            n_sets=SETS,
+            n_intervals=INTERVALS,
+            n_node_features=q,
+        )
+        self.kernel.count[:] = random.poisson(1.2, n) * 0.7
+        self.weights = random.dirichlet(np.ones(NODES), 2)
+        self.weights[1, 2] = 0
+        nodes = random.normal(size=(q, NODES, integrated) if personal else (2, q, NODES))
+        self.kernel.set_rules(nodes, self.weights, personal)
+        self.nodes = np.zeros((n, q, NODES))
+        self.nodes[:integrated] = (
+            np.moveaxis(nodes, 2, 0) if personal else nodes[self.rule[:integrated]]
+        )
+        self.theta = np.r_[random.normal(0, 0.4, SETS * (1 + FEATURES + q)), -2, -1, -3]
+
+    def loglik(self, theta):
+        c, log_gamma = (
+            theta[:-INTERVALS].reshape(SETS, -1)[self.set],
+            np.append(theta[-INTERVALS:], -np.inf),
+        )
+        eta = (c[:, 0] + np.sum(c[:, 1 : 1 + FEATURES] * self.features.T, axis=1))[:, None]
+        eta = eta + np.einsum("il,ilj->ij", c[:, 1 + FEATURES :], self.nodes)
+        hazard = np.append(0, np.exp(log_gamma).cumsum())[self.interval]
+        if self.fraction is not None:
+            hazard += self.fraction * np.exp(log_gamma[self.interval])
+        terms, case = -hazard[:, None] * np.exp(eta), self.failed == 1
+        own = log_gamma[self.interval[case], None] + eta[case]
+        terms[case] += (
+            own
+            if self.fraction is not None
+            else np.where(own < -40, own, np.log(-np.expm1(-np.exp(np.maximum(own, -40)))))
+        )
+        weights = np.where(self.rule[:, None] < 0, 1 / NODES, self.weights[self.rule])
+        return self.kernel.count @ logsumexp(terms, axis=1, b=weights)
+
+
+LAYOUTS = pytest.mark.parametrize(
+    "options",
+    [
+        {"q": q, "exact": exact, "personal": personal}
+        for q, personal in ((1, False), (2, False), (2, True), (8, True))
+        for exact in (False, True)
+    ],
+    ids=str,
+)
+
+
+def differences(function, theta, step=1e-5):
+    return np.array(
+        [
+            (function(theta + h) - function(theta - h)) / (2 * step)
+            for h in step * np.eye(len(theta))
+        ]
+    )
+
+
+@LAYOUTS
+def test_the_value_equals_numpys(options):
+    layout = Layout(**options)
+    assert layout.kernel.evaluate(layout.theta).value == pytest.approx(
+        layout.loglik(layout.theta), abs=1e-10, rel=0
+    )
+
+
+@LAYOUTS
+def test_derivatives_match_finite_differences(options):
+    layout = Layout(**options)
+    by_value = differences(layout.loglik, layout.theta)
+    by_gradient = differences(lambda at: layout.kernel.evaluate(at).gradient.copy(), layout.theta)
+    _, gradient, hessian = layout.kernel.evaluate(layout.theta)
+    np.testing.assert_allclose(gradient, by_value, rtol=1e-7, atol=1e-6)
+    np.testing.assert_allclose(hessian, by_gradient, rtol=1e-7, atol=1e-6)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("eta", [-5000, -700, -40, 6, 40, 250])
+def test_extreme_hazard_ratios(eta, exact):
+    layout = Layout(exact=exact)
+    layout.theta[0] = eta
+    value, gradient, hessian = layout.kernel.evaluate(layout.theta)
+    assert value == pytest.approx(layout.loglik(layout.theta), rel=1e-11)
+    assert np.isfinite(gradient).all()
+    assert np.isfinite(hessian).all()
+
+
+@pytest.mark.parametrize("eta", [400, np.inf, np.nan])
+def test_an_impossible_point_has_no_likelihood(eta):
+    layout = Layout()
+    layout.theta[0] = eta
+    assert layout.kernel.evaluate(layout.theta).value == -np.inf
+
+
+def test_blocks_outside_the_arrays_never_reach_c():
+    with pytest.raises(ValueError, match="do not fit"):
+        Kernel(
+            np.array([[0, 5, 0, -1, 0, 0]]),
+            np.zeros((1, 4)),
+            None,
+            n_sets=1,
+            n_intervals=1,
+            n_node_features=1,
+        )
+
+
+def test_the_solver_equals_numpys_and_refuses_a_saddle():
+    root = np.random.default_rng(1).normal(size=(6, 9))
+    matrix, right = root @ root.T, root[:, 0].copy()
+    np.testing.assert_allclose(
+        solve_definite(-matrix, right, -1)[0], np.linalg.solve(matrix, right)
+    )
+    assert solve_definite(np.diag([1.0, -1.0]), np.ones(2))[1] == 0

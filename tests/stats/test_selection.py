@@ -1,0 +1,108 @@
+"""The cohort's rules, on a trial small enough to work through by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vecurve.errors import EstimationError, InputError
+from vecurve.stats.cohort import ByArm
+from vecurve.stats.sampling import Sample
+from vecurve.stats.scale import Scale
+from vecurve.stats.selection import select_cohort
+from vecurve.stats.settings import Design
+from vecurve.stats.subjects import Subjects
+
+_ = np.nan
+VISITS = (10, 20, 30)
+# vaccine, time, event, marker, closeout. The predictor is the row's number.
+ROWS = [
+    (1, 10, 1, 5, _),  # 0: infected by the marker visit
+    (1, 15, 0, 1, _),  # 1: completes no interval
+    (1, 20, 1, 2, _),  # 2: fails in the first
+    (1, 21, 1, 3, _),  # 3: fails in the second, or with a window the first
+    (1, 29, 0, _, _),  # 4: survives one, or with a window both
+    (1, 30, 0, 4, _),
+    (1, 35, 1, 6, _),  # 6: a case after the last visit
+    (0, 8, 0, _, _),
+    (0, 30, 1, 9, _),  # 8: a placebo recipient's marker
+    (0, 30, 0, _, 7),
+]
+
+
+def subjects(rows=ROWS, **more):
+    vaccine, time, event, marker, closeout = np.array(rows, dtype=float).T
+    return Subjects(
+        np.empty(0, str),
+        vaccine == 1,
+        time,
+        event == 1,
+        marker[:, None],
+        Scale("s", "s"),
+        closeout[:, None],
+        np.arange(len(rows), dtype=float),
+        Scale("b", "b"),
+        **more,
+    )
+
+
+def by_row(cohort, values):
+    return dict(zip(cohort.predictor.astype(int).tolist(), values.tolist(), strict=True))
+
+
+def codes(cohort):
+    return {notice.code for notice in cohort.notices}
+
+
+def test_who_is_at_risk_and_for_how_long():
+    cohort = select_cohort(subjects(), Design(VISITS))
+    assert by_row(cohort, cohort.interval) == {1: 0, 2: 0, 3: 1, 4: 1, 5: 2, 6: 2, 8: 1, 9: 2}
+    assert set(cohort.predictor[cohort.case]) == {2, 3, 8}
+    assert (cohort.tally.early_events, cohort.tally.early_censored) == (ByArm(0, 1), ByArm(1, 0))
+    assert cohort.design_name == "BIP+CPV"
+    assert codes(cohort) == {"placebo_markers_unused", "late_cases", "events_look_dated"}
+
+
+def test_a_window_moves_times_onto_visits():
+    cohort = select_cohort(subjects(), Design(VISITS, window=1))
+    assert [by_row(cohort, cohort.interval)[row] for row in (3, 4)] == [0, 2]
+    assert cohort.tally.moved_onto_visit == ByArm(0, 2)
+    assert "events_look_dated" not in codes(cohort)
+
+
+def test_a_late_cases_marker_is_kept_only_for_the_subcohort():
+    for flagged, kept in ((None, {1, 2, 3, 5, 9}), (np.arange(10) == 6, {1, 2, 3, 5, 6, 9})):
+        cohort = select_cohort(subjects(subcohort=flagged), Design(VISITS))
+        assert set(cohort.predictor[cohort.has_marker]) == kept
+
+
+def test_a_placebo_event_after_the_schedule_drops_the_closeout_values():
+    later = subjects([*ROWS, (0, 33, 1, _, _)])
+    cohort = select_cohort(later, Design(VISITS))
+    assert (cohort.design_name, cohort.tally.closeouts_unused) == ("BIP", 1)
+    with pytest.raises(InputError, match=r"not identified.*1 placebo events fall after"):
+        select_cohort(replace(later, predictor=None), Design(VISITS))
+
+
+@pytest.mark.parametrize(("events", "end"), [("at_visits", 30), ("exact", 34)])
+def test_the_schedule_ends_where_follow_up_does(events, end):
+    cohort = select_cohort(
+        subjects([*ROWS[:6], (1, 34, 0, 6, _), *ROWS[7:]]), Design((*VISITS, 40, 50), events=events)
+    )
+    assert cohort.edges[-1] == end
+
+
+def test_weights_are_n_over_n_within_case_status_and_stratum():
+    def weights(**more):
+        cohort = select_cohort(subjects(**more), Design(VISITS))
+        sample = Sample(cohort)
+        return dict(
+            zip(cohort.predictor[sample.members], sample.weights(np.ones(len(cohort))), strict=True)
+        )
+
+    assert weights() == {1: 2, 5: 2, 2: 1, 3: 1}
+    assert weights(weight=np.arange(10.0)) == pytest.approx({1: 4 / 6, 5: 20 / 6, 2: 0.8, 3: 1.2})
+    names = {"stratum_names": ("A", "B")}
+    assert weights(stratum=1 * (np.arange(10) > 3), **names) == {1: 1, 5: 3, 2: 1, 3: 1}
+    with pytest.raises(EstimationError, match="none of the 1 vaccinated non-cases with B"):
+        weights(stratum=1 * (np.arange(10) == 4), **names)
