@@ -1,8 +1,12 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests import trials
+from tests.commands import vecurve
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
@@ -16,3 +20,16 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip(f"no shared data in {folder}; set VECURVE_SHARED")
     return folder
+
+
+@pytest.fixture(scope="session")
+def _finished(tmp_path_factory):
+    config = trials.write_study(tmp_path_factory.mktemp("finished"))
+    vecurve("run", config)
+    return config.parent
+
+
+@pytest.fixture
+def study(_finished, tmp_path):
+    """A copy of a small study that has been run: config.yaml, trial.csv and results/final."""
+    return shutil.copytree(_finished, tmp_path / "study")

@@ -13,7 +13,8 @@ wildcard_constraints:
 
 def inputs(wildcards):
     """Content decides what reruns, so modification times must not."""
-    return [ancient(path) for path in study.job(wildcards).inputs]
+    # Snakemake would take braces in an export's path for a wildcard. The job still gets that path.
+    return [ancient(path) for path in study.inputs(wildcards) if "{" not in path]
 
 
 def made(stage, *names):
@@ -26,8 +27,8 @@ def log_of(stage):
     return f"logs/{{scope}}/{stage}-{{key}}.log"
 
 
-def command(stage):
+def command(stage, files="input"):
     return (
         f'"$VECURVE_PYTHON" -P -m vecurve.stages {stage} --settings {{params.settings:q}} '
-        "--inputs {input:q} --receipt {output.receipt:q} > {log:q} 2>&1"
+        f"--inputs {{{files}:q}} --receipt {{output.receipt:q}} > {{log:q}} 2>&1"
     )

@@ -19,8 +19,9 @@ rule ingest:
         runtime=study.runtime,
     params:
         settings=study.settings,
+        exports=study.inputs,
     shell:
-        command("ingest")
+        command("ingest", "params.exports")
 
 
 rule bridging:
@@ -38,5 +39,6 @@ rule bridging:
         runtime=study.runtime,
     params:
         settings=study.settings,
+        exports=study.inputs,
     shell:
-        command("bridging")
+        command("bridging", "params.exports")

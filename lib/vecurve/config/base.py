@@ -14,6 +14,7 @@ class Section(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
+        validate_default=True,  # or a default of 0 would be recorded as 0, and read back as 0.0
         defer_build=True,
     )
     shorthand: ClassVar[str | None] = None

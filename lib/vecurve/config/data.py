@@ -61,7 +61,7 @@ class Pivot(Section):
 class Table(Section):
     shorthand = "path"
     path: Name
-    name: str = Field("", validate_default=True)
+    name: str = ""
     sheet: str | None = None
     encoding: str | None = None
     decimal: DecimalMark | None = None

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -94,9 +95,11 @@ def _causes(session: Session) -> str:
         log = results / job.log
         if log.exists() and not (results / job.file(RECEIPT)).exists():
             said = log.read_text(errors="replace").splitlines()[1:][-12:]
-            cause = "\n".join(said) or "It was stopped, perhaps for lack of memory or time."
+            cause = "\n".join(said) or "It was stopped, perhaps for lack of memory, time or disk."
             causes.append(f"The {job.stage} job of {job.scope} failed ({log}):\n{cause}")
     if not causes:
         said = (results / SNAKEMAKE_LOG).read_text(errors="replace").splitlines()[-15:]
         causes.append(f"Snakemake failed ({results / SNAKEMAKE_LOG}):\n" + "\n".join(said))
+    if shutil.disk_usage(results).free < 2**20:  # in which case the logs could not say so
+        causes.append(f"No space left in {results}. Make some, then run again")
     return "\n\n".join(causes)

@@ -46,6 +46,9 @@ class Workflow:
     def job(self, wildcards: Any) -> Job:
         return self._jobs[wildcards.key]
 
+    def inputs(self, wildcards: Any) -> list[str]:
+        return list(self.job(wildcards).inputs)
+
     def settings(self, wildcards: Any) -> str:
         return json.dumps(self.job(wildcards).settings)
 

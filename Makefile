@@ -1,0 +1,50 @@
+# `make run` and `make test` each set up .venv first.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+STUDIES := table1 table2 planning calibration diagnostics estimators
+
+.PHONY: run install test lint bench $(STUDIES)
+
+run: install
+	$(BIN)/vecurve run config/config.yaml --results results
+
+install: .venv/installed
+
+test: .venv/dev
+	$(BIN)/pytest -n auto $(TESTS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint --config results=.venv/lint
+	for source in native/*.c; do \
+	  $(CC) -std=c11 -O1 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror \
+	    -c $$source -o /dev/null || exit; \
+	done
+
+bench: .venv/dev
+	$(BIN)/python -m tests.benchmarks
+
+# The simulation studies behind docs/. Each ends by printing its tables.
+$(STUDIES): install
+	$(BIN)/vecurve run config/examples/$@.yaml --results results/studies
+	$(BIN)/python -m tests.benchmarks.studies $@ results/studies
+
+.venv/pinned: requirements.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vecurve needs Python 3.11")'
+	$(PYTHON) -m venv .venv
+	$(PIP) install -r requirements.txt
+	touch $@
+
+# An editable install compiles no bytecode, and every job would pay for that at start-up.
+.venv/installed: .venv/pinned pyproject.toml setup.py $(wildcard native/*.*)
+	$(PIP) install --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q lib
+	touch $@
+
+.venv/dev: .venv/installed requirements-dev.txt
+	$(PIP) install -r requirements-dev.txt
+	touch $@

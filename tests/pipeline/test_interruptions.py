@@ -1,0 +1,104 @@
+"""Kills, a full disk, and two runs at once."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+
+from tests import trials
+from tests.commands import VECURVE, contents, vecurve
+from vecurve.audit import runlog
+
+ANALYSIS_STAGES = ("ingest", "cohort", "nuisance", "fit", "bootstrap", "evidence", "gather", "inference")
+# Files whose appearing marks a point: as each job starts, and as it writes or has just written.
+POINTS = [
+    "runs.jsonl",
+    ".snakemake",
+    *(
+        pattern
+        for stage in ANALYSIS_STAGES
+        for pattern in (f"logs/final/*/{stage}-*", f".work/final/*/{stage}-*/*")
+    ),
+    "logs/final/report-*",
+    ".work/final/report-*/*",
+    "logs/final/publish-*",
+    ".work/final/.staging-*",
+    "final",
+]
+
+
+def started_until(config, pattern):
+    """A live run that has made a file, or None if it ended before that was seen."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([*VECURVE, "run", config], start_new_session=True, **quiet)
+    while process.poll() is None:
+        if any((config.parent / "results").glob(pattern)):
+            return process
+        time.sleep(0.002)
+    return None
+
+
+@pytest.mark.parametrize("first", range(4))
+def test_after_kills_the_same_command_gives_the_same_bytes(study, first):
+    """The four cases share the points. Two kill the jobs as well; two leave them as orphans."""
+    results, config = study / "results", study / "config.yaml"
+    undisturbed = contents(results / "final")
+    shutil.rmtree(results)
+    for point in POINTS[first::4]:
+        process = started_until(config, point)
+        assert process, point
+        (os.killpg if first < 2 else os.kill)(process.pid, signal.SIGKILL)
+        assert process.wait() == -signal.SIGKILL
+        assert not (results / "final").exists() or contents(results / "final") == undisturbed
+    vecurve("run", config)
+    assert contents(results / "final") == undisturbed
+    outcomes = [entry["outcome"] for entry in runlog.entries(results) if "outcome" in entry]
+    assert outcomes[-2:] == ["interrupted; noticed by the next run", "success"]
+
+
+def test_a_second_run_is_refused_while_one_is_live(tmp_path):
+    config = trials.write_study(tmp_path)
+    first = started_until(config, "logs/snakemake.log")
+    first.send_signal(signal.SIGSTOP)
+    try:
+        assert "another vecurve is running" in vecurve("run", config, status=1)
+    finally:
+        first.send_signal(signal.SIGCONT)
+    assert first.wait() == 0
+
+
+def test_writes_that_fail_lose_nothing(study):
+    def cap():  # every job but the report's fits
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    before, config = contents(study / "results/final"), trials.write_config(study, seed=2)
+    assert "finished jobs are kept" in vecurve("run", config, status=1, preexec_fn=cap)
+    assert contents(study / "results/final") == before
+    vecurve("run", config)
+    assert "rule bootstrap" not in (study / "results/logs/snakemake.log").read_text()
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "full", disk], capture_output=True).returncode:
+        pytest.skip("mounting a small disk needs root")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+@pytest.mark.parametrize("room", [0, 150_000, 600_000])
+def test_a_full_disk_loses_nothing(study, small_disk, room):
+    results = shutil.copytree(study / "results", small_disk / "results")
+    before, config = contents(results / "final"), trials.write_config(study, seed=2)
+    (small_disk / "filler").write_bytes(bytes(shutil.disk_usage(small_disk).free - room))
+    assert "No space left" in vecurve("run", config, "--results", results, status=1)
+    assert contents(results / "final") == before
+    (small_disk / "filler").unlink()
+    vecurve("run", config, "--results", results)
+    vecurve("verify", results / "final")

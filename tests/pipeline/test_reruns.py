@@ -1,0 +1,104 @@
+"""Which jobs each kind of edit makes due."""
+
+import os
+import shutil
+import sys
+
+import pytest
+
+from tests import trials
+from tests.commands import ROOT, contents, run, vecurve
+from vecurve.pipeline.session import open_session
+
+FROM_FIT = {"fit", "bootstrap", "gather", "evidence", "inference", "report", "publish"}
+EVERYTHING = FROM_FIT | {"ingest", "cohort", "nuisance"}
+
+
+def due_jobs(study):
+    """A shard is due only if its gather is."""
+    session = open_session(study / "config.yaml", None, cores=2)
+    session.claim.close()
+    jobs = [job for job in session.plan.jobs if not (session.results / job.folder).exists()]
+    gathering = {job.scope for job in jobs if job.stage == "gather"}
+    return [job for job in jobs if job.stage != "bootstrap" or job.scope in gathering]
+
+
+def due(study):
+    return {job.stage for job in due_jobs(study)}
+
+
+def analysis(**keys):
+    return {"analyses": {"primary": trials.ANALYSIS | keys}}
+
+
+@pytest.mark.parametrize(
+    ("sections", "expected"),
+    [
+        ({}, set()),
+        ({"bootstrap": {"replicates": 40, "shards": 3}}, set()),
+        ({"study": "A new title"}, {"report", "publish"}),
+        ({"report": {"targets": [0.6]}}, {"inference", "report", "publish"}),
+        ({"locks": {"final": {"data": "trial.csv", "alpha": 0.01}}}, {"inference", "report", "publish"}),
+        ({"bootstrap": {"replicates": 50}}, FROM_FIT - {"fit", "evidence"}),
+        ({"seed": 2}, FROM_FIT - {"fit"}),
+        (analysis(method="full"), FROM_FIT),
+        (analysis(nuisance="residual"), FROM_FIT | {"nuisance"}),
+        ({"schedule": trials.SCHEDULE | {"window": 0.1}}, EVERYTHING - {"ingest"}),
+        (analysis(closeout=None), EVERYTHING),
+    ],
+)
+def test_a_setting(study, sections, expected):
+    trials.write_config(study, **sections)
+    assert due(study) == expected
+
+
+def test_what_changes_no_content_reruns_nothing(study):
+    before = contents(study / "results/final")
+    (study / "moved").mkdir()
+    shutil.copyfile(study / "trial.csv", study / "moved/trial.csv")
+    config = trials.write_config(study, locks={"final": {"data": "moved/trial.csv"}})
+    config.write_text(f"# A comment\n{config.read_text()}")
+    for folder in (".snakemake", ".work"):
+        shutil.rmtree(study / "results" / folder)
+    vecurve("run", config)
+    assert "Nothing to be done" in (study / "results/logs/snakemake.log").read_text()
+    assert contents(study / "results/final") == before
+
+
+def test_a_changed_export_with_its_old_time_and_size_reruns_all_and_keeps_the_old(study):
+    path, before = study / "trial.csv", contents(study / "results/final")
+    with path.open("a") as file:  # past the size up to which Snakemake takes checksums
+        file.write("\n" * 2_000_000)
+    vecurve("run", study / "config.yaml")
+    was = path.stat()
+    path.write_text(path.read_text().replace(",0.5", ",0.6", 1))
+    os.utime(path, ns=(was.st_atime_ns, was.st_mtime_ns))
+    assert due(study) == EVERYTHING
+    (kept,) = (study / "results/superseded/final").glob("v1-*")
+    assert contents(kept) == before
+
+
+def test_a_new_lock_or_analysis_computes_only_what_is_new(study):
+    trials.write_config(study, locks={name: {"data": "trial.csv"} for name in ("final", "later")})
+    assert {job.scope for job in due_jobs(study)} == {"later", "later/primary", "across-locks"}
+    trials.write_config(study, analyses=dict.fromkeys(("primary", "second"), trials.ANALYSIS))
+    assert {job.scope for job in due_jobs(study)} == {"final", "final/second"}
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("simulation/trial.py", set()),
+        ("report/templates/style.css", {"report", "publish"}),
+        ("stats/summary.py", {"inference", "report", "publish"}),
+        ("stats/newton.py", FROM_FIT),
+        ("exports/dates.py", EVERYTHING),
+    ],
+)
+def test_changed_code(study, tmp_path, source, expected):
+    package = shutil.copytree(ROOT / "lib", tmp_path / "lib") / "vecurve"
+    with (package / source).open("a") as file:
+        file.write("\n")
+    script = f"from {__name__} import due; import pathlib; print(*due(pathlib.Path({str(study)!r})))"
+    said = run(sys.executable, "-c", script, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(package.parent)})
+    assert set(said.split()) == expected
