@@ -47,7 +47,9 @@ def test_removing_the_seal_does_not_reopen_it(study):
     vecurve("seal", study / "results/final")
     (study / "results/final/seal.json").unlink()
     before = contents(study / "results/final")
-    assert "never recomputed" in " ".join(vecurve("run", trials.write_config(study, seed=2)).split())
+    assert "never recomputed" in " ".join(
+        vecurve("run", trials.write_config(study, seed=2)).split()
+    )
     assert contents(study / "results/final") == before
 
 

@@ -26,7 +26,9 @@ FORMAT_1 = Path(__file__).with_name("format-1")
 def test_the_manifest_accounts_for_every_file_and_what_made_it(study):
     lock = study / "results/final"
     manifest = read_manifest(lock)
-    assert manifest.files == {name: sha256(lock / name) for name in contents(lock) if name != "manifest.json"}
+    assert manifest.files == {
+        name: sha256(lock / name) for name in contents(lock) if name != "manifest.json"
+    }
     known = {"trial.csv": sha256(study / "trial.csv")}
     for step in manifest.steps:
         assert step.inputs
@@ -44,7 +46,9 @@ def test_each_file_is_named_when_changed_or_missing(study):
         (lock / name).unlink()
         assert verify(lock).problems == [f"missing: {name}"]
         (lock / name).write_bytes(content + b" ")
-        assert [name in problem and "changed" in problem for problem in verify(lock).problems] == [True]
+        assert [name in problem and "changed" in problem for problem in verify(lock).problems] == [
+            True
+        ]
         (lock / name).write_bytes(content)
 
 
@@ -65,7 +69,9 @@ def test_a_forgery_with_a_matching_manifest_fails_the_digest_and_the_recomputati
     manifest.files[name] = sha256(lock / name)
     (lock / "manifest.json").write_text(manifest.text())
     assert "does not have the digest" in vecurve("verify", lock, "--digest", filed, status=1)
-    assert f"recomputed differently: {name}, at estimate[0]" in vecurve("verify", lock, "--recompute", status=1)
+    assert f"recomputed differently: {name}, at estimate[0]" in vecurve(
+        "verify", lock, "--recompute", status=1
+    )
 
 
 def test_a_moved_lock_is_recomputed_from_renamed_exports(study, tmp_path):
@@ -79,7 +85,12 @@ def test_a_moved_lock_is_recomputed_from_renamed_exports(study, tmp_path):
 def test_another_instruction_set_agrees_within_the_tolerance(study):
     if read_manifest(study / "results/final").environment["instruction_set"] == "portable":
         pytest.skip("this machine has one instruction set")
-    said = vecurve("verify", study / "results/final", "--recompute", env=os.environ | {"VECURVE_ISA": "portable"})
+    said = vecurve(
+        "verify",
+        study / "results/final",
+        "--recompute",
+        env=os.environ | {"VECURVE_ISA": "portable"},
+    )
     assert "instruction_set was avx2, and is portable" in said
     assert "agree within 1e-05" in said
 
@@ -94,17 +105,26 @@ def test_the_tolerance(tmp_path):
 def test_a_sealed_lock_of_format_1_opens_verifies_and_recomputes():
     """This lock stands for every result that users have stored. It is never made again."""
     folder, digest = FORMAT_1 / "results/final", (FORMAT_1 / "digest.txt").read_text()
-    kinds = {"subjects.npz": Subjects, "cohort.npz": Cohort, "nuisance.npz": Nuisance, "fit.npz": Fit}
+    kinds = {
+        "subjects.npz": Subjects,
+        "cohort.npz": Cohort,
+        "nuisance.npz": Nuisance,
+        "fit.npz": Fit,
+    }
     kinds |= {"bootstrap.npz": Estimate, "evidence.json": Evidence, "summary.json": Summary}
     opened = {name: load(kind, folder / "primary" / name) for name, kind in kinds.items()}
-    assert opened["summary.json"].coefficients["vaccine"].estimate == opened["fit.npz"].parameters[0]
+    assert (
+        opened["summary.json"].coefficients["vaccine"].estimate == opened["fit.npz"].parameters[0]
+    )
     assert "is verified" in vecurve("verify", folder, "--digest", digest, "--recompute")
 
 
 def test_a_study_goes_on_from_a_sealed_lock_of_format_1(tmp_path):
     study = shutil.copytree(FORMAT_1, tmp_path / "study")
     config = study / "config.yaml"
-    config.write_text(config.read_text().replace("columns:", "  later: {data: trial.csv}\ncolumns:"))
+    config.write_text(
+        config.read_text().replace("columns:", "  later: {data: trial.csv}\ncolumns:")
+    )
     said = vecurve("run", config)
     assert "Lock final, sealed" in said
     assert "amendment" not in said

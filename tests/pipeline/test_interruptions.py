@@ -13,7 +13,16 @@ from tests import trials
 from tests.commands import VECURVE, contents, vecurve
 from vecurve.audit import runlog
 
-ANALYSIS_STAGES = ("ingest", "cohort", "nuisance", "fit", "bootstrap", "evidence", "gather", "inference")
+ANALYSIS_STAGES = (
+    "ingest",
+    "cohort",
+    "nuisance",
+    "fit",
+    "bootstrap",
+    "evidence",
+    "gather",
+    "inference",
+)
 # Files whose appearing marks a point: as each job starts, and as it writes or has just written.
 POINTS = [
     "runs.jsonl",
@@ -86,7 +95,9 @@ def test_writes_that_fail_lose_nothing(study):
 def small_disk(tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "full", disk], capture_output=True).returncode:
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=8m", "full", disk], capture_output=True
+    ).returncode:
         pytest.skip("mounting a small disk needs root")
     yield disk
     subprocess.run(["umount", "--lazy", disk], check=True)

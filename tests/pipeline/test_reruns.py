@@ -38,7 +38,10 @@ def analysis(**keys):
         ({"bootstrap": {"replicates": 40, "shards": 3}}, set()),
         ({"study": "A new title"}, {"report", "publish"}),
         ({"report": {"targets": [0.6]}}, {"inference", "report", "publish"}),
-        ({"locks": {"final": {"data": "trial.csv", "alpha": 0.01}}}, {"inference", "report", "publish"}),
+        (
+            {"locks": {"final": {"data": "trial.csv", "alpha": 0.01}}},
+            {"inference", "report", "publish"},
+        ),
         ({"bootstrap": {"replicates": 50}}, FROM_FIT - {"fit", "evidence"}),
         ({"seed": 2}, FROM_FIT - {"fit"}),
         (analysis(method="full"), FROM_FIT),
@@ -99,6 +102,10 @@ def test_changed_code(study, tmp_path, source, expected):
     package = shutil.copytree(ROOT / "lib", tmp_path / "lib") / "vecurve"
     with (package / source).open("a") as file:
         file.write("\n")
-    script = f"from {__name__} import due; import pathlib; print(*due(pathlib.Path({str(study)!r})))"
-    said = run(sys.executable, "-c", script, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(package.parent)})
+    script = (
+        f"from {__name__} import due; import pathlib; print(*due(pathlib.Path({str(study)!r})))"
+    )
+    said = run(
+        sys.executable, "-c", script, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(package.parent)}
+    )
     assert set(said.split()) == expected

@@ -34,13 +34,21 @@ def test_the_api_gives_the_pipelines_numbers(study):
 
 def test_results_keep_the_interface_and_hold_no_trace_of_the_machine(study):
     files = contents(study / "results/final")
-    assert files["primary/estimates.csv"].startswith(b"term,estimate,se,lower,upper,p_value\nvaccine,")
-    assert files["primary/ve_curve.csv"].startswith(b"marker,ve,lower,upper,band_lower,band_upper\n")
+    assert files["primary/estimates.csv"].startswith(
+        b"term,estimate,se,lower,upper,p_value\nvaccine,"
+    )
+    assert files["primary/ve_curve.csv"].startswith(
+        b"marker,ve,lower,upper,band_lower,band_upper\n"
+    )
     assert json.loads(files["primary/summary.json"])["format"] == 1
-    (config,) = {json.loads(line).get("config") for line in (study / "results/runs.jsonl").open()} - {None}
+    (config,) = {
+        json.loads(line).get("config") for line in (study / "results/runs.jsonl").open()
+    } - {None}
     for text in (config.removesuffix("/config.yaml"), f'"{socket.gethostname()}"'):
         assert [name for name, content in files.items() if text.encode() in content] == []
-    assert not re.search(rb"\b000\d{3}\b", re.sub(rb"<svg.*?</svg>", b"", files["report.html"], flags=re.S))
+    assert not re.search(
+        rb"\b000\d{3}\b", re.sub(rb"<svg.*?</svg>", b"", files["report.html"], flags=re.S)
+    )
 
 
 def test_bad_data_stop_the_run_before_anything_is_touched(study):
@@ -64,7 +72,9 @@ def test_check_shows_how_it_read_and_writes_nothing(tmp_path):
 def test_a_failed_job_shows_its_cause_and_its_log_reruns_it(tmp_path):
     data = trials.frame()
     data["site"] = ((data.event == 0) & (data.index % 5 == 0)).map({True: "B", False: "A"})
-    config = trials.write_study(tmp_path, data, analyses={"a": trials.ANALYSIS | {"covariates": "site"}})
+    config = trials.write_study(
+        tmp_path, data, analyses={"a": trials.ANALYSIS | {"covariates": "site"}}
+    )
     said = vecurve("run", config, status=1)
     assert "The fit job of final/a failed" in said
     assert "separation: " in said

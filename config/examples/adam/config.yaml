@@ -19,6 +19,7 @@ columns:
   arm: {column: TRT01P, vaccine: [Vaccine lot A, Vaccine lot B], placebo: [Placebo]}
   time: {start: STARTDT, end: ADT, inclusive: true}   # ADT − STARTDT + 1, as AVAL is
   censored: CNSR
+  subcohort: SUBCOHFL   # says whose marker the earlier lock would have had
 
 schedule:
   visits: [180, 360, 540, 720, 900]

@@ -42,15 +42,10 @@ def _coefficients(name: str, locks: dict[str, AnalysisContent]) -> Table:
     for lock, content in locks.items():
         summary = content.summary
         rows = (summary.coefficients.get(term) for term in terms)
-        caveat = "" if summary.verdict else "; not reliable"
+        caveat = "" if summary.verdict else "; no verdict"
         heading = f"{lock} ({numbers.level(summary.settings.questions.alpha)} CI{caveat})"
-        columns.append(
-            with_limits(
-                heading,
-                ((r.estimate, r.lower, r.upper) if r else None for r in rows),
-                numbers.number,
-            )
-        )
+        limits = ((r.estimate, r.lower, r.upper) if r and summary.verdict else None for r in rows)
+        columns.append(with_limits(heading, limits, numbers.number))
     return Table(f"{name}/coefficients", "Coefficients", columns)
 
 

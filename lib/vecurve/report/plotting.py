@@ -175,7 +175,7 @@ def assay_ticks(axis: Any, scale: Scale, low: float, high: float) -> None:
         axis.set_ticks(ticks, [wrapped(scale.show(tick), room) for tick in ticks])
         return
     ends = scale.to_assay(np.array([max(low, 0) if scale.transform == "sqrt" else low, high]))
-    values = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*ends))
+    values = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*ends))
     if scale.transform in ("log10", "log2", "ln") and ends[1] > 5 * ends[0]:
         powers = np.arange(np.floor(np.log10(ends[0])), np.ceil(np.log10(ends[1])) + 1)
         steps = [1, 2, 5] if len(powers) <= 3 else [1, 3] if len(powers) <= 4 else [1]

@@ -84,7 +84,9 @@ def coefficients(name: str, content: AnalysisContent) -> Table:
             words("Term", summary.coefficients),
             with_limits(
                 f"Estimate {_ci(summary)}", ((r.estimate, r.lower, r.upper) for r in rows), number
-            ),
+            )
+            if summary.verdict
+            else figures("Estimate", (row.estimate for row in rows), number),
             figures(f"{source} SE", (row.se for row in rows), number),
             *([] if sandwich is None else [figures("Sandwich SE", sandwich, number)]),
             *(
@@ -157,15 +159,17 @@ def flow(name: str, summary: Summary) -> Table:
     )
 
 
-def intervals(name: str, evidence: Evidence) -> Table:
-    edges = evidence.edges
-    columns = [words("Interval", (f"{a:g}–{b:g}" for a, b in pairwise(edges)))]
+def intervals(name: str, content: AnalysisContent) -> Table:
+    evidence, events = content.evidence, content.summary.settings.design.events
+    spans = [f"{a:g}–{b:g}" for a, b in pairwise(evidence.edges)]
+    columns = [Column("Interval", spans, {"Interval": spans})]
     for label, arm in (("Placebo", evidence.placebo), ("Vaccine", evidence.vaccine)):
         columns += [
             figures(f"{label} at risk", arm.at_risk, count),
             figures(f"{label} events", arm.events, count),
         ]
-    return Table(f"{name}/intervals", "People at risk and events, by interval", columns)
+    note = ", leaving out those censored within it" * (events == "at_visits")
+    return Table(f"{name}/intervals", f"People at risk and events in each interval{note}", columns)
 
 
 def weights(name: str, evidence: Evidence) -> Table:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.simulation.trial import Scenario
+from vecurve.simulation.trial import Scenario, Trial
 from vecurve.storage import write_csv
 
 SCENARIO = Scenario(
@@ -31,6 +31,12 @@ def titres(log10: Floats, measured: Flags) -> list[str]:
     return [text if known else "" for text, known in zip(shown, measured, strict=True)]
 
 
+def subcohort(trial: Trial, random: np.random.Generator) -> Flags:
+    """The vaccinees who would have been assayed whether or not they became cases."""
+    by_chance = random.random(len(trial.time)) < SCENARIO.marker_fraction
+    return trial.has_marker & (~trial.event | by_chance)
+
+
 def write_exports(folder: Path) -> None:
     random = np.random.default_rng(SEED)
     trial, n = SCENARIO.simulate(random), SCENARIO.size
@@ -39,12 +45,12 @@ def write_exports(folder: Path) -> None:
     age, t_cell_noise = random.integers(18, 51, n), random.standard_normal(n)
     baseline_t_cell = random.standard_normal(n)
     t_cell = 0.4 * (0.7 * baseline_t_cell + 0.71 * t_cell_noise) + 2.4
-    subcohort = trial.has_marker & (~trial.event | (random.random(n) < SCENARIO.marker_fraction))
+    sampled = subcohort(trial, random)
     order, everyone = random.permutation(n), np.ones(n, dtype=bool)
 
     for name, last_week in (("interim", INTERIM_WEEKS), ("final", weeks.max())):
         infected = trial.event & (weeks <= last_week)
-        assayed = trial.has_marker & (subcohort | infected)
+        assayed = trial.has_marker & (sampled | infected)
         columns = {
             "arm": np.where(trial.vaccine, "Vaccine", "Placebo"),
             "age": age,

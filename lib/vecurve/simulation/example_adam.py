@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from vecurve.simulation.example import SCENARIO, SEED, titres
+from vecurve.simulation.example import SCENARIO, SEED, subcohort, titres
 from vecurve.storage import write_csv
 
 DAYS_PER_INTERVAL = 180
@@ -34,6 +34,7 @@ def write_exports(folder: Path) -> None:
             "TRT01P": arm,
             "AGE": random.integers(18, 51, n),
             "REGION": random.choice(["AF", "EU", "NA"], n),
+            "SUBCOHFL": np.where(subcohort(trial, random), "Y", "N"),
             "PPROTFL": np.where(random.random(n) < 0.97, "Y", "N"),
         },
         "adtte": {"PARAMCD": "INFECT", "STARTDT": start, "ADT": end, "AVAL": days}

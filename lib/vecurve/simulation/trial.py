@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
+from vecurve.stats.efficacy import GRID_POINTS
 from vecurve.stats.scale import Scale
 from vecurve.stats.shape import Shape
 from vecurve.stats.subjects import Subjects
@@ -137,9 +138,11 @@ class Scenario:
         return np.asarray(line + self.bend * (bump[0] + bump[1:] @ spline.basis(marker)))
 
     def true_curve(self) -> tuple[Floats, Floats]:
-        """Markers from the 1st percentile to the 99th, and VE at each."""
-        percentiles = np.linspace(0.01, 0.99, 50)
-        marker = np.unique(np.quantile(self._population[0], percentiles, method="inverted_cdf"))
+        """The marker's levels, or values from its 1st percentile to its 99th, and VE at each."""
+        low, high = np.quantile(self._population[0], [0.01, 0.99])
+        marker = np.linspace(low, high, GRID_POINTS)
+        if self.marker_levels:
+            marker = np.arange(float(self.marker_levels))
         return marker, -np.expm1(self.log_hazard_ratio(marker))
 
     @cached_property

@@ -144,4 +144,5 @@ def assumptions(cohort: Cohort, evidence: Evidence) -> Iterator[Notice]:
     for name, check in evidence.checks.items():
         if check.fired and not relaxed.get(name):
             code, finding = findings[name]
-            yield Notice(code, f"{finding} (p = {check.p_value:.2g}).")
+            shown = "< 0.001" if (check.p_value or 0) < 0.001 else f"= {check.p_value:.3f}"
+            yield Notice(code, f"{finding} (p {shown}).")
