@@ -1,5 +1,6 @@
 """The `vecurve` command. Each command imports what it needs, so that start-up stays short."""
 
+import io
 import shutil
 import sys
 from pathlib import Path
@@ -115,6 +116,8 @@ def verify(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may be unable to show "−" or a label
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except VecurveError as error:

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import socket
 
@@ -49,6 +50,13 @@ def test_results_keep_the_interface_and_hold_no_trace_of_the_machine(study):
     assert not re.search(
         rb"\b000\d{3}\b", re.sub(rb"<svg.*?</svg>", b"", files["report.html"], flags=re.S)
     )
+
+
+def test_an_ascii_locale_changes_nothing(study):
+    config, before = study / "config.yaml", contents(study / "results/final")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "Efficacy" in vecurve("run", config, "--", "--forceall", env=os.environ | ascii_only)
+    assert contents(study / "results/final") == before
 
 
 def test_bad_data_stop_the_run_before_anything_is_touched(study):

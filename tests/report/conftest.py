@@ -12,7 +12,10 @@ LEVELS = ["=低 <i>", "$a$ & b", "très élevé"]
 @pytest.fixture(scope="session")
 def odd_results(tmp_path_factory):
     """Two locks, with awkward text wherever a user can put it, and one analysis with no verdict."""
-    folder, data = tmp_path_factory.mktemp("odd"), trials.frame(size=3000, predictor_fraction=1)
+    folder, data = (
+        tmp_path_factory.mktemp("odd"),
+        trials.frame(size=3000, predictor_fraction=1, closeout_fraction=1, beta=(-0.7, -0.5, -0.7)),
+    )
     data["noise"] = np.random.default_rng(7).normal(size=3000)
     data[f"=1+1 {ODD}"] = np.random.default_rng(2).normal(size=3000)
     pd.DataFrame({"value": [0.2, 0.9, "", 7]}).to_csv(folder / "new.csv")
@@ -31,6 +34,7 @@ def odd_results(tmp_path_factory):
         "levels": {
             "marker": {"column": "marker", **cuts},
             "predictor": {"column": "baseline", **cuts},
+            "closeout": "closeout",
             "nuisance": "discrete",
             "shape": "factor",
         },

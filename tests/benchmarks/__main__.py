@@ -1,0 +1,28 @@
+"""`make bench`: the tables of docs/performance.md, on Linux with two or more idle cores."""
+
+import os
+import tempfile
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in every job
+
+from tests.benchmarks import fitting, pipeline
+from tests.benchmarks.timing import print_table
+
+TARGETS = {
+    "One replicate against one NumPy fit": ("50× faster", fitting.replicate_against_numpy),
+    "One kernel pass against one libm `exp` a node": ("at most 0.6×", fitting.kernel_against_libm),
+    "One fit against pseval": ("5,000× faster", fitting.fit_against_pseval),
+    "Bootstrap on 2 cores against 1": ("at least 1.8×", pipeline.two_cores),
+    "The pipeline against an idle Snakemake": ("at most 4×", pipeline.against_idle_snakemake),
+    "Time per person at 50,000 and 500,000": ("at most 1.3×", fitting.time_per_person),
+    "Memory at 500,000 people": ("under 1 GB", pipeline.memory_at_half_a_million),
+}
+
+with tempfile.TemporaryDirectory() as folder:
+    scratch = Path(folder)
+    rows = ((name, target, *measure(scratch)) for name, (target, measure) in TARGETS.items())
+    print_table(("Measure", "Target", "Measured", "Detail"), rows)
+    print_table(("Job", "Time alone"), pipeline.stage_times(scratch))
+    print_table(("Option", "One replicate", "Against MEL"), fitting.estimator_costs())
+    print_table(("Format", "Subjects", "Time", "Memory"), pipeline.reading(scratch))
