@@ -1,5 +1,7 @@
 """The `vecurve` command. Each command imports what it needs, so that start-up stays short."""
 
+import atexit
+import gc
 import io
 import shutil
 import sys
@@ -118,6 +120,8 @@ def verify(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may be unable to show "−" or a label
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000)  # collecting among the imports would slow start-up and exit
+    atexit.register(gc.freeze)
     try:
         app()
     except VecurveError as error:

@@ -22,7 +22,8 @@ suppressMessages({ library(pseval); library(survival) })
 set.seed(1)
 trial <- read.csv(commandArgs(TRUE)[1])
 taken <- system.time({
-  design <- psdesign(trial, Z = arm, Y = Surv(time, event), S = marker, BIP = baseline, weights = trial$w)
+  design <- psdesign(trial, Z = arm, Y = Surv(time, event), S = marker, BIP = baseline,
+                     weights = trial$w)
   fit <- design + integrate_parametric(S.1 ~ BIP) + risk_exponential(D = 500) + ps_estimate()
 })
 cat(taken[["elapsed"]], fit$estimates$par[4])

@@ -44,6 +44,7 @@ def environment() -> dict[str, str]:
     }
 
 
+@cache
 def _source(module: str) -> Path | None:
     """The package's own front page is left out: it is only a lazy way into the notebook API."""
     top, *parts = module.split(".")

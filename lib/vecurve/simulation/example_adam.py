@@ -29,7 +29,7 @@ def write_exports(folder: Path) -> None:
         "Day 180": titres(trial.marker + 2.6, trial.has_marker),
         "Closeout": titres(trial.marker + 2.6, trial.has_closeout),
     }
-    tables = {
+    tables: dict[str, dict[str, object]] = {
         "adsl": {
             "TRT01P": arm,
             "AGE": random.integers(18, 51, n),

@@ -1,6 +1,7 @@
 """Run one job. The first line of its log is the command that runs it again."""
 
 import argparse
+import gc
 import json
 import os
 import shlex
@@ -32,11 +33,17 @@ def main() -> int:
     os.environ.update(MPLCONFIGDIR=str(Path(".work/.cache").resolve()), MPL_IGNORE_SYSTEM_FONTS="1")
     # Freeing one large block stops glibc from handing every temporary array back to the system.
     bytes(30 * 2**20)
+    # Imports are most of a small job, and they leave no garbage worth looking for.
+    gc.disable()
     from vecurve.stages.task import Task
+
+    stage = import_module(f"vecurve.stages.{arguments.stage}")
+    gc.freeze()
+    gc.enable()
 
     task = Task(arguments.receipt.parent, arguments.settings, arguments.inputs)
     try:
-        import_module(f"vecurve.stages.{arguments.stage}").run(task)
+        stage.run(task)
         task.write_receipt()
     except VecurveError as error:
         print(error, file=sys.stderr)
