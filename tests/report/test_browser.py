@@ -17,7 +17,7 @@ FAULTS = """() => {
   const faults = [], page = document.documentElement;
   if (page.scrollWidth > page.clientWidth) faults.push("the page scrolls sideways");
   for (const box of document.querySelectorAll(".scroll"))
-    if (box.scrollWidth > box.clientWidth + 1 && (innerWidth > 600 || matchMedia("print").matches))
+    if (box.scrollWidth > box.clientWidth + 1 && (innerWidth > 600 || !box.closest(".dense")))
       faults.push("too wide: " + box.parentNode.innerText.slice(0, 50));
   for (const svg of document.querySelectorAll("svg")) {
     if (!svg.getAttribute("aria-label")) faults.push("a figure has no text alternative");

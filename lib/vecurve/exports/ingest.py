@@ -90,7 +90,6 @@ def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> tuple[Float
         field.refuse("no row has a value. Check the column's name, and `where`")
     ledger.raise_problems()
     ledger.leave_out("rows that `where` leaves out", len(content.rows) - len(kept))
-    ledger.leave_out("rows without a marker value", missing)
     return np.sort(values[~missing]), ledger.reading()
 
 

@@ -72,4 +72,4 @@ def on_assay(scale: Scale, value: float) -> str:
 def crossing(scale: Scale, place: Crossing) -> str:
     if place.marker is not None:
         return on_assay(scale, place.marker)
-    return "the lowest observed, or less" if place.side == "below" else "beyond the observed range"
+    return "the lowest observed, or less" if place.side == "below" else "none in the observed range"
