@@ -92,6 +92,16 @@ def test_combinations_that_are_refused_say_why(tmp_path, keys, events, reason):
     assert reason in refusal(tmp_path, analyses={"a": trials.ANALYSIS | keys}, schedule=schedule)
 
 
+def test_the_full_likelihood_needs_the_sampling_strata_as_covariates(tmp_path):
+    columns, full = trials.COLUMNS | {"strata": "site"}, trials.ANALYSIS | {"method": "full"}
+    assert "uses no weights" in refusal(tmp_path, columns=columns, analyses={"a": full})
+    load_config(
+        trials.write_config(
+            tmp_path, columns=columns, analyses={"a": full | {"covariates": "SITE"}}
+        )
+    )
+
+
 def test_limits(tmp_path):
     assert "at most 200" in refusal(tmp_path, schedule={"visits": list(range(201))})
     assert "100000" in refusal(tmp_path, bootstrap={"replicates": 100_001})

@@ -46,6 +46,15 @@ def test_results_that_cannot_be_used(desk, result, keys, remedy):
     assert remedy in refusal
 
 
+@pytest.mark.parametrize(
+    ("keys", "negative"),
+    [({}, None), ({"lloq": 10}, None), ({"lloq": 700}, 0), ({"negative": 100}, 0)],
+)
+def test_the_lowest_level_is_not_taken_for_no_response(desk, keys, negative):
+    read = desk.subjects(desk.csv(), analysis=marker(cuts=[700, 1000], **keys))
+    assert read.marker_scale.negative == negative
+
+
 def test_labels_and_cuts_give_the_same_levels(desk):
     def analysis(**keys):
         return marker(**keys) | {"predictor": {"column": "baseline", **keys}}

@@ -17,6 +17,7 @@ from vecurve.stats.bootstrap import Resampler, Streams
 from vecurve.stats.evidence.collect import check_assumptions, collect_evidence
 from vecurve.stats.identification import identification
 from vecurve.stats.settings import MarkerModel, Questions, RiskModel
+from vecurve.stats.shape import Shape
 from vecurve.stats.subjects import NewGroup, Reading
 from vecurve.stats.summary import conclude
 from vecurve.stats.wald import holm
@@ -172,12 +173,12 @@ def test_a2_and_a3_are_hotellings_and_fishers_tests(done):
         1.0 * c.vaccine, sm.add_constant(np.column_stack([c.covariates, c.predictor]))
     )
     assert done.evidence.checks["A2"].p_value == pytest.approx(regression.fit().f_pvalue)
-    early, everyone = (
-        np.array([*vars(arms).values()]) for arms in (tally.early_events, tally.subjects)
+    *early, everyone = (
+        np.array([*vars(arms).values()])
+        for arms in (tally.early_events, tally.early_censored, tally.subjects)
     )
-    assert done.evidence.checks["A3"].p_value == pytest.approx(
-        stats.fisher_exact([early, everyone - early]).pvalue
-    )
+    smallest = min(stats.fisher_exact([kind, everyone - kind]).pvalue for kind in early)
+    assert done.evidence.checks["A3"].p_value == pytest.approx(2 * smallest, rel=1e-6, abs=0)
 
 
 def test_a4_is_a_weighted_glm_among_vaccinees(done):
@@ -244,7 +245,7 @@ def test_effective_cases_follow_the_predictors_strength():
     def found(rho):
         trial, visits = trials.simulate(size=20_000, rho=rho, placebo_risk=0.02, **trials.COMPLETE)
         cohort = trials.estimator(trial.subjects(closeout=False), visits).cohort
-        return identification(cohort, MarkerModel()), cohort.tally.cases.placebo
+        return identification(cohort, MarkerModel(), Shape()), cohort.tally.cases.placebo
 
     strong, cases = found(0.8)
     assert strong.effective_cases == pytest.approx(0.64 * cases, rel=0.05)

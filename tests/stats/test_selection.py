@@ -76,6 +76,31 @@ def test_a_late_cases_marker_is_kept_only_for_the_subcohort():
         assert set(cohort.predictor[cohort.has_marker]) == kept
 
 
+def test_one_lost_sample_is_not_subsampling():
+    cohort = select_cohort(subjects([*ROWS, *[(1, 30, 0, 4, _)] * 20]), Design(VISITS))
+    assert 6 in cohort.predictor[cohort.has_marker]
+    assert "late_cases" not in codes(cohort)
+
+
+def test_a_visit_whose_window_holds_the_cutoff_counts_for_nobody():
+    rows = [
+        (1, 19, 0, 1, _),
+        (1, 21, 0, 2, _),
+        (0, 19, 1, _, _),
+        (0, 21, 1, _, _),
+        (0, 22, 0, _, _),
+        (0, 29, 0, _, _),
+    ]
+    cutoff = {
+        "time_to_cutoff": np.array([19.0, 21, 21, 22, 22, 29]),
+        "later_event": np.zeros(6, bool),
+    }
+    cohort = select_cohort(subjects(rows, **cutoff), Design(VISITS, window=2))
+    assert by_row(cohort, cohort.interval) == {0: 0, 1: 0, 2: 0, 3: 0, 4: 1, 5: 1}
+    assert cohort.predictor[cohort.case].tolist() == [3]
+    assert "visit_pending" in codes(cohort)
+
+
 def test_a_placebo_event_after_the_schedule_drops_the_closeout_values():
     later = subjects([*ROWS, (0, 33, 1, _, _)])
     cohort = select_cohort(later, Design(VISITS))

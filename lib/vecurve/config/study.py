@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from vecurve.config.analysis import Analysis, Bootstrap, Report, Schedule
 from vecurve.config.base import FolderName, Section
-from vecurve.config.data import Columns, Source
+from vecurve.config.data import Columns, Source, label_key
 from vecurve.config.loading import read_yaml, validated
 from vecurve.config.simulation import Simulation
 from vecurve.errors import InputError
@@ -37,6 +37,12 @@ class Trial(Section):
         found = _name_clashes("analyses", self.analyses, RESERVED_FOR_ANALYSES)
         for name, analysis in self.analyses.items():
             found += [f"analyses.{name}: {text}" for text in analysis.problems(self.schedule)]
+            if analysis.method == "full" and not self._sampling_is_modelled(analysis):
+                found.append(
+                    f"analyses.{name}: method: full uses no weights, so it is biased unless "
+                    "whatever decided the sampling is in the model: remove columns.weight and list "
+                    "every column of columns.strata in covariates, or use method: mel"
+                )
         if self.schedule.events == "binary":
             if self.columns.time is not None:
                 found.append("columns.time: a binary endpoint has no times: remove it")
@@ -46,6 +52,11 @@ class Trial(Section):
             )
         found += self._risk_time_problems()
         return found
+
+    def _sampling_is_modelled(self, analysis: Analysis) -> bool:
+        modelled = {label_key(column.column) for column in analysis.covariates}
+        strata = {label_key(column.column) for column in self.columns.strata}
+        return self.columns.weight is None and strata <= modelled
 
     def _risk_time_problems(self) -> list[str]:
         time, visits = self.report.risk_time, self.schedule.visits

@@ -29,8 +29,11 @@ def scale_of(assay: Assay) -> Scale:
 def _negative(marker: Marker, scale: Scale) -> float | None:
     if isinstance(marker.negative, str):
         return float(scale.levels.index(marker.negative))
-    if marker.negative is None and marker.lloq is None:
-        return 0.0 if scale.levels else None
+    # Being below the limit means no response. Being in a wider lowest level does not.
+    if marker.negative is None and (
+        marker.lloq is None or min(marker.cuts, default=0) > marker.lloq
+    ):
+        return None
     exported = np.array([-np.inf if marker.negative is None else marker.negative])
     return float(_analysed(_limited(exported, marker), marker)[0])
 

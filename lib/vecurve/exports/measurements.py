@@ -41,6 +41,7 @@ def read_subjects(
         weight=_weights(joined.field(weight), sampled) if weight else None,
         subcohort=people.subcohort,
         later_event=people.later_event,
+        time_to_cutoff=people.time_to_cutoff,
         reading=joined.ledger.reading(),
     )
 

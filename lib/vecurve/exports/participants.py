@@ -24,6 +24,7 @@ class Participants:
     time: Floats
     event: Flags
     later_event: Flags | None
+    time_to_cutoff: Floats | None
     stratum: Ints | None
     stratum_names: tuple[str, ...]
     subcohort: Flags | None
@@ -40,7 +41,7 @@ def read_participants(joined: Joined, columns: Columns, cutoff: date | None) -> 
     ledger.leave_out("subjects in an arm that columns.arm excludes", excluded)
     joined, vaccine, placebo = joined.only(~excluded), vaccine[~excluded], placebo[~excluded]
 
-    later_event = None
+    later_event = time_to_cutoff = None
     if isinstance(columns.time, Dates):
         last_day = np.inf if cutoff is None else day_number(cutoff)
         start = _required_dates(joined.field(columns.time.start), "start date")
@@ -53,6 +54,7 @@ def read_participants(joined: Joined, columns: Columns, cutoff: date | None) -> 
         event = _events(joined, columns)
         if cutoff is not None:
             event, later_event = event & ~cut, event & cut
+            time_to_cutoff = last_day - start[~late] + columns.time.inclusive
             ledger.count("subjects censored at the cutoff", cut)
             ledger.count("events after the cutoff, among those censored at it", later_event)
     else:
@@ -72,7 +74,16 @@ def read_participants(joined: Joined, columns: Columns, cutoff: date | None) -> 
         subcohort, blank = read_flag(field, columns.subcohort)
         field.count("empty flags read as no", blank)
     return Participants(
-        joined, vaccine, placebo, time, event, later_event, stratum, names, subcohort
+        joined,
+        vaccine,
+        placebo,
+        time,
+        event,
+        later_event,
+        time_to_cutoff,
+        stratum,
+        names,
+        subcohort,
     )
 
 

@@ -34,12 +34,14 @@ def check_locks(study: Study, locks: list[str], folder: Path) -> dict[str, dict[
                 for group in analysis.bridging.values():
                     read_new_group(group, analysis.marker, folder)
                 cohort = select_cohort(read[name], analysis.design(study.schedule, source.closeout))
-                checked_estimator(cohort, analysis.marker_model(), analysis.risk_model())
+                estimator = checked_estimator(
+                    cohort, analysis.marker_model(), analysis.risk_model()
+                )
             except InputError as error:
                 place = f"lock {lock} ({source.data[0].path}), analysis {name}"
                 problems += [f"{place}: {problem}" for problem in error.problems]
                 continue
-            found = identification(cohort, analysis.marker_model())
+            found = identification(cohort, estimator.marker_model, estimator.terms.shape)
             checked.setdefault(lock, {})[name] = Checked(cohort, found)
     if problems:
         raise InputError(*problems)

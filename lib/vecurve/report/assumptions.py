@@ -46,18 +46,21 @@ def _said(check: Check, observed: str) -> str:
 
 def assumptions(name: str, content: AnalysisContent) -> Table:
     tally, design = content.summary.tally, content.summary.settings.design
-    early, arms = tally.early_events, tally.subjects
+    early, left, arms = tally.early_events, tally.early_censored, tally.subjects
     observed = {
         "A2": "The test compares the arms' means of what is known for everyone at baseline",
         "A3": f"By the marker visit, {count(early.placebo)} of {count(arms.placebo)} placebo "
-        f"recipients and {count(early.vaccine)} of {count(arms.vaccine)} vaccinees had the event",
+        f"recipients and {count(early.vaccine)} of {count(arms.vaccine)} vaccinees had the event; "
+        f"{count(left.placebo)} and {count(left.vaccine)} left follow-up",
         "A4": "Among vaccinees, the predictor's own log hazard ratio per SD is",
         "A5": "On the analysed scale, closeout values exceed what a fit without them expects by",
         "PH": "The test is for a drift in those effects over the intervals",
     }
     said = {key: _said(check, observed[key]) for key, check in content.evidence.checks.items()}
-    for key, relaxed in (("A3", design.early_infections), ("A4", design.predictor_affects_risk)):
-        said[key] += " This analysis does not rely on it." * relaxed
+    if design.early_infections:
+        said["A3"] += " This analysis assumes instead that VE(s) holds from randomisation."
+    if design.predictor_affects_risk:
+        said["A4"] += " This analysis assumes instead that its effect is the same in both arms."
     return Table(
         f"{name}/assumptions",
         "The assumptions, and the evidence on them",

@@ -9,21 +9,23 @@ from vecurve.stats.evidence.record import Evidence
 from vecurve.stats.scale import Scale
 
 
-def incidence(name: str, evidence: Evidence) -> Picture:
+def incidence(name: str, evidence: Evidence, until: float) -> Picture:
+    edges = evidence.edges[evidence.edges <= until]
+    k = len(edges) - 1
     with sheet(f"{name}/incidence") as page:
         page.legend_space(
             [f"{arm}, {how}" for arm in ("Vaccine", "Placebo") for how in ("observed", "model")]
         )
         (axes,), handles = page.row(140), []
         for arm, style in zip((evidence.vaccine, evidence.placebo), SERIES, strict=False):
-            handles += axes.plot(evidence.edges[1:], arm.observed, **(style | {"linestyle": ""}))
-            handles += axes.plot(evidence.edges, [0, *arm.implied], **(style | {"marker": ""}))
+            handles += axes.plot(edges[1:], arm.observed[:k], **(style | {"linestyle": ""}))
+            handles += axes.plot(edges, [0, *arm.implied[:k]], **(style | {"marker": ""}))
         page.legend(handles)
         axes.set(ylabel="Cumulative incidence", ylim=(0, None))
         percent_axis(axes.yaxis)
         page.label([axes], ["Time"])
         ends = [
-            numbers.risk(v[-1])
+            numbers.risk(v[k - 1])
             for a in (evidence.placebo, evidence.vaccine)
             for v in (a.observed, a.implied)
         ]

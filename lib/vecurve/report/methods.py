@@ -41,8 +41,8 @@ def _model(summary: Summary) -> list[str]:
     cohort = "Only people still at risk after the marker visit were analysed."
     if design.early_infections:
         cohort = (
-            "Infections before the marker visit were modelled too, and measured vaccinees were "
-            "weighted by the inverse of their fitted chance of reaching it."
+            "Infections before the marker visit were modelled too, with the same efficacy curve, "
+            "and measured vaccinees were weighted by the inverse of their chance of reaching it."
         )
     return [
         "Vaccine efficacy was estimated as one minus the hazard ratio, as a function of the "
@@ -67,13 +67,14 @@ def _missing_markers(summary: Summary) -> list[str]:
         "discrete": "frequencies within levels",
         "empirical": "the empirical distribution within levels",
     }[model.kind]
+    weighted = ", from measured vaccinees weighted to represent their case status and stratum"
+    weighted *= summary.settings.risk_model.method != "full"
     error = "estimated from replicates"
     if model.error_variance is not None:
         error = f"taken as {model.error_variance:g}"
     return [
         f"Placebo recipients' responses were inferred from {_listed(sources)}.",
-        f"The response's distribution was modelled by {distribution}, from measured vaccinees "
-        "weighted to represent their case status and sampling stratum.",
+        f"The response's distribution was modelled by {distribution}{weighted}.",
         f"Readings had normal error, whose variance was {error}." if model.noisy else "",
     ]
 

@@ -124,7 +124,7 @@ def _analyse(
         trial.subjects("BIP" in approach.uses, "CPV" in approach.uses), approach.design
     )
     estimator = checked_estimator(cohort, approach.marker_model, approach.risk_model)
-    found = identification(cohort, approach.marker_model)
+    found = identification(cohort, approach.marker_model, estimator.terms.shape)
     facts["effective_cases"] = found.effective_cases
     fit = estimator.fit()
     estimate = gather(estimator, fit, bootstrap(estimator, fit, streams, range(cell.replicates)))

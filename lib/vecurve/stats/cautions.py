@@ -9,6 +9,7 @@ from vecurve.stats.cohort import Cohort
 from vecurve.stats.estimators.base import QUADRATURE_TOLERANCE, Fit
 from vecurve.stats.evidence.record import Evidence
 from vecurve.stats.identification import Identification
+from vecurve.stats.sampling import sampling_follows_marker
 from vecurve.stats.settings import MarkerModel, RiskModel
 from vecurve.stats.subjects import Notice
 
@@ -20,6 +21,7 @@ MOST_FAILED = 0.10
 FEWEST_CASES = 30
 SANDWICH_RATIO = 1.25
 SKEWED = 0.5
+FEWEST_CONTINUOUS_VALUES = 6
 
 
 def reliability(
@@ -57,6 +59,16 @@ def reliability(
             "few_cases",
             f"There are {cases.placebo} placebo and {cases.vaccine} vaccine cases. With fewer than "
             f"{FEWEST_CASES} in an arm, intervals and tests can miss their stated level.",
+        )
+
+
+def follow_up(cohort: Cohort, time: float) -> Iterator[Notice]:
+    if time > cohort.edges[cohort.well_followed]:
+        yield Notice(
+            "few_followed",
+            f"Few people are followed to the end of the interval that holds time {time:g}, so "
+            "absolute risks and overall efficacy by then are unreliable. Add an earlier visit to "
+            "the schedule, or choose an earlier report.risk_time.",
         )
 
 
@@ -105,6 +117,19 @@ def modelling(
             f"nuisance: {marker_model.kind} conditions on categorical covariates only, so it "
             "assumes that the numeric ones say nothing more about the marker.",
         )
+    if sampling_follows_marker(cohort):
+        yield Notice(
+            "informative_sampling",
+            "Vaccinees were sampled by something that predicts the marker and is not in the model, "
+            "which biases the curve. Add the sampling strata to the covariates.",
+        )
+    values = len(np.unique(cohort.marker[cohort.has_marker]))
+    if marker_model.kind in ("normal", "residual") and values < FEWEST_CONTINUOUS_VALUES:
+        yield Notice(
+            "marker_not_continuous",
+            f"The marker has only {values} values, but nuisance: {marker_model.kind} treats it as "
+            "continuous, which can bias the curve badly. Use nuisance: discrete.",
+        )
     shown = evidence.residuals
     if marker_model.kind == "normal" and shown:
         limit = max(SKEWED, 3 * np.sqrt(6 / shown.people))
@@ -123,8 +148,8 @@ def assumptions(cohort: Cohort, evidence: Evidence) -> Iterator[Notice]:
         "A2": ("baseline_imbalance", "The arms differ at baseline, which speaks against A2"),
         "A3": (
             "early_events_differ",
-            "Events before the marker visit differ by arm, which speaks against A3; consider "
-            "early_infections: true",
+            "Events or dropout before the marker visit differ by arm, which speaks against A3; for "
+            "events, consider early_infections: true",
         ),
         "A4": (
             "predictor_affects_risk",

@@ -113,6 +113,13 @@ class Cohort:
         present = {"BIP": self.has_predictor.any(), "CPV": self.has_closeout.any()}
         return "+".join(name for name, found in present.items() if found)
 
+    @property
+    def well_followed(self) -> int:
+        """How many intervals end with 5% of each arm, and 10 people, still followed."""
+        arms = (np.sort(self.time[arm]) for arm in (self.vaccine, ~self.vaccine))
+        reached = min(time[max(len(time) - max(10, len(time) // 20), 0)] for time in arms)
+        return int(np.searchsorted(self.edges[1:], reached, "right"))
+
     def risk_covariates(self) -> tuple[tuple[str, ...], Floats]:
         """The names and (n, p) values of W in the risk model, which may include the predictor."""
         if self.predictor_scale is None or not self.design.predictor_affects_risk:

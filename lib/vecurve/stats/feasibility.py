@@ -6,6 +6,7 @@ from vecurve.errors import Cause, EstimationError, InputError
 from vecurve.stats.cohort import Cohort
 from vecurve.stats.estimators import make_estimator
 from vecurve.stats.estimators.base import Estimator
+from vecurve.stats.identification import predictor_suffices
 from vecurve.stats.settings import MarkerModel, RiskModel
 
 
@@ -27,6 +28,13 @@ def checked_estimator(
         estimator.model.estimate(estimator.everyone)
     except EstimationError as error:
         raise InputError(str(error)) from error
+    shape = estimator.terms.shape
+    if not (cohort.has_closeout.any() or predictor_suffices(cohort, shape)):
+        raise InputError(
+            f"VE(s) is not identified: without closeout values, shape: {shape.kind} needs a "
+            f"predictor with at least {shape.size + 1} values. Give it more levels, or use a "
+            "simpler shape"
+        )
     if len(set(estimator.terms.names)) < len(estimator.terms):
         raise InputError(
             f"covariates: the terms {', '.join(estimator.terms.names)} repeat a name. Rename that "

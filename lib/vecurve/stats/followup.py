@@ -27,6 +27,8 @@ class FollowUp:
         The whole intervals survived. A case fails in the next.
     fraction
         For exact times, how much of that next interval was observed.
+    pending
+        Whose last interval was set aside, because a cutoff fell within its visit's window.
     """
 
     edges: Floats
@@ -37,6 +39,7 @@ class FollowUp:
     interval: Ints
     fraction: Floats | None
     moved: Flags
+    pending: Flags
 
 
 def follow_up(subjects: Subjects, design: Design) -> FollowUp:
@@ -44,16 +47,19 @@ def follow_up(subjects: Subjects, design: Design) -> FollowUp:
     time = _moved_onto_visits(subjects.time, visits, design.window)
     moved = time != subjects.time
     exact = design.events == "exact"
+    event, pending = subjects.event, np.zeros(len(time), dtype=bool)
+    if subjects.time_to_cutoff is not None and not exact:
+        time, event, pending = _before_open_visits(time, event, subjects.time_to_cutoff, design)
     if subjects.later_event is not None:
         visits = _visits_reached(visits, time.max(), exact, "Choose a later cutoff")
     _check_unit(time, visits, design.partial)
     # Risk by a visit that nobody has reached is unknown, and must not be reported as if it were.
-    last_event = time[subjects.event & (time <= visits[-1])].max(initial=visits[0])
+    last_event = time[event & (time <= visits[-1])].max(initial=visits[0])
     needed = visits[0] if exact else visits[np.searchsorted(visits, last_event)]
     visits = _visits_reached(visits, max(time.max(), needed), exact, "Check schedule.visits")
 
     edges = np.r_[0.0, visits] if design.early_infections else visits
-    case = subjects.event & (time <= edges[-1])
+    case = event & (time <= edges[-1])
     late_case = subjects.event & ~case
     if subjects.later_event is not None:
         late_case |= subjects.later_event
@@ -65,13 +71,30 @@ def follow_up(subjects: Subjects, design: Design) -> FollowUp:
     fraction = None
     if exact:
         fraction = (time - edges[interval]) / np.r_[np.diff(edges), 1.0][interval]
-    return FollowUp(edges, time, at_marker_visit, case, late_case, interval, fraction, moved)
+    return FollowUp(
+        edges, time, at_marker_visit, case, late_case, interval, fraction, moved & ~pending, pending
+    )
 
 
 def _moved_onto_visits(time: Floats, visits: Floats, window: float) -> Floats:
     nearest = visits[np.searchsorted((visits[1:] + visits[:-1]) / 2, time)]
     # The slack absorbs rounding in decimal times such as 0.1 + 0.2, even with no window.
     return np.where(np.abs(time - nearest) <= window + 1e-12 * visits[-1], nearest, time)
+
+
+def _before_open_visits(
+    time: Floats, event: Flags, cutoff: Floats, design: Design
+) -> tuple[Floats, Flags, Flags]:
+    """Censor cases and non-cases alike within an interval whose visit may be still to come.
+
+    Otherwise the window would credit a visit after the cutoff, whatever it went on to find.
+    """
+    visits = np.array(design.visits)
+    due = np.searchsorted(visits[:-1], cutoff - design.window, "right").clip(min=1)
+    is_open = (visits[due] - design.window <= cutoff) & (cutoff < visits[due] + design.window)
+    pending = is_open & (time > visits[due - 1])
+    within = np.minimum(time, (visits[due - 1] + visits[due]) / 2)
+    return np.where(pending, within, time), event & ~pending, pending
 
 
 def _visits_reached(visits: Floats, longest: float, exact: bool, remedy: str) -> Floats:

@@ -14,6 +14,7 @@ from vecurve.stats.cohort import Cohort
 from vecurve.stats.regression import standardised
 from vecurve.stats.sampling import Sample
 from vecurve.stats.settings import MarkerModel
+from vecurve.stats.shape import Shape
 
 # docs/calibration.md shows the runs behind this number.
 FEWEST_EFFECTIVE_CASES = 2.0
@@ -31,12 +32,17 @@ class Identification:
     weak: bool
 
 
-def identification(cohort: Cohort, marker_model: MarkerModel) -> Identification:
+def predictor_suffices(cohort: Cohort, shape: Shape) -> bool:
+    """Each of its values shows one placebo risk, and the shape has one more unknown than terms."""
+    return len(np.unique(cohort.predictor[cohort.has_predictor])) > shape.size
+
+
+def identification(cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> Identification:
     cases, explained, from_predictor = cohort.tally.cases, None, 0.0
     if cohort.has_predictor.any():
         explained, assured = _explained(cohort, marker_model.kind in ("discrete", "empirical"))
         informed = int(np.sum(cohort.case & ~cohort.vaccine & cohort.has_predictor))
-        from_predictor = informed * assured
+        from_predictor = informed * assured * predictor_suffices(cohort, shape)
         if cohort.design.predictor_affects_risk and from_predictor:
             # Its own effect must first be learned among vaccinees, apart from the marker's.
             among_vaccinees = cases.vaccine * (1 - explained) * assured

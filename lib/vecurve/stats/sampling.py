@@ -45,6 +45,24 @@ class Sample:
         return weights
 
 
+def sampling_follows_marker(cohort: Cohort) -> bool:
+    """Whether the chance of being measured still predicts the marker, given what the model knows.
+
+    The likelihood takes an unmeasured vaccinee to be like any other with the same outcome,
+    covariates and predictor. Strata or weights that say more about the marker make that false.
+    """
+    sample = Sample(cohort)
+    chance = 1 / sample.weights(np.ones(len(cohort)))
+    known = [np.ones(len(cohort)), cohort.case, cohort.covariates]
+    known += [cohort.predictor] * bool(cohort.has_predictor[cohort.cell >= 0].all())
+    given = np.column_stack(known)[sample.members]
+    both = np.column_stack([chance, cohort.marker[sample.members]])
+    chance, marker = (both - given @ np.linalg.lstsq(given, both)[0]).T
+    if chance.std() < 0.02:
+        return False
+    return bool(abs(chance @ marker) > 2.58 * np.sqrt(chance**2 @ marker**2))
+
+
 def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats) -> Floats:
     """The smallest values at which the weighted distribution reaches each probability."""
     return np.quantile(values, probabilities, weights=weights, method="inverted_cdf")

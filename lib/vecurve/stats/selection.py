@@ -12,6 +12,8 @@ from vecurve.stats.subjects import Notice, Subjects
 
 # Past this share of events between visits, they were evidently not found at visits.
 DATED_SHARE = 0.25
+# Markers were subsampled if under this share of the vaccinated non-cases have one.
+SUBSAMPLED = 0.9
 
 
 def select_cohort(subjects: Subjects, design: Design) -> Cohort:
@@ -33,6 +35,13 @@ def select_cohort(subjects: Subjects, design: Design) -> Cohort:
             + " ".join(notice.message for notice in notices if notice.code.startswith("closeout"))
         )
     _note_dated_events(followed, included, design, notices)
+    if followed.pending.any():
+        message = (
+            f"For {followed.pending.sum()} people the cutoff falls within a visit's window. That "
+            "interval is left out for all of them, because the visit may be still to come; "
+            f"{np.sum(followed.pending & subjects.event)} events had been found in it."
+        )
+        notices.append(Notice("visit_pending", message))
 
     covariates, names, is_indicator = _coded_covariates(subjects, included)
     category, category_names = _categories(subjects, included)
@@ -107,7 +116,9 @@ def _usable_markers(subjects: Subjects, followed: FollowUp, notices: list[Notice
     eligible = subjects.vaccine & followed.at_marker_visit
     usable = eligible & measured
     late = usable & followed.late_case
-    if late.any() and (eligible & ~measured).any():
+    others = eligible & ~followed.case & ~followed.late_case
+    # A few lost samples are not subsampling, and setting the late cases aside would only add bias.
+    if late.any() and measured[others].sum() < SUBSAMPLED * others.sum():
         dropped = late if subjects.subcohort is None else late & ~subjects.subcohort
         usable &= ~dropped
         message = (
@@ -116,6 +127,8 @@ def _usable_markers(subjects: Subjects, followed: FollowUp, notices: list[Notice
             f"that event: {dropped.sum()} of their markers are set aside, and only those that "
             "columns.subcohort flags are kept."
         )
+        if subjects.subcohort is None:
+            message += " With no such flag, the curve is biased if these are many."
         if subjects.weight is not None and (late & ~dropped).any():
             message += " Check that the supplied weights of those kept are non-cases' weights."
         notices.append(Notice("late_cases", message))

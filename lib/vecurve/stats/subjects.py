@@ -73,8 +73,8 @@ class Subjects:
     weight : (n,), optional
         Positive for every vaccinee with a marker; otherwise it may be NaN.
     subcohort : (n,), optional
-    later_event : (n,), optional
-        Only under a cutoff: who was censored at it but had the event afterwards.
+    later_event, time_to_cutoff : (n,), optional
+        Only under a cutoff: who was censored at it but had the event afterwards, and when it came.
     """
 
     ids: Texts
@@ -93,6 +93,7 @@ class Subjects:
     weight: Floats | None = None
     subcohort: Flags | None = None
     later_event: Flags | None = None
+    time_to_cutoff: Floats | None = None
     reading: Reading = Reading()
 
 

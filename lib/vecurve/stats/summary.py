@@ -54,8 +54,9 @@ class Bridge:
 
 @dataclass(frozen=True)
 class Overall:
-    """One minus the ratio of cumulative incidence at the last visit."""
+    """One minus the ratio of cumulative incidence by `time`, the last visit well followed."""
 
+    time: float
     observed: Interval
     implied: float
 
@@ -139,11 +140,12 @@ def conclude(
 ) -> Findings:
     alpha, grid = questions.alpha, curves.marker_grid(cohort)
     curve = curves.efficacy_curve(estimate, grid, alpha)
-    found = identification(cohort, marker_model)
+    found = identification(cohort, marker_model, estimate.shape)
     necessity, out_of_reach = _necessity(cohort, estimate, alpha)
     slope = curves.slope(estimate, cohort)
     tests = Tests(Sufficiency.of(slope), necessity, *curves.shape_tests(estimate))
-    risk_time = min(questions.risk_time or np.inf, float(cohort.edges[-1]))
+    overall = _overall(evidence, max(cohort.well_followed, 1) - 1, alpha)
+    risk_time = min(questions.risk_time or overall.time, float(cohort.edges[-1]))
     risks = Risks(cohort, estimate, streams, risk_time)
     bridges, extrapolations = _bridges(risks, grid, estimate.shape, new_groups, alpha)
 
@@ -152,6 +154,7 @@ def conclude(
         *cautions.assumptions(cohort, evidence),
         *cautions.modelling(cohort, marker_model, risk_model, found, evidence),
         *cohort.notices,
+        *cautions.follow_up(cohort, max(risk_time, overall.time)),
         *out_of_reach,
         *extrapolations,
         *cautions.numerics(fit, estimate, evidence, alpha),
@@ -173,7 +176,7 @@ def conclude(
         landmarks=tuple(curves.efficacy_at(estimate, marker, alpha) for marker in landmarks),
         high_against_low=_high_against_low(slope, landmarks, alpha),
         thresholds=tuple(curves.threshold(estimate, grid, t, alpha) for t in questions.targets),
-        overall=_overall(evidence, alpha),
+        overall=overall,
         risk_time=risk_time,
         # Readings with error are more spread out than the true marker, and would overstate it.
         total_gain=None if marker_model.noisy else risks.total_gain(alpha),
@@ -245,12 +248,15 @@ def _bridges(
     return tuple(bridges), notices
 
 
-def _overall(evidence: Evidence, alpha: float) -> Overall:
+def _overall(evidence: Evidence, k: int, alpha: float) -> Overall:
+    """At the end of interval k, or of the first one by which both arms have cases."""
     placebo, vaccine = evidence.placebo, evidence.vaccine
-    se = np.hypot(*(arm.observed_se[-1] / arm.observed[-1] for arm in (placebo, vaccine)))
-    ratio = np.log(vaccine.observed[-1] / placebo.observed[-1])
+    k = max(k, int(np.argmax(placebo.observed * vaccine.observed > 0)))
+    se = np.hypot(*(arm.observed_se[k] / arm.observed[k] for arm in (placebo, vaccine)))
+    ratio = np.log(vaccine.observed[k] / placebo.observed[k])
     limits = curves.efficacy(ratio + critical_value(alpha) * se * np.array([0, 1, -1]))
-    return Overall(Interval(*limits.tolist()), float(1 - vaccine.implied[-1] / placebo.implied[-1]))
+    implied = float(1 - vaccine.implied[k] / placebo.implied[k])
+    return Overall(float(evidence.edges[k + 1]), Interval(*limits.tolist()), implied)
 
 
 def _numerics(fit: Fit, estimate: Estimate) -> Numerics:

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.bootstrap import Streams, resample
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.cohort import ByArm, Cohort
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.evidence.record import CHECK_LEVEL, Check
@@ -61,10 +61,16 @@ def balance(cohort: Cohort) -> Check:
 
 
 def early_events(cohort: Cohort) -> Check:
-    """A3: Fisher's exact test of events by the marker visit."""
-    events, arms = cohort.tally.early_events, cohort.tally.subjects
-    if not events.total:
-        return Check(untested="the export has no events by the marker visit")
+    """A3: Fisher's tests of events and of dropout by the marker visit, with Bonferroni's rule."""
+    tally = cohort.tally
+    kinds = [kind for kind in (tally.early_events, tally.early_censored) if kind.total]
+    if not kinds:
+        return Check(untested="everyone in the export is at risk after the marker visit")
+    return Check(min(len(kinds) * min(_fisher(kind, tally.subjects) for kind in kinds), 1.0))
+
+
+def _fisher(events: ByArm, arms: ByArm) -> float:
+    """scipy.stats has this, but takes longer to import than all the checks take to run."""
     fewest = max(events.total - arms.placebo, 0)
     vaccine = np.arange(fewest, min(events.total, arms.vaccine) + 1)
     placebo = events.total - vaccine
@@ -72,7 +78,7 @@ def early_events(cohort: Cohort) -> Check:
     log_chance = -gammaln(cells + 1).sum(axis=0)
     chance = np.exp(log_chance - log_chance.max())
     as_rare = log_chance <= log_chance[events.vaccine - fewest] + 1e-7
-    return Check(float(chance[as_rare].sum() / chance.sum()))
+    return float(chance[as_rare].sum() / chance.sum())
 
 
 def predictor_effect(mel: Mel, streams: Streams) -> Check:

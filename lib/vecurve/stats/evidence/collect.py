@@ -1,6 +1,7 @@
 """Work out all the evidence for one analysis."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.evidence import assumptions, description, sensitivity
 from vecurve.stats.evidence.record import Check, Evidence, Relaxed, Shifted
+from vecurve.stats.identification import identification
 
 
 def _why_not(error: EstimationError) -> str:
@@ -48,6 +50,9 @@ def _relax_a4(mel: Mel, streams: Streams) -> Relaxed | str:
         return "the analysis uses no predictor"
     if cohort.design.predictor_affects_risk:
         return "the predictor is already in the risk model"
+    relaxed = replace(cohort, design=replace(cohort.design, predictor_affects_risk=True))
+    if identification(relaxed, mel.marker_model, mel.terms.shape).weak:
+        return "without it the curve would be too weakly identified for a verdict"
     try:
         return sensitivity.predictor_in_risk_model(mel, streams)
     except EstimationError as error:
