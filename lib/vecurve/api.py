@@ -16,7 +16,6 @@ from vecurve.stats.evidence.collect import collect_evidence
 from vecurve.stats.evidence.record import Evidence
 from vecurve.stats.feasibility import checked_estimator
 from vecurve.stats.selection import select_cohort
-from vecurve.stats.subjects import NewGroup
 from vecurve.stats.summary import Summary, conclude
 
 
@@ -77,7 +76,7 @@ def analyse(
     chosen, streams = trial.analyses[name], Streams(trial.seed, name)
     marker_model, risk_model = chosen.marker_model(), chosen.risk_model()
     new_groups = {
-        group: NewGroup(*read_new_group(table, chosen.marker, Path()))
+        group: read_new_group(table, chosen.marker, Path())
         for group, table in chosen.bridging.items()
     }
 

@@ -74,10 +74,18 @@ def run(
 
 
 @app.command()
-def seal(lock: Lock) -> None:
+def seal(
+    lock: Lock,
+    as_is: Annotated[
+        bool, typer.Option("--as-is", help="Even if its config or exports have changed.")
+    ] = False,
+) -> None:
     """Freeze a finished lock, and print a digest to file elsewhere."""
     from vecurve.audit import sealing
+    from vecurve.pipeline.amendments import refuse_if_edited
 
+    if not as_is:
+        refuse_if_edited(lock)
     digest = sealing.seal(lock)
     print(f"Sealed {lock}. File this digest, which `vecurve verify --digest` checks:\n{digest}")
 

@@ -48,9 +48,17 @@ def test_removing_the_seal_does_not_reopen_it(study):
     (study / "results/final/seal.json").unlink()
     before = contents(study / "results/final")
     assert "never recomputed" in " ".join(
-        vecurve("run", trials.write_config(study, seed=2)).split()
+        vecurve("run", trials.write_config(study, seed=2), status=1).split()
     )
     assert contents(study / "results/final") == before
+
+
+def test_a_lock_whose_config_has_changed_is_sealed_only_on_purpose(study):
+    vecurve("run", study / "config.yaml")
+    trials.write_config(study, seed=2)
+    assert "seed changed from 1 to 2" in vecurve("seal", study / "results/final", status=1)
+    vecurve("seal", study / "results/final", "--as-is")
+    assert "needs a new lock name" in vecurve("check", study / "config.yaml")
 
 
 def test_only_a_finished_and_intact_lock_is_sealed(study):

@@ -63,6 +63,15 @@ def test_two_rows_for_a_subject_are_shown(desk, adis):
     assert f"{len(adis) + 2} = '12.5'" in desk.refusal(TABLES, COLUMNS, ANALYSIS)
 
 
+def test_rows_that_a_pivot_loses_are_warned_of(desk, adis):
+    peak = adis.index[adis.AVISIT == "Peak"]
+    adis.loc[peak[:3], "AVAL"], adis.loc[peak[3:5], "AVISIT"] = np.nan, ""
+    desk.csv(adis, "adis.csv")
+    said = str(desk.subjects(TABLES, COLUMNS, ANALYSIS).reading.notices)
+    assert "3 subjects have a row for NAB Peak with no AVAL" in said
+    assert "2 rows of table 3 have no PARAMCD or no AVISIT" in said
+
+
 def test_ids_that_lost_their_zeros_do_not_become_missing_markers(desk, adis):
     desk.csv(adis.astype({"id": int}), "adis.csv")
     assert "ids are spelt otherwise" in desk.refusal(TABLES, COLUMNS, ANALYSIS)

@@ -24,6 +24,15 @@ def test_limits_are_applied_and_counted(desk):
     assert counts["marker: values above the upper limit, set to it"] == 2
 
 
+def test_a_limit_does_not_hide_a_missing_code_or_another_scale(desk):
+    analysis = marker(lloq=10, transform="log10")
+    assert "2 values of marker are zero or negative" in str(
+        desk.subjects(with_results(desk, -88, 0), analysis=analysis).reading.notices
+    )
+    logged = desk.csv(desk.data.assign(closeout=np.log10(desk.data.closeout)))
+    assert "closeout: every number is below `lloq`" in desk.refusal(logged, analysis=analysis)
+
+
 def test_a_censored_result_brings_its_own_limit(desk):
     assert desk.subjects(with_results(desk, "<10", "> 2560")).marker[:2, 0].tolist() == [5, 2560]
 

@@ -48,6 +48,14 @@ def test_strata_that_predict_the_marker_must_be_covariates():
         assert ("informative_sampling" in found) == warned
 
 
+def test_a_config_that_misdescribes_the_trial():
+    swapped = {"event": None, "censored": "event"}
+    assert "most_are_cases" in codes(trials.frame(placebo_risk=0.15), swapped, closeout=None)
+    assert "first_cases_unmeasured" in codes(
+        trials.frame(early_period=1), schedule={"visits": [0, 1, 2, 3, 4]}
+    )
+
+
 def test_markers_that_are_not_normal():
     responders, skewed = trials.frame(marker_levels=2, predictor_levels=3), trials.frame(skew=0.8)
     assert "marker_not_continuous" in codes(responders)

@@ -45,7 +45,7 @@ def entries(results: Path) -> list[dict[str, Any]]:
     return found
 
 
-def record(results: Path, event: str, **details: Any) -> None:
+def record(results: Path, event: str, /, **details: Any) -> None:
     try:
         user = getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
@@ -70,7 +70,14 @@ def record_start(results: Path, config: Path, version: str) -> None:
     runs = [e.get("event") for e in entries(results) if e.get("event") in ("started", "ended")]
     if runs[-1:] == ["started"]:
         record(results, "ended", outcome="interrupted; noticed by the next run")
-    record(results, "started", command=sys.argv, config=str(config.resolve()), vecurve=version)
+    record(
+        results,
+        "started",
+        command=sys.argv,
+        config=str(config.resolve()),
+        results=str(results.resolve()),
+        vecurve=version,
+    )
 
 
 def sealed_digest(lock: Path) -> str | None:

@@ -1,6 +1,7 @@
 """`vecurve verify`: check a lock's files, its exports, and if asked, recompute it."""
 
 import json
+import re
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -36,6 +37,11 @@ def verify(
 ) -> Verification:
     """With a `runner` the lock is recomputed, in `scratch` if that is to be kept."""
     require_result(lock)
+    digest = digest and digest.strip().lower().removeprefix("sha256:")
+    if digest is not None and not re.fullmatch("[0-9a-f]{64}", digest):
+        raise InputError("--digest: give all 64 characters that `vecurve seal` printed")
+    if absent := [place for place in exports if not place.exists()]:
+        raise InputError(f"--exports: {absent[0]} does not exist")
     found = Verification(problems_in(lock))
     try:
         manifest = read_manifest(lock)
@@ -44,7 +50,7 @@ def verify(
     actual = sha256(lock / MANIFEST)
     state = "sealed" if is_sealed(lock) else "not sealed"
     found.notes.append(f"{manifest.name}: {len(manifest.files)} files, {state}, digest {actual}")
-    if digest is not None and digest.strip().lower().removeprefix("sha256:") != actual:
+    if digest not in (None, actual):
         found.problems.append(f"changed: {MANIFEST} does not have the digest {digest}")
 
     located = _locate_exports(lock, manifest, exports, bool(exports or runner), found)

@@ -60,6 +60,13 @@ def read_assay(field: Field, assay: Assay, used: Flags | None = None) -> Floats:
     values = _levels(field, assay, used) if labelled else _quantities(field, assay, used)
     absent = np.isnan(values) & field.missing()
     field.count("subjects without a value", absent)
+    if field.table.pivot and (empty := np.sum(used & absent & (field.rows > 0))):
+        field.ledger.notice(
+            "results_empty",
+            f"{empty} subjects have a row for {field.name} with no {field.table.pivot.values}, and "
+            "count as not measured. If results such as <10 stand in another column, such as AVALC, "
+            "pivot that one.",
+        )
     field.count(
         "placebo recipients' values that are unusable, and not needed", np.isnan(values) & ~absent
     )
@@ -123,10 +130,28 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Floats:
     for which, fault, remedy in faults:
         field.refuse_cells(used & which, fault, remedy)
         values[which] = np.nan
+    if assay.lloq is not None:
+        _question_low_values(field, np.where(used & ~below, stated, np.nan), assay.lloq)
     kept = ~np.isnan(values)
     field.count("values below the lower limit, set to half of it", kept & (below | (stated < lloq)))
     field.count("values above the upper limit, set to it", kept & (above | (stated > uloq)))
     return _analysed(values, assay)
+
+
+def _question_low_values(field: Field, numbers: Floats, lloq: float) -> None:
+    """`lloq` would turn a column on another scale, or a code for no value, into non-responders."""
+    numbers = numbers[~np.isnan(numbers)]
+    if len(numbers) >= 5 and numbers.max() < lloq:
+        field.refuse(
+            f"every number is below `lloq`, {lloq:g}, which would make it constant. Export it in "
+            "the unit of `lloq`, and before any transform"
+        )
+    elif low := np.sum(numbers <= 0):
+        field.ledger.notice(
+            "results_not_positive",
+            f"{low} values of {field.name} are zero or negative, and were read as below the lower "
+            "limit. If they are a code for no value, list it under `missing`.",
+        )
 
 
 def _remedy_for_words(field: Field) -> str:

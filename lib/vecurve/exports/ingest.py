@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vecurve.arrays import Floats
 from vecurve.config.data import (
     Column,
     Columns,
@@ -30,7 +29,8 @@ from vecurve.exports.participants import read_participants
 from vecurve.exports.roles import analysis_roles, check_roles, trial_roles
 from vecurve.exports.tables import SubjectTable, selected_rows, wanted_keys
 from vecurve.limits import MAX_ROWS, MAX_SUBJECTS
-from vecurve.stats.subjects import Reading, Subjects
+from vecurve.stats.subjects import NewGroup as Markers
+from vecurve.stats.subjects import Subjects
 
 
 def read_lock(
@@ -72,7 +72,7 @@ def read_frame(frame: pd.DataFrame, columns: Columns, measurements: Measurements
     return _subjects(join(tables, ledger, complete=True), columns, analyses, None)[""]
 
 
-def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> tuple[Floats, Reading]:
+def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> Markers:
     """The group's markers on the analysed scale, in increasing order, without missing ones."""
     ledger = Ledger()
     with ledger.collecting(group.path):
@@ -90,7 +90,7 @@ def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> tuple[Float
         field.refuse("no row has a value. Check the column's name, and `where`")
     ledger.raise_problems()
     ledger.leave_out("rows that `where` leaves out", len(content.rows) - len(kept))
-    return np.sort(values[~missing]), ledger.reading()
+    return Markers(np.sort(values[~missing]), ledger.reading())
 
 
 def _file_of(table: Table) -> object:

@@ -117,6 +117,6 @@ def note_missing_codes(field: Field, values: Floats) -> None:
     if number := np.sum(nines & (below | (values > high + (high - low) / 2))):
         field.ledger.notice(
             "possible_missing_code",
-            f"{number} values of {field.name} are all nines and far from the rest. They were used "
-            "as measurements: if they are a code for no value, list it under `missing`.",
+            f"{number} values of {field.name} are all nines and far from the rest. They were read "
+            "as results: if they are a code for no value, list it under `missing`.",
         )

@@ -88,6 +88,15 @@ class SubjectTable:
                 f"{first_few(map(str, rows), len(rows))}. Give each row an id of 1 to "
                 f"{MAX_ID_CHARACTERS} characters on one line, or remove the row"
             )
+        if table.pivot:
+            names = (content.columns[label_key(name)].take(kept) for name in table.pivot.names)
+            if unnamed := np.sum(np.any([name.empty for name in names], axis=0)):
+                ledger.notice(
+                    "pivot_rows_unnamed",
+                    f"{unnamed} rows of table {len(ledger.tables)} have no "
+                    f"{' or no '.join(table.pivot.names)}, so their values may be missed. Fill "
+                    "that in, or leave them out with `where`.",
+                )
         return cls(table, origin, content, ids, kept[~nameless], ledger)
 
     @cached_property

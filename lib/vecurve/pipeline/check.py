@@ -10,12 +10,14 @@ from vecurve.stats.cohort import Cohort
 from vecurve.stats.feasibility import checked_estimator
 from vecurve.stats.identification import Identification, identification
 from vecurve.stats.selection import select_cohort
+from vecurve.stats.subjects import NewGroup
 
 
 @dataclass(frozen=True)
 class Checked:
     cohort: Cohort
     identification: Identification
+    new_groups: dict[str, NewGroup]
 
 
 def check_locks(study: Study, locks: list[str], folder: Path) -> dict[str, dict[str, Checked]]:
@@ -31,8 +33,10 @@ def check_locks(study: Study, locks: list[str], folder: Path) -> dict[str, dict[
             continue
         for name, analysis in analyses.items():
             try:
-                for group in analysis.bridging.values():
-                    read_new_group(group, analysis.marker, folder)
+                groups = {
+                    group: read_new_group(table, analysis.marker, folder)
+                    for group, table in analysis.bridging.items()
+                }
                 cohort = select_cohort(read[name], analysis.design(study.schedule, source.closeout))
                 estimator = checked_estimator(
                     cohort, analysis.marker_model(), analysis.risk_model()
@@ -42,7 +46,7 @@ def check_locks(study: Study, locks: list[str], folder: Path) -> dict[str, dict[
                 problems += [f"{place}: {problem}" for problem in error.problems]
                 continue
             found = identification(cohort, estimator.marker_model, estimator.terms.shape)
-            checked.setdefault(lock, {})[name] = Checked(cohort, found)
+            checked.setdefault(lock, {})[name] = Checked(cohort, found, groups)
     if problems:
         raise InputError(*problems)
     return checked

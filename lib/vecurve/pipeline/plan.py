@@ -91,11 +91,12 @@ class Bundle:
 
 @dataclass(frozen=True)
 class Plan:
-    """`sealed` locks have no jobs. `notes` are for the user."""
+    """`sealed` locks have no jobs. `notes` are for the user, and name those that are `damaged`."""
 
     bundles: tuple[Bundle, ...]
     sealed: tuple[str, ...]
     notes: tuple[str, ...]
+    damaged: bool = False
 
     @property
     def jobs(self) -> list[Job]:

@@ -21,7 +21,7 @@ COMPARED_FILES = RESULT_FILES | {"ingest": ("subjects.npz",)}
 def make_plan(project: Project, config: Path, results: Path, cores: int) -> Plan:
     """Reads and checks the exports of every lock that is not sealed. Writes nothing."""
     bundles: list[Bundle] = []
-    sealed, notes = [], []
+    sealed, notes, damaged = [], [], False
     if isinstance(project, Study):
         _refuse_overlap(project, config, results)
         sealed = [lock for lock in project.locks if is_sealed(results / lock)]
@@ -34,10 +34,11 @@ def make_plan(project: Project, config: Path, results: Path, cores: int) -> Plan
                 notes += found
             compared += [lock] * intact
         bundles += planned.values()
+        damaged = len(compared) < len(project.locks)
         if len(compared) > 1:
             bundles.append(_across_locks(project, compared, planned, results))
     bundles += [_simulation(project, name, sim) for name, sim in project.simulations.items()]
-    return Plan(tuple(bundles), tuple(sealed), tuple(notes))
+    return Plan(tuple(bundles), tuple(sealed), tuple(notes), damaged)
 
 
 def _refuse_overlap(study: Study, config: Path, results: Path) -> None:

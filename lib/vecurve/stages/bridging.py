@@ -6,13 +6,13 @@ from vecurve.config import data
 from vecurve.exports.ingest import read_new_group
 from vecurve.stages._exports import confirm_unchanged, located
 from vecurve.stages.task import Task
-from vecurve.stats.subjects import NewGroup, NewGroups
+from vecurve.stats.subjects import NewGroups
 
 
 def run(task: Task) -> None:
     marker, named = data.Marker.model_validate(task.settings["marker"]), task.settings["groups"]
     groups = {
-        name: NewGroup(*read_new_group(data.NewGroup.model_validate(table), marker, Path()))
+        name: read_new_group(data.NewGroup.model_validate(table), marker, Path())
         for name, table in zip(named, located(task, list(named.values())), strict=True)
     }
     confirm_unchanged(task)

@@ -6,12 +6,11 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import InputError
 from vecurve.limits import MAX_COVARIATES
 from vecurve.stats.cohort import ByArm, Cohort, Tally
+from vecurve.stats.doubts import doubts
 from vecurve.stats.followup import FollowUp, follow_up
 from vecurve.stats.settings import Design
 from vecurve.stats.subjects import Notice, Subjects
 
-# Past this share of events between visits, they were evidently not found at visits.
-DATED_SHARE = 0.25
 # Markers were subsampled if under this share of the vaccinated non-cases have one.
 SUBSAMPLED = 0.9
 
@@ -34,7 +33,7 @@ def select_cohort(subjects: Subjects, design: Design) -> Cohort:
             "analysis out of the lock with locks.<name>.analyses. "
             + " ".join(notice.message for notice in notices if notice.code.startswith("closeout"))
         )
-    _note_dated_events(followed, included, design, notices)
+    notices += doubts(followed, included, vaccine, from_marker, design)
     if followed.pending.any():
         message = (
             f"For {followed.pending.sum()} people the cutoff falls within a visit's window. That "
@@ -175,20 +174,6 @@ def _responses(
             mean[who] = np.nansum(values[who], axis=1) / readings[who]
             scatter[who] = np.nansum((values[who] - mean[who, None]) ** 2, axis=1)
     return mean, readings, scatter
-
-
-def _note_dated_events(
-    followed: FollowUp, included: Flags, design: Design, notices: list[Notice]
-) -> None:
-    times = followed.time[followed.case & included]
-    between = np.sum(~np.isin(times, followed.edges))
-    if design.events == "at_visits" and between > DATED_SHARE * len(times):
-        message = (
-            f"{between} of {len(times)} events fall between visits, but schedule.events is "
-            "at_visits. If events are dated, set schedule.events: exact, because grouping them "
-            "inflates absolute risk. If they were found at visits, widen schedule.window."
-        )
-        notices.append(Notice("events_look_dated", message))
 
 
 def _coded_covariates(

@@ -232,6 +232,7 @@ def _bridges(
     bridges, notices = [], []
     for name, group in groups.items():
         markers = group.markers
+        notices += [Notice(n.code, f"In {name}: {n.message}") for n in group.reading.notices]
         inside = (grid[0] <= markers) & (markers <= grid[-1])
         if shape.kind == "factor":
             inside = np.isin(markers, shape.points)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from vecurve.audit.sealing import is_sealed
 from vecurve.config.study import Study, load_config
+from vecurve.pipeline.amendments import review_sealed
 from vecurve.pipeline.check import Checked, check_locks
 from vecurve.pipeline.locks import location, tables_of
 from vecurve.stats.cohort import ByArm
@@ -12,12 +13,16 @@ from vecurve.stats.cohort import ByArm
 def print_check(config: Path) -> None:
     project = load_config(config)
     if isinstance(project, Study):
+        results = config.parent / project.results
         archived = [lock for lock in project.locks if _archived(project, lock, config.parent)]
         for lock in archived:
             print(f"Lock {lock} is sealed, and its exports are no longer here.\n")
         locks = [lock for lock in project.locks if lock not in archived]
         for lock, analyses in check_locks(project, locks, config.parent).items():
             print(f"Lock {lock}")
+            if is_sealed(results / lock):
+                notes = review_sealed(project, lock, config.parent, results)[1]
+                print(*(f"  {note}" for note in notes or ["It is sealed."]), sep="\n")
             tables = next(iter(analyses.values())).cohort.reading.tables
             for table, read in zip(project.locks[lock].data, tables, strict=True):
                 print(f"  {table.path}: {read.how}; {read.rows} rows, {read.kept} selected")
@@ -31,7 +36,7 @@ def print_check(config: Path) -> None:
             f"Simulation {name}: {len(grid.cells)} scenarios, {rows} analyses in all, "
             f"{grid.trials} trials each with {simulation.replicates} replicates"
         )
-    print("No problems found.")
+    print("Nothing stops a run. Read the counts, and any warnings, above.")
 
 
 def _archived(study: Study, lock: str, folder: Path) -> bool:
@@ -63,3 +68,9 @@ def _print_analysis(name: str, checked: Checked) -> None:
     print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")
     for notice in cohort.notices:
         print(f"    {notice.code}: {notice.message}")
+    for group, read in checked.new_groups.items():
+        print(f"    New group {group}: {read.reading.tables[0].how}; {len(read.markers)} markers")
+        for count in (*read.reading.left_out, *read.reading.recoded):
+            print(f"      {count.what}: {count.number}")
+        for notice in read.reading.notices:
+            print(f"      {notice.code}: {notice.message}")

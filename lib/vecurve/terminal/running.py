@@ -30,7 +30,10 @@ def run_with_progress(
         try:
             with _progress(verbatim=bool(extra)) as on_line:
                 run_snakemake(session, cores, folder, extra, on_line)
-            outcome = "success"
+            outcome = "a sealed lock is damaged" if session.plan.damaged else "success"
+        except KeyboardInterrupt:
+            print("\nInterrupted. The same command carries on from here.", file=sys.stderr)
+            raise
         except (VecurveError, OSError):
             outcome = "failure"
             print(
@@ -100,3 +103,5 @@ def print_results(session: Session) -> None:
     if stale:
         print(f"\nNot up to date: {', '.join(stale)}")
     print("", *(f"Report: {path}" for path in reports), sep="\n")
+    if plan.damaged:
+        raise VecurveError("A sealed lock is damaged, as noted above")
