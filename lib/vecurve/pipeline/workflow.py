@@ -83,4 +83,6 @@ def _open(
             "file, where the manifest can record it"
         )
     results = Path(str(overrides["results"])) if overrides else None
-    return open_session(Path(configs[0]) if configs else example, results, cores)
+    if not configs:  # the example's results go where `make run` puts them
+        return open_session(example, results or example.parents[1] / "results", cores)
+    return open_session(Path(configs[0]), results, cores)

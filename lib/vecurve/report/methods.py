@@ -40,10 +40,9 @@ def _model(summary: Summary) -> list[str]:
         times = "Event times were exact, with an unspecified (Breslow) baseline hazard."
     cohort = "Only people still at risk after the marker visit were analysed."
     if design.early_infections:
-        cohort = (
-            "Infections before the marker visit were modelled too, with the same efficacy curve, "
-            "and measured vaccinees were weighted by the inverse of their chance of reaching it."
-        )
+        cohort = "Infections before the marker visit were modelled too, with the same curve."
+        if summary.settings.risk_model.method != "full":
+            cohort += " Measured vaccinees were weighted by 1 / their chance of reaching it."
     return [
         "Vaccine efficacy was estimated as one minus the hazard ratio, as a function of the "
         f"response to vaccine ({scale.label}), following Qin, Gilbert, Follmann and Li (2008).",
