@@ -1,7 +1,7 @@
 /* The sums over one block. Compiled once for each instruction set, as BLOCK_FUNCTION.
  *
  * Everything is inlined with the outcome and the number of node features as constants, so that
- * the loops over nodes have no branches.
+ * the loops over nodes have no branches. The commonest model has its other sizes fixed too.
  */
 #include "blocks.h"
 #include "people.h"
@@ -19,6 +19,7 @@ typedef struct {
     rule *rule;
     vec *sums;    /* as in blocks.h */
     vec *feature; /* 1, then the current people's features */
+    int n_features, n_node_features;
 } workspace;
 
 /* Load the block's rule: the shared one, or with `rows` those people's own. */
@@ -42,7 +43,7 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
 /* Add people to the block's sums. q is 0 for a measured marker, whose node terms stay 0. */
 INLINE void accumulate(const vc_task *task, workspace w, derivatives *d, vec count, vec hazard,
                        vec exposure, const int32_t *rows, const outcome end, const int q) {
-    const int p = 1 + task->data->n_features, all_q = q ? q : task->data->n_node_features;
+    const int p = 1 + w.n_features, all_q = q ? q : w.n_node_features;
     const int uses_gamma = end != SURVIVED || task->data->fraction;
     const int set = p + all_q;
     vec a = hazard * d->H + d->k, aH = d->H + hazard * d->HH + d->Hk, ak = hazard * d->Hk + d->kk;
@@ -113,7 +114,7 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
         for (int at = 0; at < found; at += LANES) {
             if (q && data->personal_rows) load_rule(w.rule, task, rows + at, q);
             vec eta = task->coefficients[0] + (q ? w.rule->top : splat(0.0));
-            for (int f = 0; f < data->n_features; f++) {
+            for (int f = 0; f < w.n_features; f++) {
                 vec x = gather(data->features + (size_t)f * (size_t)data->n_rows, rows + at);
                 w.feature[1 + f] = x;
                 eta += task->coefficients[1 + f] * x;
@@ -140,17 +141,24 @@ INLINE vec sum_by_outcome(const vc_task *task, workspace w, const int q) {
 
 void BLOCK_FUNCTION(const vc_task *task) {
     const int size = vc_sums_size(task->data), q = task->data->n_node_features;
-    workspace w = {(rule *)(void *)task->scratch, NULL, NULL};
+    workspace w = {(rule *)(void *)task->scratch, NULL, NULL, task->data->n_features, q};
     w.rule->nodes = (node *)(void *)task->scratch + 1;
     w.sums = (vec *)(w.rule->nodes + task->data->n_nodes + BATCH - 1);
     w.feature = w.sums + size;
     for (int i = 0; i < size; i++) w.sums[i] = splat(0.0);
     w.feature[0] = splat(1.0);
 
-    vec largest = task->block->rule < 0 ? sum_by_outcome(task, w, 0)
-                  : q == 1              ? sum_by_outcome(task, w, 1)
-                  : q == 2              ? sum_by_outcome(task, w, 2)
-                                        : sum_by_outcome(task, w, q);
+    const int known = task->block->rule < 0;
+    vec largest;
+    if (w.n_features == 1 && q == 1) {
+        workspace fixed = {w.rule, w.sums, w.feature, 1, 1};
+        largest = known ? sum_by_outcome(task, fixed, 0) : sum_by_outcome(task, fixed, 1);
+    } else {
+        largest = known    ? sum_by_outcome(task, w, 0)
+                  : q == 1 ? sum_by_outcome(task, w, 1)
+                  : q == 2 ? sum_by_outcome(task, w, 2)
+                           : sum_by_outcome(task, w, q);
+    }
 
     for (int i = 0; i < size; i++) task->sums[i] = total(w.sums[i]);
     for (int lane = 0; lane < LANES; lane++)

@@ -26,7 +26,7 @@ taken <- system.time({
                      weights = trial$w)
   fit <- design + integrate_parametric(S.1 ~ BIP) + risk_exponential(D = 500) + ps_estimate()
 })
-cat(taken[["elapsed"]], fit$estimates$par[4])
+cat(taken[["elapsed"]])
 """
 
 
@@ -78,7 +78,7 @@ def fit_against_pseval(scratch):
     if not ran or ran.returncode == 3:
         return "skipped", "R with pseval is not installed"
     assert ran.returncode == 0, ran.stderr
-    theirs, their_slope = map(float, ran.stdout.split()[-2:])
+    theirs = float(ran.stdout.split()[-1])
 
     subjects = paper_trial(**changes)[0].subjects(closeout=False)
 
@@ -86,8 +86,7 @@ def fit_against_pseval(scratch):
         return trials.estimator(subjects, (0, 6), events="exact").fit()
 
     (ours,) = seconds(fit, rounds=31)
-    slopes = f"β3 {fit().parameters[2]:.2f} and {their_slope:.2f}".replace("-", "−")
-    return f"{theirs / ours:,.0f}× faster", f"{shown(ours)} against {shown(theirs)}; {slopes}"
+    return f"{theirs / ours:,.0f}× faster", f"{shown(ours)} against {shown(theirs)}"
 
 
 def time_per_person(scratch):

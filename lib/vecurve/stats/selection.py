@@ -49,7 +49,7 @@ def select_cohort(subjects: Subjects, design: Design) -> Cohort:
 
     # Sorting by content makes the bootstrap blind to the export's row order and to its ids.
     keys = (weight, scatter, readings, cell, *covariates.T, predictor, marker, followed.time)
-    order = np.lexsort((*keys, followed.case, vaccine))
+    order = np.lexsort([*(key for key in keys if np.any(key != key[0])), followed.case, vaccine])
     order = order[included[order]]
 
     def by_arm(who: Flags) -> ByArm:

@@ -84,8 +84,9 @@ class Estimator(ABC):
         maxima = [self._refined(counts, nuisance, first)]
         for start in self._other_starts(first.point):
             with suppress(EstimationError), np.errstate(all="ignore"):
-                other = self.solve(counts, nuisance, FIRST_NODES, start, REPLICATE_TOLERANCE)
+                other = self.solve(counts, nuisance, FIRST_NODES, start, DISTINCT)
                 if self._distance(other, first) > DISTINCT:
+                    other = self.solve(counts, nuisance, FIRST_NODES, other.point, FIT_TOLERANCE)
                     maxima.append(self._refined(counts, nuisance, other))
         found, nodes, error = max(maxima, key=lambda refined: round(refined[0].value, 3))
         rivals = [other.value for other, _, _ in maxima if self._distance(other, found) > DISTINCT]
