@@ -12,7 +12,7 @@ run: install
 install: .venv/installed
 
 test: .venv/dev
-	$(BIN)/pytest -n auto $(TESTS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(TESTS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -120,6 +120,6 @@ def test_the_documented_commands_run(tmp_path):
 
 
 def test_the_make_targets_in_the_manual_exist():
-    targets = set(re.findall(r"(?:`|^)make (\w+)", "\n".join(PAGES.values()), re.M))
+    targets = set(re.findall(r"(?:`|^\$ )make (\w+)", "\n".join(PAGES.values()), re.M))
     assert {"run", "test", "bench"} < targets
     run("make", "--dry-run", *targets, cwd=ROOT)

@@ -8,7 +8,7 @@ import pytest
 
 from tests import trials
 from tests.commands import ROOT, contents, run, vecurve
-from vecurve.pipeline.session import open_session
+from vecurve.pipeline.run import open_run
 
 FROM_FIT = {"fit", "bootstrap", "gather", "evidence", "inference", "report", "publish"}
 EVERYTHING = FROM_FIT | {"ingest", "cohort", "nuisance"}
@@ -16,9 +16,9 @@ EVERYTHING = FROM_FIT | {"ingest", "cohort", "nuisance"}
 
 def due_jobs(study):
     """A shard is due only if its gather is."""
-    session = open_session(study / "config.yaml", None, cores=2)
-    session.claim.close()
-    jobs = [job for job in session.plan.jobs if not (session.results / job.folder).exists()]
+    opened = open_run(study / "config.yaml", None, cores=2)
+    opened.claim.close()
+    jobs = [job for job in opened.plan.jobs if not (opened.results / job.folder).exists()]
     gathering = {job.scope for job in jobs if job.stage == "gather"}
     return [job for job in jobs if job.stage != "bootstrap" or job.scope in gathering]
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from vecurve.errors import InputError, VecurveError
 from vecurve.pipeline.plan import RECEIPT, WORK
-from vecurve.pipeline.session import Session
+from vecurve.pipeline.run import Run
 from vecurve.pipeline.workflow import PLANNED
 
 _PACKAGE = Path(__file__).parents[1]
@@ -42,14 +42,14 @@ def _die_with_parent() -> None:
 
 
 def run_snakemake(
-    session: Session,
+    run: Run,
     cores: int | None,
     profile: str,
     extra: Sequence[str],
     on_line: Callable[[str], None],
 ) -> None:
     """Raises VecurveError with the failed jobs' causes."""
-    results = session.results
+    results = run.results
     command = [
         *(sys.executable, "-P", "-m", "snakemake", *extra),
         *("--snakefile", str(HOME / "Snakefile"), "--profile", profile),
@@ -59,7 +59,7 @@ def run_snakemake(
     ]
     cache = str(results / WORK / ".cache")
     (results / SNAKEMAKE_LOG).parent.mkdir(exist_ok=True)
-    for job in session.plan.jobs:  # so that a log without a receipt is from this run
+    for job in run.plan.jobs:  # so that a log without a receipt is from this run
         if not (results / job.file(RECEIPT)).exists():
             (results / job.log).unlink(missing_ok=True)
     with (
@@ -79,7 +79,7 @@ def run_snakemake(
             log.write(line)
             on_line(line)
     if snakemake.returncode:
-        raise VecurveError(_causes(session))
+        raise VecurveError(_causes(run))
 
 
 def steps_done(line: str) -> tuple[int, int] | None:
@@ -89,9 +89,9 @@ def steps_done(line: str) -> tuple[int, int] | None:
     return None
 
 
-def _causes(session: Session) -> str:
-    results, causes = session.results, []
-    for job in session.plan.jobs:
+def _causes(run: Run) -> str:
+    results, causes = run.results, []
+    for job in run.plan.jobs:
         log = results / job.log
         if log.exists() and not (results / job.file(RECEIPT)).exists():
             said = log.read_text(errors="replace").splitlines()[1:][-12:]

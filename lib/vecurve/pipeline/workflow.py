@@ -12,7 +12,7 @@ from vecurve.errors import InputError, VecurveError
 from vecurve.pipeline.plan import RECEIPT, Job, Plan
 
 if TYPE_CHECKING:
-    from vecurve.pipeline.session import Session
+    from vecurve.pipeline.run import Run
 
 # Set once a plan has been saved, to its results folder. Snakemake hands it on to cluster jobs,
 # which read the Snakefile again and must see the same jobs.
@@ -25,17 +25,17 @@ class Workflow:
     def __init__(
         self, configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int
     ) -> None:
-        self.session: Session | None = None
+        self.run: Run | None = None
         if PLANNED in os.environ:
             self.results = Path(os.environ[PLANNED])
             self.plan = Plan.load(self.results)
         else:
             try:
-                self.session = _open(configs, example, overrides, cores)
+                self.run = _open(configs, example, overrides, cores)
             except VecurveError as error:
                 print(error, file=sys.stderr)
                 sys.exit(error.exit_status)
-            self.results, self.plan = self.session.results, self.session.plan
+            self.results, self.plan = self.run.results, self.run.plan
             print(*self.plan.notes, sep="\n", end="\n" * bool(self.plan.notes), file=sys.stderr)
         os.environ.update({PLANNED: str(self.results), "VECURVE_PYTHON": sys.executable})
         self._jobs = {job.key: job for job in self.plan.jobs}
@@ -62,16 +62,14 @@ class Workflow:
 
     def on(self, event: str) -> None:
         """`vecurve run` keeps the run log itself; under plain `snakemake` this does."""
-        if self.session is not None and event == "start":
-            self.session.record_start()
-        elif self.session is not None:
-            self.session.record_end(event)
+        if self.run is not None and event == "start":
+            self.run.record_start()
+        elif self.run is not None:
+            self.run.record_end(event)
 
 
-def _open(
-    configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int
-) -> "Session":
-    from vecurve.pipeline.session import open_session
+def _open(configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int) -> "Run":
+    from vecurve.pipeline.run import open_run
 
     # The file is read afresh rather than through Snakemake's `config`, which merges files and
     # would turn a bare `no` into a boolean.
@@ -84,5 +82,5 @@ def _open(
         )
     results = Path(str(overrides["results"])) if overrides else None
     if not configs:  # the example's results go where `make run` puts them
-        return open_session(example, results or example.parents[1] / "results", cores)
-    return open_session(Path(configs[0]), results, cores)
+        return open_run(example, results or example.parents[1] / "results", cores)
+    return open_run(Path(configs[0]), results, cores)

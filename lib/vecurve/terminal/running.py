@@ -12,7 +12,7 @@ from vecurve.audit.manifest import read_manifest
 from vecurve.audit.workspace import is_current
 from vecurve.errors import VecurveError
 from vecurve.pipeline.launch import profile_folder, run_snakemake, steps_done
-from vecurve.pipeline.session import Session, open_session
+from vecurve.pipeline.run import Run, open_run
 from vecurve.report.sentences import headline
 from vecurve.stats.summary import Summary
 from vecurve.storage import load
@@ -20,30 +20,28 @@ from vecurve.storage import load
 
 def run_with_progress(
     config: Path, results: Path | None, cores: int | None, profile: str, extra: Sequence[str]
-) -> Session:
+) -> Run:
     folder, local = profile_folder(profile), profile == "default"
     # On a cluster a shard should be long; on this machine there should be one for each core.
-    session = open_session(config, results, (cores or os.cpu_count() or 1) if local else 1)
-    with session.claim:
-        session.record_start()
+    run = open_run(config, results, (cores or os.cpu_count() or 1) if local else 1)
+    with run.claim:
+        run.record_start()
         outcome = "interrupted"
         try:
             with _progress(verbatim=bool(extra)) as on_line:
-                run_snakemake(session, cores, folder, extra, on_line)
-            outcome = "a sealed lock is damaged" if session.plan.damaged else "success"
+                run_snakemake(run, cores, folder, extra, on_line)
+            outcome = "a sealed lock is damaged" if run.plan.damaged else "success"
         except KeyboardInterrupt:
             print("\nInterrupted. The same command carries on from here.", file=sys.stderr)
             raise
         except (VecurveError, OSError):
             outcome = "failure"
-            print(
-                *session.plan.notes, sep="\n", end="\n" * bool(session.plan.notes), file=sys.stderr
-            )
+            print(*run.plan.notes, sep="\n", end="\n" * bool(run.plan.notes), file=sys.stderr)
             raise
         finally:
             with suppress(OSError):  # on a full disk, the next run records that this one stopped
-                session.record_end(outcome)
-    return session
+                run.record_end(outcome)
+    return run
 
 
 @contextmanager
@@ -78,9 +76,9 @@ def _wrapped(text: str, indent: str) -> str:
     return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
 
 
-def print_results(session: Session) -> None:
+def print_results(run: Run) -> None:
     """Only folders that are up to date or sealed are shown, never an earlier run's."""
-    results, plan = session.results, session.plan
+    results, plan = run.results, run.plan
     stale = [bundle.scope for bundle in plan.bundles if not is_current(results, bundle)]
     reports = []
     for scope in (*plan.sealed, *(b.scope for b in plan.bundles if b.scope not in stale)):

@@ -49,7 +49,7 @@ def read_transport(path: Path, request: Request) -> Content:
 def _read(function: str, how: str, path: Path, request: Request) -> tuple[Content, Any]:
     import pyreadstat
 
-    # SAS writes text in its session's encoding, and a transport file does not say which.
+    # SAS writes text in the encoding that it runs in, and a transport file does not say which.
     for encoding in [request.encoding] if request.encoding else [None, ASSUMED_ENCODING, "Latin1"]:
         options = {"encoding": encoding, "output_format": "dict"}
         try:

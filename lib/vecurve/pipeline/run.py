@@ -13,7 +13,7 @@ from vecurve.pipeline.planning import make_plan
 
 
 @dataclass(frozen=True)
-class Session:
+class Run:
     """While this lives, no other run can use the results folder."""
 
     config: Path
@@ -31,7 +31,7 @@ class Session:
         )
 
 
-def open_session(config: Path, results: Path | None, cores: int) -> Session:
+def open_run(config: Path, results: Path | None, cores: int) -> Run:
     """Check the config and the data, which writes nothing, and then make ready for Snakemake."""
     project = load_config(config)
     results = (results or config.parent / project.results).absolute()
@@ -41,4 +41,4 @@ def open_session(config: Path, results: Path | None, cores: int) -> Session:
     claim = claim or runlog.claim(results)
     tidy(results, plan)
     plan.save(results)
-    return Session(config, results, plan, claim)
+    return Run(config, results, plan, claim)
