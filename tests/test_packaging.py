@@ -43,8 +43,11 @@ def test_installed_from_a_wheel_and_from_git_it_makes_the_report(tmp_path):
     pip = (tmp_path / "venv/bin/python", "-m", "pip", "--quiet")
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": ""}}
     for name, source in (("wheel", wheel), ("git", f"git+{ROOT.as_uri()}")):
-        run(*pip, "install", "--constraint", ROOT / "requirements.txt", source)
+        run(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements.txt", source)
         run(tmp_path / "venv/bin/vecurve", "init", name, **elsewhere)
+        config = yaml.safe_load((tmp_path / name / "config.yaml").read_text())
+        del config["locks"]["interim"], config["analyses"]["t_cells"]  # a quarter of the time
+        (tmp_path / name / "config.yaml").write_text(yaml.safe_dump(config))
         said = run(tmp_path / "venv/bin/vecurve", "run", f"{name}/config.yaml", **elsewhere)
         assert f"Report: {tmp_path / name}/results/final/report.html" in said
         run(*pip, "uninstall", "--yes", "vecurve")

@@ -22,13 +22,9 @@ def exercised(folder, compiler, *flags, runner=()):
     return np.loadtxt(ran.stdout.splitlines()).reshape(-1, LAYOUTS, 3)
 
 
-@pytest.fixture(scope="module")
-def sanitized(tmp_path_factory):
+def test_it_is_clean_under_the_sanitizers_and_instruction_sets_agree(tmp_path):
     flags = ("-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
-    return exercised(tmp_path_factory.mktemp("sanitized"), "cc", *flags)
-
-
-def test_it_is_clean_under_the_sanitizers_and_instruction_sets_agree(sanitized):
+    sanitized = exercised(tmp_path, "cc", *flags)
     assert np.isfinite(sanitized).all()
     np.testing.assert_allclose(sanitized[-1], sanitized[0], rtol=1e-10, atol=1e-10)
 
@@ -37,7 +33,7 @@ def test_it_is_clean_under_the_sanitizers_and_instruction_sets_agree(sanitized):
     not all(map(shutil.which, ("aarch64-linux-gnu-gcc", "qemu-aarch64"))),
     reason="needs an ARM cross-compiler and QEMU",
 )
-def test_arm_agrees(tmp_path, sanitized):
+def test_arm_agrees(tmp_path):
     flags = ("-O2", "-ffp-contract=fast", "-fno-strict-aliasing", "-static", "-Wall", "-Werror")
     (arm,) = exercised(tmp_path, "aarch64-linux-gnu-gcc", *flags, runner=["qemu-aarch64"])
-    np.testing.assert_allclose(arm, sanitized[0], rtol=1e-10, atol=1e-10)
+    np.testing.assert_allclose(arm, exercised(tmp_path, "cc", "-O0")[0], rtol=1e-10, atol=1e-10)
