@@ -102,7 +102,9 @@ def test_thresholds_invert_the_curve_and_may_be_open(done):
     assert np.interp(middle.lower.marker, curve.marker, curve.upper) == pytest.approx(0.7, abs=1e-3)
     assert np.interp(middle.upper.marker, curve.marker, curve.lower) == pytest.approx(0.7, abs=1e-3)
     assert high.estimate.side == "above"
-    assert efficacy.threshold(done.estimate, curve.marker + 2, 0.01, 0.05).lower.side == "below"
+    higher = curve.marker + 2
+    ratio = efficacy.log_ratio(done.estimate, higher)
+    assert efficacy.threshold(ratio, higher, 0.01, 0.05).lower.side == "below"
 
 
 def test_risk_is_averaged_over_each_resamples_own_covariates(done):

@@ -1,7 +1,6 @@
 """Which code a stage runs, and its digest: the reason why an edit reruns only what uses it."""
 
 import ast
-import hashlib
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from vecurve import __version__
 from vecurve._likelihood import ffi, lib
-from vecurve.files import digest_of
+from vecurve.files import digest_of, sha256
 
 PACKAGE = Path(__file__).parents[1]
 
@@ -88,10 +87,7 @@ def code_digest(stage: str) -> str:
     files = {source for module in modules if (source := _source(module))}
     if "jinja2" in modules:
         files |= {path for path in (PACKAGE / "report" / "templates").rglob("*") if path.is_file()}
-    content = {
-        path.relative_to(PACKAGE).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
-        for path in sorted(files)
-    }
+    content = {path.relative_to(PACKAGE).as_posix(): sha256(path) for path in sorted(files)}
     used = sorted({module.partition(".")[0] for module in modules}.intersection(LIBRARIES))
     versions = [platform.python_version(), *(_version(LIBRARIES[name]) for name in used)]
     return digest_of([content, versions, _kernel() if "vecurve._likelihood" in modules else None])

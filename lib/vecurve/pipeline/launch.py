@@ -11,13 +11,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from vecurve.errors import InputError, VecurveError
+from vecurve.pipeline.code import PACKAGE
 from vecurve.pipeline.plan import RECEIPT, WORK
 from vecurve.pipeline.run import Run
 from vecurve.pipeline.workflow import PLANNED
 
-_PACKAGE = Path(__file__).parents[1]
 # The Snakefile, workflow/ and config/: inside an installed package, or at the top of a checkout.
-HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
+HOME = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 SNAKEMAKE_LOG = "logs/snakemake.log"
 
 _PR_SET_PDEATHSIG = 1

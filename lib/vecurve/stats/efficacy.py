@@ -179,9 +179,8 @@ class Threshold:
     upper: Crossing
 
 
-def threshold(estimate: Estimate, marker: Floats, target: float, alpha: float) -> Threshold:
-    """`marker` is the curve's grid. A continuous marker is interpolated between its points."""
-    ratio = log_ratio(estimate, marker)
+def threshold(ratio: Spread, marker: Floats, target: float, alpha: float) -> Threshold:
+    """From `log_ratio` on the curve's grid. A continuous marker is interpolated between points."""
 
     def crossing(z: float) -> Crossing:
         shortfall = ratio.limit(z) - np.log1p(-target)

@@ -142,7 +142,7 @@ def conclude(
     curve = curves.efficacy_curve(estimate, grid, alpha)
     found = identification(cohort, marker_model, estimate.shape)
     necessity, out_of_reach = _necessity(cohort, estimate, alpha)
-    slope = curves.slope(estimate, cohort)
+    ratio, slope = curves.log_ratio(estimate, grid), curves.slope(estimate, cohort)
     tests = Tests(Sufficiency.of(slope), necessity, *curves.shape_tests(estimate))
     overall = _overall(evidence, max(cohort.well_followed, 1) - 1, alpha)
     risk_time = min(questions.risk_time or overall.time, float(cohort.edges[-1]))
@@ -175,13 +175,13 @@ def conclude(
         identification=found,
         landmarks=tuple(curves.efficacy_at(estimate, marker, alpha) for marker in landmarks),
         high_against_low=_high_against_low(slope, landmarks, alpha),
-        thresholds=tuple(curves.threshold(estimate, grid, t, alpha) for t in questions.targets),
+        thresholds=tuple(curves.threshold(ratio, grid, t, alpha) for t in questions.targets),
         overall=overall,
         risk_time=risk_time,
         # Readings with error are more spread out than the true marker, and would overstate it.
         total_gain=None if marker_model.noisy else risks.total_gain(alpha),
         bridging=bridges,
-        sensitivity=sensitivity(evidence, slope, curves.log_ratio(estimate, grid).estimate, alpha),
+        sensitivity=sensitivity(evidence, slope, ratio.estimate, alpha),
         numerics=_numerics(fit, estimate),
         tally=cohort.tally,
         reading=cohort.reading,
