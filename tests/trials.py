@@ -7,11 +7,11 @@ import pandas as pd
 import yaml
 
 from vecurve.simulation.trial import Scenario
-from vecurve.stats.bootstrap import Streams, bootstrap, gather
-from vecurve.stats.feasibility import checked_estimator
-from vecurve.stats.selection import select_cohort
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.subjects import Covariate
+from vecurve.stats.estimators.choice import checked_estimator
+from vecurve.stats.inference.bootstrap import Streams, bootstrap, gather
 from vecurve.stats.settings import Design, MarkerModel, RiskModel
-from vecurve.stats.subjects import Covariate
 
 SMALL = {"size": 1200, "placebo_risk": 0.25, "intervals": 3, "rho": 0.8}
 COMPLETE = {"marker_fraction": 1.0, "predictor_fraction": 1.0}

@@ -11,11 +11,11 @@ from vecurve.config.loading import validated
 from vecurve.config.study import Trial
 from vecurve.errors import InputError
 from vecurve.exports.ingest import read_frame, read_new_group
-from vecurve.stats.bootstrap import Streams, bootstrap, gather
-from vecurve.stats.evidence.collect import collect_evidence
-from vecurve.stats.evidence.record import Evidence
-from vecurve.stats.feasibility import checked_estimator
-from vecurve.stats.selection import select_cohort
+from vecurve.stats.checks.collect import collect_evidence
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.estimators.choice import checked_estimator
+from vecurve.stats.inference.bootstrap import Streams, bootstrap, gather
 from vecurve.stats.summary import Summary, conclude
 
 

@@ -11,12 +11,12 @@ from vecurve.audit.manifest import read_manifest
 from vecurve.audit.sealing import seal
 from vecurve.audit.verification import verify
 from vecurve.files import sha256
-from vecurve.stats.bootstrap import Estimate
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.estimators.base import Fit
-from vecurve.stats.evidence.record import Evidence
-from vecurve.stats.nuisance import Nuisance
-from vecurve.stats.subjects import Subjects
+from vecurve.stats.inference.bootstrap import Estimate
+from vecurve.stats.nuisance.base import Nuisance
 from vecurve.stats.summary import Summary
 from vecurve.storage import load
 

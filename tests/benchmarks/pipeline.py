@@ -12,7 +12,7 @@ import pandas as pd
 from tests import trials
 from tests.benchmarks.timing import PAPER, seconds, shown
 from tests.commands import run, vecurve
-from vecurve.pipeline.plan import Plan
+from vecurve.jobs.plan import Plan
 
 IDLE = """
 rule all:

@@ -6,7 +6,7 @@ from statistics import median
 
 from tests import trials
 from vecurve.simulation.trial import Scenario
-from vecurve.stats.bootstrap import Streams, bootstrap
+from vecurve.stats.inference.bootstrap import Streams, bootstrap
 
 PAPER = asdict(Scenario())
 

@@ -94,7 +94,7 @@ def test_a_new_lock_or_analysis_computes_only_what_is_new(study):
         ("simulation/trial.py", set()),
         ("report/templates/style.css", {"report", "publish"}),
         ("stats/summary.py", {"inference", "report", "publish"}),
-        ("stats/newton.py", FROM_FIT),
+        ("stats/numerics/newton.py", FROM_FIT),
         ("exports/dates.py", EVERYTHING),
     ],
 )

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from vecurve.pipeline.plan import Bundle, Job, Plan
+from vecurve.jobs.plan import Bundle, Job, Plan
 from vecurve.pipeline.workflow import PLANNED, Workflow
 
 

@@ -6,6 +6,7 @@ import yaml
 from tests import trials
 from tests.commands import vecurve
 from vecurve.config.simulation import Simulation
+from vecurve.simulation.design import expand
 from vecurve.simulation.run import Outcomes, run_trials
 from vecurve.storage import load
 
@@ -40,7 +41,7 @@ def test_a_scenario_gives_the_trial_that_it_describes(timing):
 
 
 def test_sharding_changes_no_trial():
-    cell = Simulation.model_validate(STUDY).expand(seed=1).cells[1]
+    cell = expand("s", Simulation.model_validate(STUDY), seed=1).cells[1]
     parts = Outcomes.join(run_trials(cell, part) for part in (range(1), range(1, 3)))
     np.testing.assert_array_equal(parts.quantities, run_trials(cell, range(3)).quantities)
 
@@ -74,5 +75,5 @@ def test_a_study_runs_summarises_and_grows_without_repeating_itself(tmp_path):
 
 def test_a_trial_without_an_estimate_is_counted_by_cause():
     rare = STUDY | {"scenario": trials.SMALL | {"size": 60, "placebo_risk": 0.01}}
-    cell = Simulation.model_validate(rare).expand(seed=1).cells[0]
+    cell = expand("s", Simulation.model_validate(rare), seed=1).cells[0]
     assert "arm_without_cases" in run_trials(cell, range(3)).cause

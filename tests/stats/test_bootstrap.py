@@ -6,10 +6,10 @@ from scipy import stats
 
 from tests import trials
 from tests.plain import PlainMel
-from vecurve.stats.bootstrap import Replicates, Resampler, Streams, bootstrap
-from vecurve.stats.percentile import Spread
+from vecurve.stats.inference.bootstrap import Replicates, Resampler, Streams, bootstrap
+from vecurve.stats.numerics.percentile import Spread
+from vecurve.stats.numerics.wald import critical_value
 from vecurve.stats.settings import RiskModel
-from vecurve.stats.wald import critical_value
 
 STREAMS = Streams(1, "test")
 

@@ -12,10 +12,10 @@ from scipy.optimize import minimize
 from tests import trials
 from tests.plain import PlainMel
 from tests.stats.test_mel import person_intervals
-from vecurve.stats import efficacy
-from vecurve.stats.quadrature import compressed_rules
+from vecurve.stats.inference import efficacy
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.quadrature import compressed_rules
 from vecurve.stats.settings import MarkerModel, RiskModel
-from vecurve.stats.shape import Shape
 
 CLOGLOG = sm.families.Binomial(sm.families.links.CLogLog())
 

@@ -12,15 +12,15 @@ from tests import trials
 from tests.plain import PlainMel
 from tests.stats.test_estimators import CLOGLOG, chance, sampling_weights
 from tests.stats.test_mel import person_intervals
-from vecurve.stats import efficacy
-from vecurve.stats.bootstrap import Resampler, Streams
-from vecurve.stats.evidence.collect import check_assumptions, collect_evidence
-from vecurve.stats.identification import identification
+from vecurve.stats.checks.collect import check_assumptions, collect_evidence
+from vecurve.stats.checks.identification import identification
+from vecurve.stats.cohort.subjects import NewGroup, Reading
+from vecurve.stats.inference import efficacy
+from vecurve.stats.inference.bootstrap import Resampler, Streams
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.wald import holm
 from vecurve.stats.settings import MarkerModel, Questions, RiskModel
-from vecurve.stats.shape import Shape
-from vecurve.stats.subjects import NewGroup, Reading
 from vecurve.stats.summary import conclude
-from vecurve.stats.wald import holm
 
 STREAMS = Streams(1, "test")
 GROUP = np.random.default_rng(3).normal(0.4, 0.3, 30)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from vecurve.stats.cholesky import solve_definite
-from vecurve.stats.kernel import Kernel, instruction_sets
+from vecurve.stats.model.kernel import Kernel, instruction_sets
+from vecurve.stats.numerics.cholesky import solve_definite
 
 SETS, INTERVALS, FEATURES, NODES = 2, 3, 2, 7
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from tests import trials
 from tests.plain import PlainMel
 from vecurve.errors import EstimationError, InputError
-from vecurve.stats import newton
-from vecurve.stats.kernel import Evaluation
+from vecurve.stats.numerics import newton
+from vecurve.stats.numerics.newton import Evaluation
 from vecurve.stats.settings import MarkerModel
 
 SEEDS = st.integers(0, 10_000)

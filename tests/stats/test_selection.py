@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from vecurve.errors import EstimationError, InputError
-from vecurve.stats.cohort import ByArm
-from vecurve.stats.sampling import Sample
-from vecurve.stats.scale import Scale
-from vecurve.stats.selection import select_cohort
+from vecurve.stats.cohort.people import ByArm
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.subjects import Subjects
+from vecurve.stats.cohort.weights import Sample
 from vecurve.stats.settings import Design
-from vecurve.stats.subjects import Subjects
 
 _ = np.nan
 VISITS = (10, 20, 30)

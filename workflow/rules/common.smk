@@ -1,7 +1,7 @@
 # What every rule shares.
 #
 # A job's `key` is a digest of its code, its settings and all that comes before it; see
-# lib/vecurve/pipeline/plan.py. Jobs write under .work/, and only `publish` touches a lock's folder.
+# lib/vecurve/jobs/plan.py. Jobs write under .work/, and only `publish` touches a lock's folder.
 
 
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))

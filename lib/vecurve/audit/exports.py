@@ -6,7 +6,7 @@ from pathlib import Path
 from vecurve.audit import runlog
 from vecurve.audit.publishing import SUPERSEDED
 from vecurve.files import holds
-from vecurve.pipeline.plan import Export
+from vecurve.jobs.plan import Export
 
 
 def usual_places(lock: Path, export: Export) -> list[Path]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from vecurve.errors import VecurveError
 from vecurve.files import digest_of, json_text, read_json
-from vecurve.pipeline.plan import Export
+from vecurve.jobs.plan import Export
 from vecurve.serial import from_plain, to_plain
 
 MANIFEST = "manifest.json"

@@ -22,8 +22,8 @@ from vecurve.audit.workspace import (
 )
 from vecurve.errors import VecurveError
 from vecurve.files import holds, sha256, write_text
-from vecurve.pipeline.code import code_digest
-from vecurve.pipeline.plan import WORK, Bundle, Plan, numbers_digest
+from vecurve.jobs.code import code_digest
+from vecurve.jobs.plan import WORK, Bundle, Plan, numbers_digest
 
 SUPERSEDED = "superseded"
 

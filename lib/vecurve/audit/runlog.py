@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from vecurve.errors import VecurveError
 from vecurve.files import FORMAT
-from vecurve.pipeline.plan import WORK
+from vecurve.jobs.plan import WORK
 
 RUN_LOG = "runs.jsonl"
 

@@ -12,7 +12,7 @@ from vecurve.audit.integrity import problems_in, seal_text
 from vecurve.audit.manifest import MANIFEST, SEAL
 from vecurve.errors import InputError, VecurveError
 from vecurve.files import sha256, write_text
-from vecurve.pipeline.plan import WORK
+from vecurve.jobs.plan import WORK
 
 
 def is_sealed(lock: Path) -> bool:

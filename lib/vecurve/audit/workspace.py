@@ -9,7 +9,7 @@ from vecurve.audit.integrity import damaged_files
 from vecurve.audit.manifest import Manifest, read_manifest
 from vecurve.errors import VecurveError
 from vecurve.files import holds, read_json, write_json
-from vecurve.pipeline.plan import RECEIPT, WORK, Bundle, Job, Plan
+from vecurve.jobs.plan import RECEIPT, WORK, Bundle, Job, Plan
 
 
 def published(results: Path, bundle: Bundle) -> Manifest | None:

@@ -21,7 +21,7 @@ from pydantic import (
 
 from vecurve.config.base import OneOrMore, Section
 from vecurve.limits import MAX_COVARIATES, MAX_LEVELS, MAX_TABLES
-from vecurve.stats.scale import Transform
+from vecurve.stats.cohort.scale import Transform
 
 DecimalMark = Literal["point", "comma"]
 DateStyle = Literal["dmy", "mdy", "excel", "sas"]

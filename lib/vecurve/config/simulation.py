@@ -2,7 +2,7 @@
 
 import json
 from itertools import product
-from math import isinf, prod
+from math import prod
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -10,9 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from vecurve.config.analysis import Estimation
 from vecurve.config.base import OneOrMore, Section
 from vecurve.limits import MAX_REPLICATES, MAX_SUBJECTS, MAX_VISITS
-from vecurve.simulation.grid import Approach, Cell, DesignName, Grid
-from vecurve.simulation.trial import Scenario
-from vecurve.stats.settings import Design, Events, MarkerModel
+from vecurve.stats.settings import Events
 
 MAX_SCENARIOS = 1000
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -68,56 +66,12 @@ def _named_axes(grid: Any) -> Any:
 
 
 class SimulatedAnalysis(Estimation):
-    design: DesignName = "BIP+CPV"
+    design: Literal["BIP", "CPV", "BIP+CPV"] = "BIP+CPV"
     events: Events = "at_visits"
     measurement_error: Literal["none", "replicates", "stated"] = "none"
     affects_risk: bool = False
     checks: bool = False
     only: dict[str, Annotated[list[str], OneOrMore]] = {}
-
-    def approach(self, scenario: Scenario) -> Approach:
-        design = Design(
-            visits=(0.0, 1.0) if self.events == "binary" else scenario.visits,
-            events=self.events,
-            partial=True,
-            early_infections=self.early_infections,
-            predictor_affects_risk=self.affects_risk,
-        )
-        stated = scenario.assay_error if self.measurement_error == "stated" else None
-        marker_model = MarkerModel(self.nuisance, self.measurement_error != "none", stated)
-        return Approach(self.design, design, marker_model, self.risk_model(), self.checks)
-
-    def problems(self, scenario: Scenario) -> list[str]:
-        predictor = "BIP" in self.design
-        found = self.conflicts(
-            self.events,
-            predictor=predictor,
-            closeout="CPV" in self.design,
-            noisy=self.measurement_error != "none",
-            graded=bool(scenario.marker_levels),
-        )
-        tabulated = self.nuisance in ("discrete", "empirical")
-        needs = {
-            "events: exact needs timing: dated": self.events == "exact"
-            and scenario.timing != "dated",
-            "events: binary needs dropout: 0 and no early_period": self.events == "binary"
-            and bool(scenario.dropout or scenario.early_period),
-            "early_infections needs an early_period": self.early_infections
-            and not scenario.early_period,
-            "measurement_error: replicates needs 2 or more readings": scenario.readings < 2
-            and self.measurement_error == "replicates",
-            "affects_risk needs a BIP design and predictor_fraction: 1": self.affects_risk
-            and not (predictor and scenario.predictor_fraction == 1),
-            "nuisance: discrete needs marker_levels and no assay_error": self.nuisance == "discrete"
-            and bool(not scenario.marker_levels or scenario.assay_error),
-            f"nuisance: {self.nuisance} needs predictor_levels": tabulated
-            and predictor
-            and not scenario.predictor_levels,
-            "placebo_risk is out of reach: it needs less dropout": isinf(scenario.baseline),
-            "bend needs a marker with 3 or more levels": scenario.marker_levels == 2
-            and bool(scenario.bend),
-        }
-        return found + [f"{need} in the scenario" for need, unmet in needs.items() if unmet]
 
 
 class Simulation(Section):
@@ -132,7 +86,8 @@ class Simulation(Section):
     ] = {}
     analyses: dict[str, SimulatedAnalysis] = Field(min_length=1)
 
-    def _points(self) -> list[tuple[dict[str, str], Scenario, dict[str, SimulatedAnalysis]]]:
+    def points(self) -> list[tuple[dict[str, str], dict[str, Any], dict[str, SimulatedAnalysis]]]:
+        """For each point of the grid that is analysed: its labels, scenario keys and analyses."""
         points = []
         for chosen in product(*self.grid.values()):
             labels, keys = dict(zip(self.grid, chosen, strict=True)), self.scenario.given()
@@ -144,22 +99,8 @@ class Simulation(Section):
                 if all(labels[axis] in allowed for axis, allowed in analysis.only.items())
             }
             if analyses:
-                points.append((labels, Scenario(**keys), analyses))
+                points.append((labels, keys, analyses))
         return points
-
-    def expand(self, seed: int) -> Grid:
-        points = self._points()
-        cells = tuple(
-            Cell(
-                scenario,
-                {name: analysis.approach(scenario) for name, analysis in analyses.items()},
-                self.replicates,
-                self.alpha,
-                seed,
-            )
-            for _, scenario, analyses in points
-        )
-        return Grid(cells, tuple(labels for labels, _, _ in points), self.trials)
 
     @model_validator(mode="after")
     def _runnable(self) -> Self:
@@ -174,15 +115,4 @@ class Simulation(Section):
                 if not set(labels) <= set(self.grid.get(axis, ())):
                     offered = "; ".join(f"{k}: {', '.join(v)}" for k, v in self.grid.items())
                     raise ValueError(f"analyses.{name}.only.{axis}: the grid has only {offered}")
-        points = self._points()
-        if len({scenario for _, scenario, _ in points}) < len(points):
-            raise ValueError("two points of the grid are the same scenario: remove one")
-        found = {
-            f"analyses.{name}: {problem}": None
-            for _, scenario, analyses in points
-            for name, analysis in analyses.items()
-            for problem in analysis.problems(scenario)
-        }
-        if found:
-            raise ValueError("; ".join(found))
         return self

@@ -9,7 +9,7 @@ from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Assay, Marker, label_key
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.numbers import note_missing_codes, parse_numbers, refuse_non_numbers
-from vecurve.stats.scale import Scale
+from vecurve.stats.cohort.scale import Scale
 
 _BELOW_WORDS = r"blq|bloq|blloq|bql|bld|blod|(?:<=?|≤|below) *(?:l?loq|l?lod)"
 _ABOVE_WORDS = r"alq|aloq|auloq|aql|(?:>=?|≥|above) *u?loq"

@@ -11,7 +11,7 @@ from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
 from vecurve.exports.numbers import looks_numeric, note_missing_codes, read_numbers
 from vecurve.limits import MAX_LEVELS
-from vecurve.stats.subjects import Covariate
+from vecurve.stats.cohort.subjects import Covariate
 
 _YES, _NO = ("1", "y", "yes", "t", "true"), ("0", "n", "no", "f", "false")
 _WITH_UNIT = r"[<>≤≥~$€£]? *[-+]?\d[\d.,]* *[%a-zµ/²]*2?"

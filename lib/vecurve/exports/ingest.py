@@ -29,8 +29,8 @@ from vecurve.exports.participants import read_participants
 from vecurve.exports.roles import analysis_roles, check_roles, trial_roles
 from vecurve.exports.tables import SubjectTable, selected_rows, wanted_keys
 from vecurve.limits import MAX_ROWS, MAX_SUBJECTS
-from vecurve.stats.subjects import NewGroup as Markers
-from vecurve.stats.subjects import Subjects
+from vecurve.stats.cohort.subjects import NewGroup as Markers
+from vecurve.stats.cohort.subjects import Subjects
 
 
 def read_lock(

@@ -9,7 +9,7 @@ import numpy as np
 
 from vecurve.arrays import Flags
 from vecurve.errors import InputError
-from vecurve.stats.subjects import Count, Notice, Reading, TableReading
+from vecurve.stats.cohort.subjects import Count, Notice, Reading, TableReading
 
 SHOWN = 5
 

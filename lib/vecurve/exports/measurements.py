@@ -10,7 +10,7 @@ from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
 from vecurve.exports.numbers import read_numbers
 from vecurve.exports.participants import Participants
-from vecurve.stats.subjects import Subjects
+from vecurve.stats.cohort.subjects import Subjects
 
 
 def read_subjects(

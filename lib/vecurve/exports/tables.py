@@ -14,7 +14,7 @@ from vecurve.exports.cells import Cells
 from vecurve.exports.formats.export import Content, no_such_column
 from vecurve.exports.ledger import SHOWN, Ledger, choices, first_few, quoted
 from vecurve.limits import MAX_ID_CHARACTERS
-from vecurve.stats.subjects import TableReading
+from vecurve.stats.cohort.subjects import TableReading
 
 
 def own_names(table: Table, name: str) -> list[str]:

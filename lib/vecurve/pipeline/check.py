@@ -6,11 +6,11 @@ from pathlib import Path
 from vecurve.config.study import Study
 from vecurve.errors import InputError
 from vecurve.exports.ingest import read_lock, read_new_group
-from vecurve.stats.cohort import Cohort
-from vecurve.stats.feasibility import checked_estimator
-from vecurve.stats.identification import Identification, identification
-from vecurve.stats.selection import select_cohort
-from vecurve.stats.subjects import NewGroup
+from vecurve.stats.checks.identification import Identification, identification
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.subjects import NewGroup
+from vecurve.stats.estimators.choice import checked_estimator
 
 
 @dataclass(frozen=True)

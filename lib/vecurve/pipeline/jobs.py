@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 from vecurve.files import digest_of
-from vecurve.pipeline.code import code_digest, environment
-from vecurve.pipeline.plan import RECEIPT, Bundle, Export, Job
+from vecurve.jobs.code import code_digest, environment
+from vecurve.jobs.plan import RECEIPT, Bundle, Export, Job
 from vecurve.serial import to_plain
 from vecurve.stats.settings import MarkerModel, RiskModel
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from vecurve.errors import InputError, VecurveError
-from vecurve.pipeline.code import PACKAGE
-from vecurve.pipeline.plan import RECEIPT, WORK
+from vecurve.jobs.code import PACKAGE
+from vecurve.jobs.plan import RECEIPT, WORK
 from vecurve.pipeline.run import Run
 from vecurve.pipeline.workflow import PLANNED
 

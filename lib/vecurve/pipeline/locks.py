@@ -10,9 +10,9 @@ from vecurve.config.analysis import Analysis
 from vecurve.config.data import Measurements, Source, Table
 from vecurve.config.study import Study
 from vecurve.files import sha256
-from vecurve.pipeline.code import environment
+from vecurve.jobs.code import environment
+from vecurve.jobs.plan import Bundle, Export, Job, numbers_digest
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
-from vecurve.pipeline.plan import Bundle, Export, Job, numbers_digest
 
 RESULT_FILES = {
     "inference": ("summary.json", "ve_curve.csv", "risk_curve.csv"),

@@ -8,10 +8,11 @@ from vecurve.audit.sealing import is_sealed
 from vecurve.config.simulation import Simulation
 from vecurve.config.study import Project, Study
 from vecurve.errors import InputError
+from vecurve.jobs.plan import Bundle, Plan
 from vecurve.pipeline.amendments import review_sealed
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
 from vecurve.pipeline.locks import RESULT_FILES, LockPlanner, location, tables_of
-from vecurve.pipeline.plan import Bundle, Plan
+from vecurve.simulation.design import expand
 
 ACROSS_LOCKS = "across-locks"
 SIMULATION_SHARD_SECONDS = 45.0
@@ -88,7 +89,7 @@ def _across_locks(
 
 
 def _simulation(project: Project, name: str, simulation: Simulation) -> Bundle:
-    grid, scope, shards = simulation.expand(project.seed), f"simulations/{name}", []
+    grid, scope, shards = expand(name, simulation, project.seed), f"simulations/{name}", []
     for cell in grid.cells:
         people = cell.scenario.size
         per_trial = sum(

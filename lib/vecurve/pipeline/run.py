@@ -8,7 +8,7 @@ from vecurve import __version__
 from vecurve.audit import runlog
 from vecurve.audit.workspace import is_current, tidy
 from vecurve.config.study import load_config
-from vecurve.pipeline.plan import WORK, Plan
+from vecurve.jobs.plan import WORK, Plan
 from vecurve.pipeline.planning import make_plan
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vecurve.errors import InputError, VecurveError
-from vecurve.pipeline.plan import RECEIPT, Job, Plan
+from vecurve.jobs.plan import RECEIPT, Job, Plan
 
 if TYPE_CHECKING:
     from vecurve.pipeline.run import Run

@@ -3,7 +3,7 @@
 from vecurve.report.content import AnalysisContent
 from vecurve.report.numbers import count, number, p_equals
 from vecurve.report.table import Table, words
-from vecurve.stats.evidence.record import Check
+from vecurve.stats.checks.evidence import Check
 
 _STATED = {
     "A1": (

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from vecurve.stats.efficacy import Curve
-from vecurve.stats.evidence.record import Evidence
-from vecurve.stats.risk import RiskCurve
-from vecurve.stats.subjects import Count
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.cohort.subjects import Count
+from vecurve.stats.inference.efficacy import Curve
+from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.summary import Summary
 
 

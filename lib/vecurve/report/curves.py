@@ -20,8 +20,8 @@ from vecurve.report.plotting import (
     text_width,
     wrapped,
 )
-from vecurve.stats.efficacy import GRID_POINTS
-from vecurve.stats.scale import Scale
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.inference.efficacy import GRID_POINTS
 from vecurve.stats.summary import Summary
 
 LOWEST_SHOWN = -1.0

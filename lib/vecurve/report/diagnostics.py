@@ -4,9 +4,9 @@ import numpy as np
 
 from vecurve.report import numbers
 from vecurve.report.plotting import BLUE, GREY, SERIES, Picture, assay_ticks, percent_axis, sheet
-from vecurve.stats.evidence.description import Prediction, Residuals
-from vecurve.stats.evidence.record import Evidence
-from vecurve.stats.scale import Scale
+from vecurve.stats.checks.description import Prediction, Residuals
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.cohort.scale import Scale
 
 
 def incidence(name: str, evidence: Evidence, until: float) -> Picture:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from math import floor, isnan, log10
 
-from vecurve.stats.efficacy import Crossing
-from vecurve.stats.scale import Scale
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.inference.efficacy import Crossing
 
 Format = Callable[[float], str]
 

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from vecurve.report.numbers import on_assay
-from vecurve.stats.scale import Scale
+from vecurve.stats.cohort.scale import Scale
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Series differ in pattern too.
 BLUE, VERMILLION, GREEN, PURPLE, ORANGE, SKY = (

@@ -1,8 +1,8 @@
 """The answer in plain words. Nothing here claims more than a test or an interval shows."""
 
 from vecurve.report.numbers import level, on_assay, p_equals, percent
-from vecurve.stats.cautions import WITHHOLDING
-from vecurve.stats.efficacy import Efficacy
+from vecurve.stats.checks.warnings import WITHHOLDING
+from vecurve.stats.inference.efficacy import Efficacy
 from vecurve.stats.summary import Summary
 
 _WITHHELD = {

@@ -16,7 +16,7 @@ from vecurve.report.plotting import (
     wrapped,
 )
 from vecurve.simulation.performance import DesignRow, Measure, Performance
-from vecurve.stats.scale import Scale
+from vecurve.stats.cohort.scale import Scale
 
 ROWS_PER_PLOT = 16
 

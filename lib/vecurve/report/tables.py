@@ -8,8 +8,8 @@ from vecurve.report import numbers
 from vecurve.report.content import AnalysisContent
 from vecurve.report.numbers import count, number, on_assay, p_value, percent
 from vecurve.report.table import Column, Table, figures, with_limits, words
-from vecurve.stats.cohort import ByArm
-from vecurve.stats.evidence.record import Evidence
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.cohort.people import ByArm
 from vecurve.stats.summary import Summary
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from vecurve.arrays import Flags, Floats
 from vecurve.simulation.grid import Cell, Grid
 from vecurve.simulation.run import CHECKS, PER_TRIAL, QUANTITIES, Outcomes, true_values
-from vecurve.stats.evidence.record import CHECK_LEVEL
-from vecurve.stats.wald import critical_value
+from vecurve.stats.checks.evidence import CHECK_LEVEL
+from vecurve.stats.numerics.wald import critical_value
 
 
 @dataclass(frozen=True)

@@ -9,20 +9,21 @@ from vecurve.arrays import Floats, Ints, Texts
 from vecurve.errors import EstimationError, InputError
 from vecurve.simulation.grid import Approach, Cell
 from vecurve.simulation.trial import Scenario, Trial
-from vecurve.stats import cautions, efficacy
-from vecurve.stats.bootstrap import Estimate, Streams, bootstrap, gather
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.checks import warnings as cautions
+from vecurve.stats.checks.collect import check_assumptions
+from vecurve.stats.checks.identification import identification
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.subjects import Subjects
+from vecurve.stats.estimators.choice import checked_estimator
 from vecurve.stats.estimators.mel import Mel
-from vecurve.stats.evidence.collect import check_assumptions
-from vecurve.stats.feasibility import checked_estimator
-from vecurve.stats.identification import identification
-from vecurve.stats.percentile import Spread
-from vecurve.stats.risk import cumulative_hazard, marker_effects
-from vecurve.stats.selection import select_cohort
+from vecurve.stats.inference import efficacy
+from vecurve.stats.inference.bootstrap import Estimate, Streams, bootstrap, gather
+from vecurve.stats.inference.risk import cumulative_hazard, marker_effects
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.percentile import Spread
+from vecurve.stats.numerics.wald import critical_value
 from vecurve.stats.settings import Design, MarkerModel
-from vecurve.stats.shape import Shape
-from vecurve.stats.subjects import Subjects
-from vecurve.stats.wald import critical_value
 
 # log_hr_* is log(1 − VE) at that percentile of the marker; log_risk is the placebo arm's at its
 # median, from the first visit to the last.

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.stats.efficacy import GRID_POINTS
-from vecurve.stats.scale import Scale
-from vecurve.stats.shape import Shape
-from vecurve.stats.subjects import Subjects
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.subjects import Subjects
+from vecurve.stats.inference.efficacy import GRID_POINTS
+from vecurve.stats.model.shape import Shape
 
 LANDMARKS = np.array([0.1, 0.5, 0.9])
 

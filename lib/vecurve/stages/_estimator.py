@@ -1,10 +1,10 @@
 """What the stages that fit share."""
 
 from vecurve.stages.task import Task
-from vecurve.stats.cohort import Cohort
-from vecurve.stats.estimators import make_estimator
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Estimator
-from vecurve.stats.kernel import instruction_set
+from vecurve.stats.estimators.choice import make_estimator
+from vecurve.stats.model.kernel import instruction_set
 from vecurve.stats.settings import MarkerModel, RiskModel
 
 

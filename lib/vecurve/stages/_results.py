@@ -2,9 +2,9 @@
 
 from vecurve.report.content import AnalysisContent
 from vecurve.stages.task import Task
-from vecurve.stats.efficacy import Curve
-from vecurve.stats.evidence.record import Evidence
-from vecurve.stats.risk import RiskCurve
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.inference.efficacy import Curve
+from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.summary import Summary
 from vecurve.storage import load, load_numbers
 

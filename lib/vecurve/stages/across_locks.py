@@ -7,8 +7,8 @@ from vecurve.report.across_locks import across_locks_report
 from vecurve.report.content import AnalysisContent, DataChanges, LocksContent
 from vecurve.stages._results import analysis_content
 from vecurve.stages.task import Task
-from vecurve.stats.changes import Change, changes, count_changes
-from vecurve.stats.subjects import Subjects
+from vecurve.stats.cohort.revisions import Change, changes, count_changes
+from vecurve.stats.cohort.subjects import Subjects
 from vecurve.storage import load, write_csv
 
 

@@ -2,8 +2,8 @@
 
 from vecurve.stages._estimator import estimator_for
 from vecurve.stages.task import Task
-from vecurve.stats.bootstrap import Streams, bootstrap
 from vecurve.stats.estimators.base import Fit
+from vecurve.stats.inference.bootstrap import Streams, bootstrap
 
 
 def run(task: Task) -> None:

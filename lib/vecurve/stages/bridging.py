@@ -6,7 +6,7 @@ from vecurve.config import data
 from vecurve.exports.ingest import read_new_group
 from vecurve.stages._exports import confirm_unchanged, located
 from vecurve.stages.task import Task
-from vecurve.stats.subjects import NewGroups
+from vecurve.stats.cohort.subjects import NewGroups
 
 
 def run(task: Task) -> None:

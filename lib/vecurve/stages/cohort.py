@@ -1,9 +1,9 @@
 """subjects.npz → cohort.npz"""
 
 from vecurve.stages.task import Task
-from vecurve.stats.selection import select_cohort
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.settings import Design
-from vecurve.stats.subjects import Subjects
 
 
 def run(task: Task) -> None:

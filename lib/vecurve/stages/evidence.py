@@ -2,9 +2,9 @@
 
 from vecurve.stages._estimator import estimator_for
 from vecurve.stages.task import Task
-from vecurve.stats.bootstrap import Streams
+from vecurve.stats.checks.collect import collect_evidence
 from vecurve.stats.estimators.base import Fit
-from vecurve.stats.evidence.collect import collect_evidence
+from vecurve.stats.inference.bootstrap import Streams
 
 
 def run(task: Task) -> None:

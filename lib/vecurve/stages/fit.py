@@ -2,7 +2,7 @@
 
 from vecurve.stages._estimator import estimator_for
 from vecurve.stages.task import Task
-from vecurve.stats.nuisance import Nuisance
+from vecurve.stats.nuisance.base import Nuisance
 
 
 def run(task: Task) -> None:

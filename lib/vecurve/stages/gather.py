@@ -4,8 +4,8 @@ from vecurve import storage
 from vecurve.errors import VecurveError
 from vecurve.stages._estimator import estimator_for
 from vecurve.stages.task import Task
-from vecurve.stats.bootstrap import Replicates, gather
 from vecurve.stats.estimators.base import Fit
+from vecurve.stats.inference.bootstrap import Replicates, gather
 
 
 def run(task: Task) -> None:

@@ -3,12 +3,12 @@
 from dataclasses import asdict
 
 from vecurve.stages.task import Task
-from vecurve.stats.bootstrap import Estimate, Streams
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.subjects import NewGroups
 from vecurve.stats.estimators.base import Fit
-from vecurve.stats.evidence.record import Evidence
+from vecurve.stats.inference.bootstrap import Estimate, Streams
 from vecurve.stats.settings import MarkerModel, Questions, RiskModel
-from vecurve.stats.subjects import NewGroups
 from vecurve.stats.summary import conclude
 from vecurve.storage import write_csv
 

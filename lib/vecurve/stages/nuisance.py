@@ -3,8 +3,8 @@
 import numpy as np
 
 from vecurve.stages.task import Task
-from vecurve.stats.cohort import Cohort
-from vecurve.stats.nuisance import nuisance_model
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.nuisance.choice import nuisance_model
 from vecurve.stats.settings import MarkerModel
 
 

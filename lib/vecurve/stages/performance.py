@@ -1,6 +1,7 @@
 """Every shard.npz of a simulation → trials.npz, estimates.csv, designs.csv, performance.json"""
 
 from vecurve.config.simulation import Simulation
+from vecurve.simulation.design import expand
 from vecurve.simulation.performance import measure_performance
 from vecurve.simulation.run import Outcomes
 from vecurve.stages.task import Task
@@ -9,7 +10,8 @@ from vecurve.storage import load, write_csv
 
 def run(task: Task) -> None:
     outcomes = Outcomes.join(load(Outcomes, path) for path in task.named("shard.npz"))
-    grid = Simulation.model_validate(task.settings["simulation"]).expand(task.settings["seed"])
+    simulation = Simulation.model_validate(task.settings["simulation"])
+    grid = expand(task.folder.parent.name, simulation, task.settings["seed"])
     performance = measure_performance(grid, outcomes)
     task.save("trials.npz", outcomes)
     task.save("performance.json", performance)

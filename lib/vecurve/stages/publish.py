@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from vecurve.audit.publishing import publish
-from vecurve.pipeline.plan import Plan
+from vecurve.jobs.plan import Plan
 from vecurve.stages.task import Task
 
 

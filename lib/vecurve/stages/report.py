@@ -7,7 +7,7 @@ from vecurve.report.content import LockContent, Provenance
 from vecurve.report.lock import lock_report
 from vecurve.stages._results import analysis_content
 from vecurve.stages.task import Task
-from vecurve.stats.wald import holm
+from vecurve.stats.numerics.wald import holm
 
 
 def run(task: Task) -> None:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from vecurve import storage
 from vecurve.files import read_json, sha256, write_json
-from vecurve.pipeline.plan import RECEIPT
+from vecurve.jobs.plan import RECEIPT
 from vecurve.serial import from_plain
 
 T = TypeVar("T")

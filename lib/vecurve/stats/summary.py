@@ -7,22 +7,22 @@ from typing import Literal
 import numpy as np
 
 from vecurve.arrays import Floats
-from vecurve.stats import cautions
-from vecurve.stats import efficacy as curves
-from vecurve.stats.alternatives import Sensitivity, sensitivity
-from vecurve.stats.bootstrap import Estimate, Streams
-from vecurve.stats.cohort import ByArm, Cohort, Tally
-from vecurve.stats.efficacy import Curve, Efficacy, Sufficiency, Threshold
+from vecurve.stats.checks import warnings as cautions
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.checks.identification import Identification, identification
+from vecurve.stats.checks.sensitivity import Sensitivity, sensitivity
+from vecurve.stats.cohort.people import ByArm, Cohort, Tally
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.subjects import NewGroup, Notice, Reading
 from vecurve.stats.estimators.base import Fit
-from vecurve.stats.evidence.record import Evidence
-from vecurve.stats.identification import Identification, identification
-from vecurve.stats.percentile import Spread
-from vecurve.stats.risk import Interval, RiskCurve, Risks
-from vecurve.stats.scale import Scale
+from vecurve.stats.inference import efficacy as curves
+from vecurve.stats.inference.bootstrap import Estimate, Streams
+from vecurve.stats.inference.efficacy import Curve, Efficacy, Sufficiency, Threshold
+from vecurve.stats.inference.risk import Interval, RiskCurve, Risks
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.percentile import Spread
+from vecurve.stats.numerics.wald import Contrast, JointTest, critical_value
 from vecurve.stats.settings import Design, MarkerModel, Questions, RiskModel
-from vecurve.stats.shape import Shape
-from vecurve.stats.subjects import NewGroup, Notice, Reading
-from vecurve.stats.wald import Contrast, JointTest, critical_value
 
 Necessity = Literal["protects", "harms", "not_shown", "not_tested"]
 

@@ -7,7 +7,8 @@ from vecurve.config.study import Study, load_config
 from vecurve.pipeline.amendments import review_sealed
 from vecurve.pipeline.check import Checked, check_locks
 from vecurve.pipeline.locks import location, tables_of
-from vecurve.stats.cohort import ByArm
+from vecurve.simulation.design import expand
+from vecurve.stats.cohort.people import ByArm
 
 
 def print_check(config: Path) -> None:
@@ -30,7 +31,7 @@ def print_check(config: Path) -> None:
                 _print_analysis(name, checked)
             print()
     for name, simulation in project.simulations.items():
-        grid = simulation.expand(project.seed)
+        grid = expand(name, simulation, project.seed)
         rows = sum(len(cell.approaches) for cell in grid.cells)
         print(
             f"Simulation {name}: {len(grid.cells)} scenarios, {rows} analyses in all, "

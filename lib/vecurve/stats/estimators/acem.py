@@ -17,14 +17,14 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.estimators.breslow import Breslow
-from vecurve.stats.newton import Maximum, maximise
-from vecurve.stats.nuisance import Nuisance
-from vecurve.stats.rows import require_cases
+from vecurve.stats.model.rows import require_cases
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.numerics.newton import Maximum, maximise
 from vecurve.stats.settings import MarkerModel
-from vecurve.stats.shape import Shape
 
 MAX_EM_ITERATIONS = 2000
 

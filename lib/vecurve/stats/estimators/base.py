@@ -9,13 +9,14 @@ import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.cohort import Cohort
-from vecurve.stats.newton import Maximum
-from vecurve.stats.nuisance import Nuisance, nuisance_model
-from vecurve.stats.rows import require_cases
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.model.rows import require_cases
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.model.terms import Terms
+from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.nuisance.choice import nuisance_model
+from vecurve.stats.numerics.newton import Maximum
 from vecurve.stats.settings import MarkerModel
-from vecurve.stats.shape import Shape
-from vecurve.stats.terms import Terms
 
 FIRST_NODES = 15
 # The most that doubling the nodes may move a standardised coefficient.

@@ -7,10 +7,9 @@ be quadratic in the number of cases, while here the baseline hazard is profiled 
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.cohort import Cohort
-from vecurve.stats.kernel import Evaluation
-from vecurve.stats.newton import LONGEST_STEP
-from vecurve.stats.terms import Terms
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.model.terms import Terms
+from vecurve.stats.numerics.newton import LONGEST_STEP, Evaluation
 
 
 class Breslow:

@@ -13,17 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vecurve.arrays import Flags, Floats
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.estimators.mel import per_unit_time
-from vecurve.stats.kernel import Evaluation
-from vecurve.stats.newton import Maximum, maximise
-from vecurve.stats.nuisance import Nuisance
-from vecurve.stats.quadrature import normal_rules
-from vecurve.stats.regression import Regression
-from vecurve.stats.rows import Rows
+from vecurve.stats.model.rows import Rows
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.numerics.newton import Evaluation, Maximum, maximise
+from vecurve.stats.numerics.quadrature import normal_rules
+from vecurve.stats.numerics.regression import Regression
 from vecurve.stats.settings import MarkerModel
-from vecurve.stats.shape import Shape
 
 # For analytic f, Im f(x + ih) / h is f'(x) to rounding, with no difference taken.
 _STEP = 1e-30

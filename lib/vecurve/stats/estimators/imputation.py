@@ -10,13 +10,13 @@ import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
-from vecurve.stats.likelihood import Likelihood
-from vecurve.stats.newton import maximise
+from vecurve.stats.model.likelihood import Likelihood
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.newton import maximise
 from vecurve.stats.settings import MarkerModel
-from vecurve.stats.shape import Shape
 
 
 class Imputation(Mel):

@@ -4,14 +4,15 @@ import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.cohort import Cohort
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Estimator, Fit
-from vecurve.stats.influence import influence
-from vecurve.stats.likelihood import Likelihood
-from vecurve.stats.newton import MAX_ITERATIONS, Maximum, maximise
-from vecurve.stats.nuisance import Normal, Nuisance
+from vecurve.stats.estimators.influence import influence
+from vecurve.stats.model.likelihood import Likelihood
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.nuisance.normal import Normal
+from vecurve.stats.numerics.newton import MAX_ITERATIONS, Maximum, maximise
 from vecurve.stats.settings import MarkerModel
-from vecurve.stats.shape import Shape
 
 # Past this, reading the influences costs about what they save.
 MOST_INFLUENCE_VALUES = 10_000_000

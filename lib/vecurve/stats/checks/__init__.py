@@ -1,0 +1,1 @@
+"""Identification, assumptions and sensitivity, and the verdict that they add up to."""

@@ -1,0 +1,171 @@
+"""Tests of the assumptions that the data can speak to: A2 to A5, and proportional hazards.
+
+They use MEL whatever the analysis's own method, and bootstraps of their own.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from vecurve.arrays import Floats
+from vecurve.errors import Cause, EstimationError
+from vecurve.stats.checks.evidence import CHECK_LEVEL, Check
+from vecurve.stats.cohort.people import ByArm, Cohort
+from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
+from vecurve.stats.estimators.mel import Mel
+from vecurve.stats.inference.bootstrap import Streams, resample
+from vecurve.stats.model.likelihood import Posterior
+from vecurve.stats.model.rows import Rows
+from vecurve.stats.numerics.newton import Evaluation, maximise
+from vecurve.stats.numerics.regression import standardised
+from vecurve.stats.numerics.wald import Contrast, JointTest
+
+CHECK_REPLICATES = 200
+
+
+def bootstrapped(
+    statistic: Callable[[Floats], Floats], cohort: Cohort, streams: Streams, replicates: int
+) -> tuple[Floats, Floats]:
+    """A statistic of the counts, on the data and on the resamples for which it exists."""
+    value = statistic(np.ones(len(cohort)))
+    found = resample(lambda c, _: statistic(c), len(value), cohort, streams, range(replicates))
+    if len(found.succeeded) < 0.8 * replicates:
+        raise EstimationError(Cause.TOO_FEW_REPLICATES, "over a fifth of the resamples failed")
+    return value, found.succeeded
+
+
+def _tested(statistic: Callable[[Floats], Floats], cohort: Cohort, streams: Streams) -> Check:
+    value, draws = bootstrapped(statistic, cohort, streams, CHECK_REPLICATES)
+    if len(value) > 1:
+        return Check(JointTest.of(value, np.cov(draws.T), len(draws)).p_value)
+    effect = Contrast.of(value[0], draws.std(ddof=1), CHECK_LEVEL)
+    return Check(effect.p_value, effect)
+
+
+def balance(cohort: Cohort) -> Check:
+    """A2: Hotelling's test of equal means in the two arms, for what is known on everyone."""
+    baseline = cohort.covariates
+    if cohort.has_predictor.all():
+        baseline = np.column_stack([baseline, cohort.predictor])
+    if not baseline.size:
+        return Check(untested="no baseline variable is known for everyone")
+    baseline = standardised(baseline)
+    arms = baseline[cohort.vaccine], baseline[~cohort.vaccine]
+    pooled = sum((len(arm) - 1) * np.cov(arm.T) for arm in arms) / (len(cohort) - 2)
+    covariance = np.asarray(pooled * sum(1 / len(arm) for arm in arms))
+    difference = arms[0].mean(axis=0) - arms[1].mean(axis=0)
+    return Check(JointTest.of(difference, covariance, len(cohort) - 1).p_value)
+
+
+def early_events(cohort: Cohort) -> Check:
+    """A3: Fisher's tests of events and of dropout by the marker visit, with Bonferroni's rule."""
+    tally = cohort.tally
+    kinds = [kind for kind in (tally.early_events, tally.early_censored) if kind.total]
+    if not kinds:
+        return Check(untested="everyone in the export is at risk after the marker visit")
+    return Check(min(len(kinds) * min(_fisher(kind, tally.subjects) for kind in kinds), 1.0))
+
+
+def _fisher(events: ByArm, arms: ByArm) -> float:
+    """scipy.stats has this, but takes longer to import than all the checks take to run."""
+    fewest = max(events.total - arms.placebo, 0)
+    vaccine = np.arange(fewest, min(events.total, arms.vaccine) + 1)
+    placebo = events.total - vaccine
+    cells = np.array([vaccine, arms.vaccine - vaccine, placebo, arms.placebo - placebo])
+    log_chance = -gammaln(cells + 1).sum(axis=0)
+    chance = np.exp(log_chance - log_chance.max())
+    as_rare = log_chance <= log_chance[events.vaccine - fewest] + 1e-7
+    return float(chance[as_rare].sum() / chance.sum())
+
+
+def predictor_effect(mel: Mel, streams: Streams) -> Check:
+    """A4: the predictor's log hazard ratio per SD among vaccinees, given the marker and W."""
+    cohort, terms = mel.cohort, mel.terms
+    if not cohort.has_predictor.any():
+        return Check(untested="the analysis uses no predictor")
+    if mel.marker_model.noisy:
+        return Check(untested="beside a noisy marker, the predictor predicts risk even if A4 holds")
+    sample, covariates = mel.model.samples[-1], terms.covariates[:, : len(cohort.covariate_names)]
+    columns = [standardised(cohort.predictor), terms.features(cohort.marker).T, covariates]
+    design = np.zeros((len(cohort), 1 + terms.shape.size + covariates.shape[1]))
+    design[sample.members] = np.column_stack(columns)[sample.members]
+    none = np.zeros_like(cohort.interval)
+    rows = Rows(cohort, none, 0, none, design)
+    kernel = rows.kernel(design[rows.person].T, n_sets=1, n_node_features=1)
+    # The kernel's intercept and node coefficient stay at 0.
+    size = design.shape[1]
+    used = np.r_[1 : 1 + size, size + 2 : size + 2 + cohort.n_intervals]
+    theta, names = np.zeros(len(used) + 2), ["the vaccinees' risk model"] * len(used)
+
+    def objective(point: Floats) -> Evaluation:
+        theta[used] = point
+        value, gradient, hessian = kernel.evaluate(theta)
+        return Evaluation(value, gradient[used], hessian[used[:, None], used])
+
+    def solve(counts: Floats, start: Floats) -> Floats:
+        weights = np.zeros(len(cohort))
+        weights[sample.members] = sample.weights(counts)
+        kernel.count[:] = rows.merge(weights)
+        start = np.where(np.r_[np.ones(size), rows.events(weights)[1]] > 0, start, -np.inf)
+        return maximise(objective, start, names, REPLICATE_TOLERANCE).point
+
+    fitted = solve(mel.everyone, np.r_[np.zeros(size), np.full(cohort.n_intervals, -4.0)])
+    return _tested(lambda counts: solve(counts, fitted)[:1], cohort, streams)
+
+
+def closeout_values(mel: Mel, streams: Streams) -> Check:
+    """A5: closeout values less what a fit without them expects of those uninfected people."""
+    cohort = mel.cohort
+    closeout = np.flatnonzero(cohort.has_closeout)
+    if not len(closeout):
+        return Check(untested="the analysis uses no closeout values")
+    if not cohort.has_predictor.any():
+        return Check(untested="with no predictor, the model expects whatever closeout values show")
+    blind = replace(
+        cohort,
+        marker=np.where(cohort.vaccine, cohort.marker, np.nan),
+        readings=cohort.readings * cohort.vaccine,
+        scatter=cohort.scatter * cohort.vaccine,
+    )
+    without = Mel(blind, mel.marker_model, mel.terms.shape)
+    fit, rows = without.fit(), without.likelihood.rows.row[closeout]
+
+    def excess(counts: Floats) -> Floats:
+        posterior = without.likelihood.posterior(without.refit(fit, counts))
+        expected = np.sum(posterior.marker * posterior.probability, axis=0)[rows]
+        return np.array([counts[closeout] @ (cohort.marker[closeout] - expected) / len(closeout)])
+
+    return _tested(excess, cohort, streams)
+
+
+def proportional_hazards(mel: Mel, fit: Fit, streams: Streams) -> Check:
+    """A score test that the effects of vaccine, marker and their product drift over intervals."""
+    cohort, likelihood = mel.cohort, mel.likelihood
+    if len(np.unique(cohort.interval[cohort.case])) < 2:
+        return Check(untested="all events are in one interval")
+    drift = np.arange(cohort.n_intervals + 1.0)
+    centre = np.nanmean(cohort.marker)
+
+    def score(point: Floats, part: Posterior) -> Floats:
+        # Weighting each γ by its interval's number gives the hazard's derivative by the drift.
+        weighted = point + np.r_[np.zeros(len(mel.terms)), np.log1p(drift[:-1])]
+        residual = -likelihood.hazards(weighted, part.person)[0] * part.ratio
+        case = cohort.case[part.person]
+        y = likelihood.hazards(point, part.person[case])[1] * part.ratio[:, case]
+        found = 1.0 if cohort.fraction is not None else np.where(y > 0, y / np.expm1(y), 1.0)
+        residual[:, case] += (1 + drift[cohort.interval[part.person[case]]]) * found
+        residual *= part.probability * likelihood.kernel.count[part.rows]
+        by_marker = np.sum(residual * (part.marker - centre), axis=0) / np.nanstd(cohort.marker)
+        vaccine = cohort.vaccine[part.person]
+        return np.array([residual.sum(axis=0) @ vaccine, by_marker.sum(), by_marker @ vaccine])
+
+    def statistic(counts: Floats) -> Floats:
+        point = mel.refit(fit, counts)
+        with np.errstate(all="ignore"):
+            return score(point, likelihood.posterior(point)) + score(
+                point, likelihood.measured(point)
+            )
+
+    return _tested(statistic, cohort, streams)

@@ -1,0 +1,173 @@
+"""The warnings that an estimate earns. docs/results.md lists their codes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.checks.identification import Identification
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.subjects import Notice
+from vecurve.stats.cohort.weights import sampling_follows_marker
+from vecurve.stats.estimators.base import QUADRATURE_TOLERANCE, Fit
+from vecurve.stats.inference.bootstrap import Estimate
+from vecurve.stats.settings import MarkerModel, RiskModel
+
+# With any of these, no verdict is given.
+WITHHOLDING = ("weak_identification", "several_maxima", "unstable_bootstrap")
+
+DECISIVE_LEAD = 2.0
+MOST_FAILED = 0.10
+FEWEST_CASES = 30
+SANDWICH_RATIO = 1.25
+SKEWED = 0.5
+FEWEST_CONTINUOUS_VALUES = 6
+
+
+def reliability(
+    found: Identification, cohort: Cohort, fit: Fit, estimate: Estimate
+) -> Iterator[Notice]:
+    if found.weak:
+        yield Notice(
+            "weak_identification",
+            "The baseline predictor and closeout data say too little about how placebo recipients "
+            f"would have responded: as much as {found.effective_cases:.1f} placebo cases with a "
+            f"known marker, where {found.needed:g} are needed. The curve and its tests are not "
+            "reliable, and no verdict is given. It takes a stronger predictor, closeout values, "
+            "or more cases.",
+        )
+    if fit.lead is not None and fit.lead < DECISIVE_LEAD:
+        yield Notice(
+            "several_maxima",
+            f"The likelihood has a second maximum, only {fit.lead:.1f} lower on the log scale, so "
+            "a very different curve fits about as well. No verdict is given.",
+        )
+    if failed := sum(estimate.failures.values()):
+        causes = ", ".join(f"{count} from {cause}" for cause, count in estimate.failures.items())
+        counted = f"{failed} of {estimate.replicates} bootstrap replicates failed ({causes})"
+        if failed > MOST_FAILED * estimate.replicates:
+            yield Notice(
+                "unstable_bootstrap",
+                f"{counted}. Intervals from the rest are not reliable, and no verdict is given. "
+                "Pool sparse levels or strata, or use fewer terms.",
+            )
+        else:
+            yield Notice("failed_replicates", f"{counted}. The intervals use the rest.")
+    cases = cohort.tally.cases
+    if min(cases.placebo, cases.vaccine) < FEWEST_CASES:
+        yield Notice(
+            "few_cases",
+            f"There are {cases.placebo} placebo and {cases.vaccine} vaccine cases. With fewer than "
+            f"{FEWEST_CASES} in an arm, intervals and tests can miss their stated level.",
+        )
+
+
+def follow_up(cohort: Cohort, time: float) -> Iterator[Notice]:
+    if time > cohort.edges[cohort.well_followed]:
+        yield Notice(
+            "few_followed",
+            f"Few people are followed to the end of the interval that holds time {time:g}, so "
+            "absolute risks and overall efficacy by then are unreliable. Add an earlier visit to "
+            "the schedule, or choose an earlier report.risk_time.",
+        )
+
+
+def numerics(fit: Fit, estimate: Estimate, evidence: Evidence, alpha: float) -> Iterator[Notice]:
+    if estimate.replicates < (advised := round(20 / alpha)):
+        yield Notice(
+            "few_replicates",
+            f"{estimate.replicates} bootstrap replicates leave much chance in intervals at this "
+            f"level. Set bootstrap.replicates to at least {advised}.",
+        )
+    if fit.quadrature_error > QUADRATURE_TOLERANCE:
+        yield Notice(
+            "quadrature_error",
+            f"Going to {fit.nodes} quadrature nodes still moved a standardised coefficient by "
+            f"{fit.quadrature_error:.1g}.",
+        )
+    if evidence.sandwich_se is not None and estimate.replicates >= 200:
+        ratios = estimate.se / evidence.sandwich_se
+        worst = int(np.argmax(np.abs(np.log(ratios))))
+        if not 1 / SANDWICH_RATIO < ratios[worst] < SANDWICH_RATIO:
+            yield Notice(
+                "standard_errors_disagree",
+                f"The bootstrap standard error of {estimate.terms[worst]} is {ratios[worst]:.2f} "
+                "times the sandwich's. They agree in large samples, so treat both as rough.",
+            )
+
+
+def modelling(
+    cohort: Cohort,
+    marker_model: MarkerModel,
+    risk_model: RiskModel,
+    found: Identification,
+    evidence: Evidence,
+) -> Iterator[Notice]:
+    risk = cohort.tally.cases.placebo / cohort.tally.at_risk.placebo
+    if risk_model.method == "acem" and ((found.explained or 0) < 0.8 or risk > 0.15):
+        yield Notice(
+            "acem_calibration_bias",
+            f"The predictor explains {found.explained or 0:.0%} of the marker's variance, and "
+            f"{risk:.0%} of placebo recipients are cases. Unless the first is above 80% and the "
+            "second below 15%, ACEM is biased and its tests reject too often. Use method: mel.",
+        )
+    if marker_model.kind in ("discrete", "empirical") and not all(cohort.is_indicator):
+        yield Notice(
+            "covariates_not_in_nuisance",
+            f"nuisance: {marker_model.kind} conditions on categorical covariates only, so it "
+            "assumes that the numeric ones say nothing more about the marker.",
+        )
+    if sampling_follows_marker(cohort):
+        yield Notice(
+            "informative_sampling",
+            "Vaccinees were sampled by something that predicts the marker and is not in the model, "
+            "which biases the curve. Add the sampling strata to the covariates.",
+        )
+    values = len(np.unique(cohort.marker[cohort.has_marker]))
+    if marker_model.kind in ("normal", "residual") and values < FEWEST_CONTINUOUS_VALUES:
+        yield Notice(
+            "marker_not_continuous",
+            f"The marker has only {values} values, but nuisance: {marker_model.kind} treats it as "
+            "continuous, which can bias the curve badly. Use nuisance: discrete.",
+        )
+    shown = evidence.residuals
+    if marker_model.kind == "normal" and shown:
+        limit = max(SKEWED, 3 * np.sqrt(6 / shown.people))
+        if abs(shown.skewness) > limit:
+            yield Notice(
+                "skewed_marker",
+                f"The marker's residuals have skewness {shown.skewness:.1f}, but nuisance: normal "
+                "assumes none, and can be badly biased by it, most of all with closeout values. "
+                "Try a transform, or nuisance: residual.",
+            )
+
+
+def assumptions(cohort: Cohort, evidence: Evidence) -> Iterator[Notice]:
+    design = cohort.design
+    findings = {
+        "A2": ("baseline_imbalance", "The arms differ at baseline, which speaks against A2"),
+        "A3": (
+            "early_events_differ",
+            "Events or dropout before the marker visit differ by arm, which speaks against A3; for "
+            "events, consider early_infections: true",
+        ),
+        "A4": (
+            "predictor_affects_risk",
+            "Among vaccinees the predictor is associated with risk beyond the marker, which speaks "
+            "against A4; see the curve with A4 relaxed",
+        ),
+        "A5": (
+            "closeout_values_differ",
+            "Closeout values differ from what the predictor implies, which speaks against A5 or A4",
+        ),
+        "PH": (
+            "hazards_not_proportional",
+            "The effect of vaccine or marker changes over time, so VE(s) is an average over it",
+        ),
+    }
+    relaxed = {"A3": design.early_infections, "A4": design.predictor_affects_risk}
+    for name, check in evidence.checks.items():
+        if check.fired and not relaxed.get(name):
+            code, finding = findings[name]
+            shown = "< 0.001" if (check.p_value or 0) < 0.001 else f"= {check.p_value:.3f}"
+            yield Notice(code, f"{finding} (p {shown}).")

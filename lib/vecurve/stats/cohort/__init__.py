@@ -1,0 +1,1 @@
+"""Who is at risk, who was measured, and their weights."""

@@ -1,0 +1,110 @@
+"""One row per subject for one analysis: what ingest hands to the statistics."""
+
+from dataclasses import dataclass
+
+from vecurve.arrays import Flags, Floats, Ints, Texts
+from vecurve.stats.cohort.scale import Scale
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the reader of a result must know. It never names a participant."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Count:
+    """How many rows or values something happened to."""
+
+    what: str
+    number: int
+
+
+@dataclass(frozen=True)
+class TableReading:
+    """How one export was read. `kept` counts its rows after `where`."""
+
+    how: str
+    rows: int
+    kept: int
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The account of every row and value between the exports and the subjects.
+
+    `tables` follows the config's order. The first table's `rows`, less the numbers in `left_out`,
+    is the number of subjects. `recoded` counts whatever else was changed, ignored or missing.
+    """
+
+    tables: tuple[TableReading, ...] = ()
+    left_out: tuple[Count, ...] = ()
+    recoded: tuple[Count, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A baseline covariate. With `levels` it is categorical, and its values index them."""
+
+    name: str
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """Checked data on n subjects. Assay values are on the analysed scale, NaN where not measured.
+
+    Attributes
+    ----------
+    ids, vaccine, time, event : (n,)
+        A yes/no endpoint has time 1 for everyone.
+    marker : (n, readings)
+        The marker column, then any replicate columns. Placebo recipients' values are still here.
+    closeout : (n, readings), optional
+        None if the analysis names none or the lock has none yet.
+    predictor : (n,), optional
+    covariate_values : (n, len(covariates)), optional
+        Never missing.
+    stratum : (n,), optional
+        Indexes `stratum_names`, such as "REGION=North, SEX=F".
+    weight : (n,), optional
+        Positive for every vaccinee with a marker; otherwise it may be NaN.
+    subcohort : (n,), optional
+    later_event, time_to_cutoff : (n,), optional
+        Only under a cutoff: who was censored at it but had the event afterwards, and when it came.
+    """
+
+    ids: Texts
+    vaccine: Flags
+    time: Floats
+    event: Flags
+    marker: Floats
+    marker_scale: Scale
+    closeout: Floats | None = None
+    predictor: Floats | None = None
+    predictor_scale: Scale | None = None
+    covariates: tuple[Covariate, ...] = ()
+    covariate_values: Floats | None = None
+    stratum: Ints | None = None
+    stratum_names: tuple[str, ...] = ()
+    weight: Floats | None = None
+    subcohort: Flags | None = None
+    later_event: Flags | None = None
+    time_to_cutoff: Floats | None = None
+    reading: Reading = Reading()
+
+
+@dataclass(frozen=True)
+class NewGroup:
+    """Markers, on the analysed scale, from a group outside the trial."""
+
+    markers: Floats
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class NewGroups:
+    by_name: dict[str, NewGroup]

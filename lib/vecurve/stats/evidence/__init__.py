@@ -1,1 +1,0 @@
-"""What a statistician asks to see before trusting the curve."""

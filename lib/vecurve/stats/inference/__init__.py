@@ -1,0 +1,1 @@
+"""The bootstrap, and what follows from a fit: efficacy, risk and bridging."""

@@ -1,0 +1,198 @@
+"""The curve VE(s), its intervals and band, and the tests on it.
+
+Everything is worked out on the log hazard ratio, which is linear in the coefficients, and then
+mapped to VE = 1 − exp(log hazard ratio).
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from vecurve.arrays import Floats
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
+from vecurve.stats.inference.bootstrap import Estimate
+from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.percentile import Spread
+from vecurve.stats.numerics.wald import JointTest, critical_value, normal_below
+
+GRID_POINTS = 101
+# A marker with no more values than this is shown at those values alone.
+FEW_VALUES = 9
+BAND_DRAWS = 20_000
+
+
+def marker_grid(cohort: Cohort) -> Floats:
+    """Values across the range observed in vaccinees."""
+    values = np.unique(cohort.marker[cohort.has_marker & cohort.vaccine])
+    if cohort.marker_scale.levels or len(values) <= FEW_VALUES:
+        return values
+    return np.linspace(values[0], values[-1], GRID_POINTS)
+
+
+def log_ratio_weights(shape: Shape, n_terms: int, marker: Floats) -> Floats:
+    """(len(marker), n_terms): the weights on the coefficients that give the log hazard ratio."""
+    weights = np.zeros((len(marker), n_terms))
+    weights[:, 0] = 1
+    weights[:, 1 + shape.size : 1 + 2 * shape.size] = shape.basis(marker).T
+    return weights
+
+
+def log_ratio(estimate: Estimate, marker: Floats) -> Spread:
+    """The log hazard ratio at some markers."""
+    return estimate.spread(log_ratio_weights(estimate.shape, len(estimate.terms), marker))
+
+
+def efficacy(log_hazard_ratio: Floats) -> Floats:
+    return -np.expm1(np.minimum(log_hazard_ratio, 700))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """VE with pointwise limits, and a band that covers the whole curve at once."""
+
+    marker: Floats
+    ve: Floats
+    lower: Floats
+    upper: Floats
+    band_lower: Floats
+    band_upper: Floats
+
+
+@cache
+def _standard_normals(rows: int) -> Floats:
+    """A fixed sample, by Box and Muller's method from raw bits, which NumPy keeps for good."""
+    bits = np.random.PCG64(0).random_raw((2, rows, BAND_DRAWS))
+    radius, turn = ((bits >> 11) + 0.5) / 2**53
+    normals: Floats = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
+    return normals
+
+
+def band_critical_value(estimate: Estimate, marker: Floats, alpha: float) -> float:
+    """The quantile of the largest |Z| across the curve, for Z normal and correlated as it is."""
+    weights = log_ratio_weights(estimate.shape, len(estimate.terms), marker)
+    used = np.flatnonzero(weights.any(axis=0))
+    variances, axes = np.linalg.eigh(estimate.covariance[used[:, None], used])
+    directions = weights[:, used] @ (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    largest = np.abs(directions @ _standard_normals(len(used))).max(axis=0)
+    return max(float(np.quantile(largest, 1 - alpha)), critical_value(alpha))
+
+
+def efficacy_curve(estimate: Estimate, marker: Floats, alpha: float) -> Curve:
+    """The band is the pointwise interval, widened by the extra standard errors that it needs."""
+    ratio, z = log_ratio(estimate, marker), critical_value(alpha)
+    high, low = ratio.limit(z), ratio.limit(-z)
+    extra = (band_critical_value(estimate, marker, alpha) - z) * ratio.se
+    return Curve(marker, *map(efficacy, (ratio.estimate, high, low, high + extra, low - extra)))
+
+
+@dataclass(frozen=True)
+class Efficacy:
+    """VE at one value of the marker, and the two-sided p-value for its being 0."""
+
+    marker: float
+    ve: float
+    lower: float
+    upper: float
+    p_value: float
+
+
+def efficacy_at(estimate: Estimate, marker: float, alpha: float) -> Efficacy:
+    ratio = log_ratio(estimate, np.array([marker])).contrast(alpha)
+    ve, lower, upper = efficacy(np.array([ratio.estimate, ratio.upper, ratio.lower])).tolist()
+    return Efficacy(marker, ve, lower, upper, ratio.p_value)
+
+
+def landmarks(cohort: Cohort) -> Floats:
+    """A low, a middling and a high response: percentiles 10, 50 and 90, or the outer levels."""
+    values, weights = marker_distribution(cohort)
+    chosen = weighted_quantiles(values, weights, np.array([0.1, 0.5, 0.9]))
+    if chosen[0] == chosen[2] or len(marker_grid(cohort)) < GRID_POINTS:
+        chosen[[0, 2]] = values.min(), values.max()
+    return chosen
+
+
+def slope_weights(cohort: Cohort, shape: Shape, n_terms: int) -> Floats:
+    """Weights for the log hazard ratio's mean slope from a low response to a high one.
+
+    For a linear shape that is β3.
+    """
+    ends = np.array([0.0, 1.0]) if shape.kind == "linear" else landmarks(cohort)[[0, 2]]
+    low, high = log_ratio_weights(shape, n_terms, ends)
+    weights: Floats = (high - low) / (ends[1] - ends[0])
+    return weights
+
+
+@dataclass(frozen=True)
+class Sufficiency:
+    """The one-sided test that efficacy rises with the marker."""
+
+    slope: float
+    se: float
+    p_value: float
+
+    @classmethod
+    def of(cls, slope: Spread) -> "Sufficiency":
+        return cls(float(slope.estimate[0]), float(slope.se[0]), normal_below(slope.z()))
+
+
+def slope(estimate: Estimate, cohort: Cohort) -> Spread:
+    return estimate.spread(slope_weights(cohort, estimate.shape, len(estimate.terms))[None])
+
+
+def shape_tests(estimate: Estimate) -> tuple[JointTest | None, JointTest | None]:
+    """For a factor or spline: that VE is constant, and that the log hazard ratio is linear."""
+    shape = estimate.shape
+    if shape.kind == "linear":
+        return None, None
+    products = np.eye(len(estimate.terms))[1 + shape.size : 1 + 2 * shape.size]
+    bends = products[1:]
+    if shape.kind == "factor":
+        steps = np.array(shape.points[1:]) - shape.points[0]
+        bends = bends - np.outer(steps[1:] / steps[0], products[0])
+
+    def test(weights: Floats) -> JointTest:
+        covariance = weights @ estimate.covariance @ weights.T
+        return JointTest.of(weights @ estimate.coefficients, covariance, len(estimate.draws))
+
+    return test(products), test(bends) if len(bends) else None
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A value of the marker, or None if it lies `below` or `above` the observed range."""
+
+    marker: float | None
+    side: Literal["below", "within", "above"]
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The marker from which VE stays at or above a target, by inverting the pointwise limits."""
+
+    target: float
+    estimate: Crossing
+    lower: Crossing
+    upper: Crossing
+
+
+def threshold(ratio: Spread, marker: Floats, target: float, alpha: float) -> Threshold:
+    """From `log_ratio` on the curve's grid. A continuous marker is interpolated between points."""
+
+    def crossing(z: float) -> Crossing:
+        shortfall = ratio.limit(z) - np.log1p(-target)
+        if shortfall[-1] > 0:
+            return Crossing(None, "above")
+        if shortfall.max() <= 0:
+            return Crossing(None, "below")
+        last = np.flatnonzero(shortfall > 0)[-1]
+        if len(marker) < GRID_POINTS:
+            return Crossing(float(marker[last + 1]), "within")
+        pair = [last + 1, last]
+        return Crossing(float(np.interp(0, shortfall[pair], marker[pair])), "within")
+
+    z = critical_value(alpha)
+    return Threshold(target, crossing(0), crossing(-z), crossing(z))

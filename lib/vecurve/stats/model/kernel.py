@@ -1,0 +1,120 @@
+"""The C likelihood and the arrays that it reads. native/likelihood.h is its contract."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from vecurve._likelihood import ffi, lib
+from vecurve.arrays import Floats, Ints
+from vecurve.errors import InputError
+from vecurve.stats.numerics.newton import Evaluation
+
+_CODES = {"portable": lib.VC_PORTABLE, "avx2": lib.VC_AVX2}
+
+
+def instruction_sets() -> list[str]:
+    """Those that this processor can run, slowest first."""
+    return [name for name, code in _CODES.items() if lib.vc_supports(code)]
+
+
+def instruction_set() -> str:
+    """The fastest, unless VECURVE_ISA names another."""
+    available = instruction_sets()
+    chosen = os.environ.get("VECURVE_ISA") or available[-1]
+    if chosen not in available:
+        raise InputError(f"VECURVE_ISA is {chosen!r}; this machine has {', '.join(available)}")
+    return chosen
+
+
+def _pointer(array: Floats) -> Any:
+    return ffi.from_buffer("double[]", array)
+
+
+class Kernel:
+    """Buffers for one layout of rows. Write into `count` and `features`, then `evaluate`.
+
+    Parameters
+    ----------
+    blocks : (blocks, 6)
+        The fields of `vc_block`.
+    features : (features, rows)
+    fraction : (rows,), optional
+    """
+
+    def __init__(
+        self,
+        blocks: Ints,
+        features: Floats,
+        fraction: Floats | None,
+        *,
+        n_sets: int,
+        n_intervals: int,
+        n_node_features: int,
+    ) -> None:
+        first, rows, sets, rule, interval, failed = blocks.T
+        # C trusts every index, so they are checked here, once.
+        if not (
+            np.all(blocks[:, [0, 1, 2, 4]] >= 0)
+            and np.all(first + rows <= features.shape[1])
+            and np.all(sets < n_sets)
+            and np.all(interval + (failed != 0) <= n_intervals)
+            and 1 <= n_node_features <= lib.VC_MAX_NODE_FEATURES
+            and (fraction is None or fraction.shape == features.shape[1:])
+        ):
+            raise ValueError("the blocks do not fit the arrays")
+        self._rules_needed = int(rule.max(initial=-1)) + 1
+        self._rows_with_rules = int((first + rows)[rule >= 0].max(initial=0))
+        self._isa = _CODES[instruction_set()]
+
+        self.features = np.array(features, dtype=float, order="C")
+        self.count = np.ones(features.shape[1])
+        dimension = n_sets * (1 + len(features) + n_node_features) + n_intervals
+        self._theta, self._gradient = np.zeros(dimension), np.zeros(dimension)
+        self._hessian = np.zeros((dimension, dimension))
+        self._outputs = [_pointer(array) for array in (self._theta, self._gradient, self._hessian)]
+        self._held = {
+            "blocks": ffi.from_buffer("vc_block[]", np.array(blocks, dtype=np.int32, order="C")),
+            "count": _pointer(self.count),
+            "features": _pointer(self.features),
+            "fraction": ffi.NULL if fraction is None else _pointer(np.array(fraction, dtype=float)),
+        }
+        sizes = {
+            "n_blocks": len(blocks),
+            "n_rows": len(self.count),
+            "n_sets": n_sets,
+            "n_intervals": n_intervals,
+            "n_features": len(features),
+            "n_node_features": n_node_features,
+        }
+        self._data = ffi.new("vc_data *", sizes | self._held)
+        self._scratch = ffi.new("double[]", lib.vc_scratch_size(self._data))
+
+    def set_rules(self, nodes: Floats, weights: Floats, personal: bool = False) -> None:
+        """`weights` is (rules, J); `nodes` is (rules, q, J), or (q, J, rows) if `personal`."""
+        (rules, size), data = weights.shape, self._data
+        q = data.n_node_features
+        expected = (q, size, self._rows_with_rules) if personal else (rules, q, size)
+        if nodes.shape != expected or rules < self._rules_needed:
+            raise ValueError("the rules do not fit the blocks")
+        data.nodes = self._held["nodes"] = _pointer(np.ascontiguousarray(nodes, dtype=float))
+        data.weights = self._held["weights"] = _pointer(np.ascontiguousarray(weights, dtype=float))
+        data.personal_rows = self._rows_with_rules if personal else 0
+        if size != data.n_nodes:
+            data.n_nodes = size
+            self._scratch = ffi.new("double[]", lib.vc_scratch_size(data))
+
+    def evaluate(self, theta: Floats) -> Evaluation:
+        """The next call overwrites the gradient and the Hessian."""
+        return self._pass(theta, ffi.NULL)
+
+    def scores(self, theta: Floats) -> Floats:
+        """(rows, 3 + q), as the header describes; 0 for rows whose count is 0."""
+        scores = np.zeros((len(self.count), 3 + self._data.n_node_features))
+        self._pass(theta, _pointer(scores))
+        return scores
+
+    def _pass(self, theta: Floats, scores: Any) -> Evaluation:
+        self._theta[:] = theta
+        value = lib.vc_loglik(self._isa, self._data, *self._outputs, scores, self._scratch)
+        return Evaluation(value, self._gradient, self._hessian)

@@ -1,0 +1,94 @@
+"""Merge people with identical data into rows, and rows into the kernel's blocks."""
+
+import numpy as np
+
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.errors import Cause, EstimationError
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.model.kernel import Kernel
+
+
+class Rows:
+    """Rows in order of law, so that the first `integrated` of them are those with a rule.
+
+    Parameters
+    ----------
+    law, sets : (n,)
+        Each person's law (`n_laws` for a known marker) and coefficient set.
+    distinguishing : (n, d)
+        The other values that must be equal for two people to merge.
+
+    Attributes
+    ----------
+    row : (n,)
+        Each person's row.
+    person : (rows,)
+        One person from each row.
+    starts : (n_laws + 1,)
+        Law k has the rows from starts[k] to starts[k + 1].
+    """
+
+    def __init__(
+        self, cohort: Cohort, law: Ints, n_laws: int, sets: Ints, distinguishing: Floats
+    ) -> None:
+        self._cohort = cohort
+        outcome = 2 * cohort.interval + cohort.case
+        block = (law * (sets.max() + 1) + sets) * (outcome.max() + 1) + outcome
+        keys = [*distinguishing.T, *([] if cohort.fraction is None else [cohort.fraction]), block]
+        order = np.lexsort(keys)
+        opens_row = np.zeros(len(order), dtype=bool)
+        for key in keys:
+            opens_row |= _changes(key[order])
+        self.row = np.empty_like(order)
+        self.row[order] = np.cumsum(opens_row) - 1
+        self.person = order[opens_row]
+        self.law = law[self.person]
+        self.starts = np.searchsorted(self.law, np.arange(n_laws + 1))
+        self.integrated = int(self.starts[-1])
+
+        first = np.flatnonzero(_changes(block[self.person]))
+        who = self.person[first]
+        rule = np.where(law[who] < n_laws, law[who], -1)
+        size = np.diff(first, append=len(self.person))
+        self._blocks = np.column_stack(
+            [first, size, sets[who], rule, cohort.interval[who], cohort.case[who]]
+        )
+        self._cases = np.flatnonzero(cohort.case)
+        self._case_cell = (cohort.vaccine * cohort.n_intervals + cohort.interval)[self._cases]
+
+    def kernel(self, features: Floats, n_sets: int, n_node_features: int) -> Kernel:
+        """`features` is (features, rows)."""
+        fraction = self._cohort.fraction
+        return Kernel(
+            self._blocks,
+            features,
+            None if fraction is None else fraction[self.person],
+            n_sets=n_sets,
+            n_intervals=self._cohort.n_intervals,
+            n_node_features=n_node_features,
+        )
+
+    def merge(self, counts: Floats) -> Floats:
+        """People's counts (n,) summed by row."""
+        return np.asarray(np.bincount(self.row, counts, len(self.person)), dtype=float)
+
+    def events(self, counts: Floats) -> Floats:
+        """(2, K) cases by arm and interval."""
+        size = 2 * self._cohort.n_intervals
+        return np.asarray(np.bincount(self._case_cell, counts[self._cases], size), float).reshape(
+            2, -1
+        )
+
+
+def require_cases(cases_by_arm: Floats) -> None:
+    if not cases_by_arm.all():
+        raise EstimationError(
+            Cause.ARM_WITHOUT_CASES,
+            f"the {'vaccine' if cases_by_arm[0] else 'placebo'} arm has no cases in the analysed "
+            "intervals, so the hazard ratio has no finite estimate. Check the event column and "
+            "the schedule, or wait for a later lock",
+        )
+
+
+def _changes(values: Floats | Ints) -> Flags:
+    return np.concatenate([[True], values[1:] != values[:-1]])

@@ -1,0 +1,94 @@
+"""How the log hazard depends on the marker: a line, a step for each level, or a spline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vecurve.arrays import Floats
+from vecurve.errors import InputError
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
+from vecurve.stats.settings import RiskModel, ShapeKind
+
+MAX_FACTOR_LEVELS = 9
+# The outer knots' tail probability by number of knots; the rest are even.
+OUTER_KNOT = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`points` are a factor's levels or a spline's knots, on the analysed scale."""
+
+    kind: ShapeKind = "linear"
+    points: tuple[float, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return max(len(self.points) - 1, 1)
+
+    def basis(self, marker: Floats) -> Floats:
+        """The marker's terms, (size, *marker.shape)."""
+        if self.kind == "linear":
+            return marker[None]
+        if self.kind == "factor":
+            return np.array([marker == level for level in self.points[1:]], dtype=float)
+        # A natural cubic spline: the marker, then cubic terms that are straight past the end knots.
+        *inner, last_but_one, last = self.points
+        unit = (last - self.points[0]) ** 2
+
+        def cube(knot: float) -> Floats:
+            past = np.maximum(marker - knot, 0.0)
+            return past * past * past
+
+        tail, end = cube(last_but_one), cube(last)
+        terms = [marker]
+        for knot in inner:
+            share = (last - knot) / (last - last_but_one)
+            terms.append((cube(knot) - share * tail + (share - 1) * end) / unit)
+        return np.array(terms)
+
+    def names(self, scale: Scale) -> list[str]:
+        if self.kind == "factor":
+            return [f"marker[{scale.show(level)}]" for level in self.points[1:]]
+        return ["marker", *(f"marker[spline {k}]" for k in range(1, self.size))]
+
+
+def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
+    """Fix the levels or knots once, from all the data, so that every replicate shares them."""
+    if model.shape == "linear":
+        return Shape()
+    values, weights = marker_distribution(cohort)
+    if model.shape == "factor":
+        levels = np.unique(values)
+        if len(levels) > MAX_FACTOR_LEVELS:
+            raise InputError(
+                f"shape: factor takes at most {MAX_FACTOR_LEVELS} levels, and the marker has "
+                f"{len(levels)}. Pool them with marker.cuts"
+            )
+        if len(unseen := np.setdiff1d(cohort.marker[cohort.has_closeout], levels)):
+            raise InputError(
+                f"shape: factor: closeout values have the level "
+                f"{cohort.marker_scale.show(unseen[0])}, which no vaccinee has. Pool it with "
+                "its neighbour"
+            )
+        return Shape("factor", tuple(levels.tolist()))
+    if isinstance(model.knots, int):
+        tail = OUTER_KNOT[model.knots]
+        knots = weighted_quantiles(values, weights, np.linspace(tail, 1 - tail, model.knots))
+    else:
+        with np.errstate(all="ignore"):
+            knots = cohort.marker_scale.from_assay(np.array(model.knots, dtype=float))
+    if not (np.all(np.diff(knots) > 0) and values.min() <= knots[0] and knots[-1] <= values.max()):
+        shown = cohort.marker_scale.show
+        raise InputError(
+            f"knots: they must be distinct and within the marker's range, {shown(values.min())} to "
+            f"{shown(values.max())}, but fall at {', '.join(map(shown, knots))}. List them on the "
+            "assay's scale, or ask for fewer"
+        )
+    return Shape("spline", tuple(knots.tolist()))
+
+
+def predictor_suffices(cohort: Cohort, shape: Shape) -> bool:
+    """Each of its values shows one placebo risk, and the shape has one more unknown than terms."""
+    return len(np.unique(cohort.predictor[cohort.has_predictor])) > shape.size

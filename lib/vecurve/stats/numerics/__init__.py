@@ -1,0 +1,1 @@
+"""Newton, Cholesky, Gauss rules and limits: nothing about trials."""

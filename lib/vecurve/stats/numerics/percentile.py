@@ -1,0 +1,64 @@
+"""Percentile limits, and the p-values that agree with them.
+
+Wald limits cover too often when cases are few, because the replicates are skewed and have heavy
+tails. docs/calibration.md compares the two.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from vecurve.arrays import Floats
+from vecurve.stats.numerics.wald import Contrast, critical_value, normal_below, two_sided
+
+
+@dataclass(frozen=True)
+class Spread:
+    """k estimates, their standard errors, and their m draws (m, k), with each column sorted.
+
+    Draw i stands at probability i / (m + 1). Past the outermost draws, and everywhere if there are
+    no draws, the distribution goes on as a normal one with that standard error.
+    """
+
+    estimate: Floats
+    se: Floats
+    draws: Floats | None = None
+
+    def limit(self, z: float) -> Floats:
+        """The percentile at Φ(z), but never one on the wrong side of the estimate."""
+        if self.draws is None or z == 0:
+            return self.estimate + z * self.se
+        last = len(self.draws) - 1
+        place = min(max(normal_below(z) * (last + 2) - 1, 0), last)
+        below = min(int(place), last - 1)
+        limit = self.draws[below] + (place - below) * (self.draws[below + 1] - self.draws[below])
+        if place in (0, last):
+            limit = limit + (z - self._score(place)) * self.se
+        bounded: Floats = (np.maximum if z > 0 else np.minimum)(limit, self.estimate)
+        return bounded
+
+    def z(self, k: int = 0) -> float:
+        """How far estimate k lies above 0, as a normal score: its limit at −z is 0."""
+        if self.draws is None:
+            return float(self.estimate[k] / self.se[k])
+        draws = self.draws[:, k]
+        place = float(np.interp(0, draws, np.arange(len(draws))))
+        z = float(np.clip(0, draws[0], draws[-1]) / self.se[k]) - self._score(place)
+        return z if z * self.estimate[k] > 0 else 0.0
+
+    def contrast(self, alpha: float, k: int = 0) -> Contrast:
+        z = critical_value(alpha)
+        values = (self.estimate, self.se, self.limit(-z), self.limit(z))
+        estimate, se, lower, upper = (float(value[k]) for value in values)
+        return Contrast(estimate, se, lower, upper, two_sided(self.z(k)))
+
+    def moved(self, change: float, stretch: float) -> "Spread":
+        """The same shape, `change` higher and `stretch` times as wide."""
+        estimate = self.estimate + change
+        draws = None if self.draws is None else estimate + stretch * (self.draws - self.estimate)
+        return Spread(estimate, stretch * self.se, draws)
+
+    def _score(self, place: float) -> float:
+        assert self.draws is not None
+        return NormalDist().inv_cdf((place + 1) / (len(self.draws) + 1))
