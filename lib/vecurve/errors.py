@@ -1,5 +1,6 @@
 """The refusals that vecurve explains to its user instead of showing a traceback."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 
 
@@ -26,6 +27,7 @@ class Cause(StrEnum):
     COLLINEAR = "collinear_covariates"
     EMPTY_CELL = "empty_cell"
     MEASUREMENT_ERROR = "measurement_error_too_large"
+    NOT_IDENTIFIED = "not_identified"
     NOT_CONVERGED = "non_convergence"
     SEPARATION = "separation"
     TOO_FEW_REPLICATES = "too_few_replicates"
@@ -37,3 +39,15 @@ class EstimationError(VecurveError):
     def __init__(self, cause: Cause, explanation: str) -> None:
         self.cause = cause
         super().__init__(f"{cause}: {explanation}")
+
+
+class Infeasible(EstimationError, InputError):
+    """No estimate exists, and the data show that before anything is fitted."""
+
+
+@dataclass(frozen=True)
+class NoEstimate:
+    """What a stage stores in place of its result when it meets an `EstimationError`."""
+
+    cause: str
+    message: str

@@ -135,7 +135,7 @@ class Analysis(Measurements, Estimation):
             partial=schedule.partial,
             early_infections=self.early_infections,
             closeout_pending=self.closeout is not None and not closeout_collected,
-            predictor_affects_risk=bool(self.predictor and self.predictor.affects_risk),
+            predictor_affects_risk=any(p.affects_risk for p in self.predictor[:1]),
         )
 
     def marker_model(self) -> MarkerModel:
@@ -146,7 +146,7 @@ class Analysis(Measurements, Estimation):
         noisy = self.marker_model().noisy
         found = self.conflicts(
             schedule.events,
-            predictor=self.predictor is not None,
+            predictor=bool(self.predictor),
             closeout=self.closeout is not None,
             noisy=noisy,
             graded=bool(self.marker.levels or self.marker.cuts),

@@ -41,4 +41,5 @@ def _folder_name(name: str) -> str:
 
 
 OneOrMore = BeforeValidator(_listed)
+NoneOrMore = BeforeValidator(lambda value: [] if value is None else _listed(value))
 FolderName = Annotated[str, AfterValidator(_folder_name)]

@@ -19,8 +19,8 @@ from pydantic import (
     model_validator,
 )
 
-from vecurve.config.base import OneOrMore, Section
-from vecurve.limits import MAX_COVARIATES, MAX_LEVELS, MAX_TABLES
+from vecurve.config.base import NoneOrMore, OneOrMore, Section
+from vecurve.limits import MAX_COVARIATES, MAX_LEVELS, MAX_PREDICTORS, MAX_TABLES
 from vecurve.stats.cohort.scale import Transform
 
 DecimalMark = Literal["point", "comma"]
@@ -214,6 +214,7 @@ class Marker(Assay):
     negative: float | str | None = None
     replicates: Annotated[list[Column], OneOrMore] = []
     error_variance: float | None = Field(None, ge=0)
+    fold_rise_from: Column | None = None
 
     @field_validator("negative")
     @classmethod
@@ -262,8 +263,10 @@ class Measurements(Section):
 
     marker: Marker
     closeout: Closeout | None = None
-    predictor: Predictor | None = None
+    predictor: Annotated[list[Predictor], Field(max_length=MAX_PREDICTORS), NoneOrMore] = []
     covariates: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
+    modifiers: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
+    risk_strata: Annotated[list[Column], OneOrMore] = []
 
 
 class NewGroup(Table):

@@ -18,7 +18,8 @@ def read_subjects(
 ) -> Subjects:
     """The result means nothing if the ledger has problems afterwards."""
     joined = people.joined.branch()
-    marker, predictor, closeout = measurements.marker, measurements.predictor, measurements.closeout
+    marker, closeout = measurements.marker, measurements.closeout
+    predictor = next(iter(measurements.predictor), None)
     markers = _markers(joined, marker, people.vaccine)
     sampled = people.vaccine & np.any(~np.isnan(markers), axis=1)
     covariates = [

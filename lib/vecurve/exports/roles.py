@@ -27,8 +27,7 @@ def trial_roles(columns: Columns) -> list[Role]:
 
 def analysis_roles(measurements: Measurements) -> list[Role]:
     roles: list[Role] = [("covariates", column) for column in measurements.covariates]
-    if measurements.predictor:
-        roles.append(("predictor", measurements.predictor))
+    roles += [("predictor", predictor) for predictor in measurements.predictor]
     for key, assay in (("marker", measurements.marker), ("closeout", measurements.closeout)):
         if assay:
             roles += [(key, assay), *((f"{key}.replicates", c) for c in assay.replicates)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Events = Literal["at_visits", "exact", "binary"]
-NuisanceKind = Literal["normal", "discrete", "empirical", "residual"]
+NuisanceKind = Literal["normal", "flexible", "discrete", "empirical", "residual"]
 Method = Literal["mel", "acem", "full", "imputation"]
 ShapeKind = Literal["linear", "factor", "spline"]
 
@@ -15,6 +15,9 @@ class Design:
 
     `partial` says that the schedule and the follow-up differ greatly in length on purpose, and
     `closeout_pending` that the analysis names closeout values which this lock does not have yet.
+    `predictor_affects_risk` is about the first predictor, and `others_affect_risk` the rest.
+    `waning` lists the visits after which efficacy may differ. `joint_correlation` is that of the
+    responses to vaccine and to placebo, if both are in the risk model.
     """
 
     visits: tuple[float, ...]
@@ -24,6 +27,10 @@ class Design:
     early_infections: bool = False
     closeout_pending: bool = False
     predictor_affects_risk: bool = False
+    others_affect_risk: tuple[bool, ...] = ()
+    modifiers: tuple[str, ...] = ()
+    waning: tuple[float, ...] = ()
+    joint_correlation: float | None = None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,9 @@ class Scale:
         For ordered categories, their labels; the analysed values are then 0, 1, 2, ...
     negative
         The analysed value that means no response, if the config gives or implies one.
+    lloq, uloq
+        The assay's limits on the analysed scale. A value under the first, or at the second, stands
+        for all that lies beyond it.
     """
 
     column: str
@@ -39,6 +42,8 @@ class Scale:
     transform: Transform = "none"
     levels: tuple[str, ...] = ()
     negative: float | None = None
+    lloq: float | None = None
+    uloq: float | None = None
 
     def from_assay(self, values: Floats) -> Floats:
         return _FORWARD_AND_BACK[self.transform][0](values)

@@ -54,6 +54,23 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class Assayed:
+    """An assay's (n,) values on its analysed scale, NaN where not measured."""
+
+    values: Floats
+    scale: Scale
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A categorical column. Its (n,) `codes` index `levels`, and are -1 where it is missing."""
+
+    name: str
+    levels: tuple[str, ...]
+    codes: Ints
+
+
+@dataclass(frozen=True)
 class Subjects:
     """Checked data on n subjects. Assay values are on the analysed scale, NaN where not measured.
 
@@ -66,8 +83,9 @@ class Subjects:
     closeout : (n, readings), optional
         None if the analysis names none or the lock has none yet.
     predictor : (n,), optional
+        The first one. `other_predictors` has the rest.
     covariate_values : (n, len(covariates)), optional
-        Never missing.
+        Never missing. A modifier that is no predictor is among them.
     stratum : (n,), optional
         Indexes `stratum_names`, such as "REGION=North, SEX=F".
     weight : (n,), optional
@@ -75,6 +93,12 @@ class Subjects:
     subcohort : (n,), optional
     later_event, time_to_cutoff : (n,), optional
         Only under a cutoff: who was censored at it but had the event afterwards, and when it came.
+    strata
+        The columns of `stratum` one by one, except those that hold the arm, outcome or weight.
+    risk_strata : optional
+        The joint level of those columns, never missing.
+    baseline : optional
+        What a marker that is a fold rise rose from. The marker is then the difference.
     """
 
     ids: Texts
@@ -95,14 +119,24 @@ class Subjects:
     later_event: Flags | None = None
     time_to_cutoff: Floats | None = None
     reading: Reading = Reading()
+    other_predictors: tuple[Assayed, ...] = ()
+    strata: tuple[Factor, ...] = ()
+    risk_strata: Factor | None = None
+    baseline: Assayed | None = None
 
 
 @dataclass(frozen=True)
 class NewGroup:
-    """Markers, on the analysed scale, from a group outside the trial."""
+    """Markers, on the analysed scale, from a group outside the trial.
+
+    If it brings every column of the risk model, `covariates` has them as `Subjects` does. A
+    predictor that affects risk is among them, on its analysed scale.
+    """
 
     markers: Floats
     reading: Reading
+    covariates: tuple[Covariate, ...] = ()
+    covariate_values: Floats | None = None
 
 
 @dataclass(frozen=True)
