@@ -21,6 +21,7 @@ HEADINGS = {
     study.Study: ["Top level"],
     study.Lock: ["A lock"],
     data.Table: ["A table"],
+    data.Range: ["A range"],
     data.Pivot: ["pivot"],
     data.Column: ["A column"],
     data.Columns: ["columns"],

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from vecurve.config.data import Extract
 from vecurve.config.loading import validated
 from vecurve.config.study import Trial
 from vecurve.errors import InputError
@@ -80,7 +81,8 @@ def analyse(
         for group, table in chosen.bridging.items()
     }
 
-    cohort = select_cohort(read_frame(data, trial.columns, chosen), chosen.design(trial.schedule))
+    subjects = read_frame(data, Extract(columns=trial.columns, measurements=chosen))
+    cohort = select_cohort(subjects, chosen.design(trial.schedule))
     estimator = checked_estimator(cohort, marker_model, risk_model)
     fit = estimator.fit()
     resamples = bootstrap(estimator, fit, streams, range(trial.bootstrap.replicates))

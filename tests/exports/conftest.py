@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests import trials
+from vecurve.config.data import Extract
 from vecurve.config.study import load_config
 from vecurve.errors import InputError
 from vecurve.exports.ingest import read_lock
@@ -34,11 +35,11 @@ class Desk:
         )
         return load_config(config)
 
-    def subjects(self, *arguments, **options):
+    def subjects(self, *arguments, where=(), **options):
         study = self.study(*arguments, **options)
-        return read_lock(study.locks["final"], study.columns, study.analyses, self.folder)[
-            "primary"
-        ]
+        analysis = study.analyses["primary"]
+        extract = Extract(columns=study.columns, where=dict(where), measurements=analysis)
+        return read_lock(study.locks["final"], {"primary": extract}, self.folder)["primary"]
 
     def cohort(self, *arguments, **options):
         checked = check_locks(self.study(*arguments, **options), ["final"], self.folder)

@@ -26,6 +26,9 @@ from vecurve.stats.cohort.scale import Transform
 DecimalMark = Literal["point", "comma"]
 DateStyle = Literal["dmy", "mdy", "excel", "sas"]
 
+_ISO_DATE = r"\d{4}-\d\d-\d\d"
+_SIDES = ("min", "above"), ("max", "below")
+
 
 def label_key(label: str) -> str:
     """What is compared of a header or a label: not its case or spacing, and 1.0 is 1."""
@@ -53,6 +56,56 @@ Name = Annotated[str, Field(pattern=r"\S")]
 Labels = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], OneOrMore]
 
 
+def _bound(value: Any) -> Any:
+    """Pydantic would take a number for a date, and explain a typing slip as both."""
+    if re.fullmatch(_ISO_DATE, str(value)):
+        return date.fromisoformat(str(value))
+    if not _is_number(str(value)):
+        raise ValueError(f"{value!r} is neither a number nor a date such as 2025-06-30")
+    return float(value)
+
+
+Bound = Annotated[float | date, BeforeValidator(_bound)]
+
+
+class Range(Section):
+    """Numbers or dates. `min` and `max` are within it, and `above` and `below` are not."""
+
+    min: Bound | None = None
+    max: Bound | None = None
+    above: Bound | None = None
+    below: Bound | None = None
+
+    @property
+    def bounds(self) -> dict[str, float | date]:
+        return {key: bound for key, bound in self if bound is not None}
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        bounds: dict[str, Any] = self.bounds
+        lower, upper = ([bounds[k] for k in side if k in bounds] for side in _SIDES)
+        if not bounds or len(lower) > 1 or len(upper) > 1:
+            raise ValueError("give a lower end (min or above), an upper (max or below), or both")
+        if len(set(map(type, bounds.values()))) > 1:
+            raise ValueError("give both ends as numbers, or both as dates")
+        if lower and upper and (lower > upper or (lower == upper and {*bounds} != {"min", "max"})):
+            raise ValueError("nothing lies in this range: put the lower end under the upper")
+        return self
+
+
+def _form_of_condition(value: Any) -> str:
+    return "(range)" if isinstance(value, dict | Range) else "(labels)"
+
+
+Where = dict[
+    Name,
+    Annotated[
+        Annotated[Labels, Field(min_length=1), Tag("(labels)")] | Annotated[Range, Tag("(range)")],
+        Discriminator(_form_of_condition),
+    ],
+]
+
+
 class Pivot(Section):
     names: Annotated[list[Name], OneOrMore, Field(min_length=1)]
     values: Name
@@ -67,7 +120,7 @@ class Table(Section):
     decimal: DecimalMark | None = None
     dates: DateStyle | None = None
     missing: Labels = []
-    where: dict[Name, Annotated[Labels, Field(min_length=1)]] = {}
+    where: Where = {}
     pivot: Pivot | None = None
 
     @field_validator("name")
@@ -100,7 +153,7 @@ class Source(Section):
     @classmethod
     def _written_as_date(cls, cutoff: Any) -> Any:
         """Pydantic would take a number for seconds since 1970."""
-        if cutoff is None or re.fullmatch(r"\d{4}-\d\d-\d\d", str(cutoff)):
+        if cutoff is None or re.fullmatch(_ISO_DATE, str(cutoff)):
             return cutoff
         raise ValueError(f"{cutoff!r} is not a date as year-month-day: write it like 2025-06-30")
 
@@ -267,6 +320,18 @@ class Measurements(Section):
     covariates: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
     modifiers: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
     risk_strata: Annotated[list[Column], OneOrMore] = []
+
+
+class Extract(Section):
+    """All that one analysis takes from a lock's exports.
+
+    `where` is its population. `outcomes` names the columns of the study's other endpoints.
+    """
+
+    columns: Columns
+    where: Where = {}
+    measurements: Measurements
+    outcomes: list[Name] = []
 
 
 class NewGroup(Table):

@@ -8,12 +8,9 @@ import numpy as np
 from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Assay, Marker, label_key
 from vecurve.exports.field import FIX_OR_LIST, Field
-from vecurve.exports.numbers import note_missing_codes, parse_numbers, refuse_non_numbers
+from vecurve.exports.numbers import note_missing_codes, refuse_non_numbers
+from vecurve.exports.results import read_results
 from vecurve.stats.cohort.scale import Scale
-
-_BELOW_WORDS = r"blq|bloq|blloq|bql|bld|blod|(?:<=?|≤|below) *(?:l?loq|l?lod)"
-_ABOVE_WORDS = r"alq|aloq|auloq|aql|(?:>=?|≥|above) *u?loq"
-_BELOW, _ABOVE, _TITRE = "(?:<=?|≤) *", "(?:>=?|≥) *", "1 *[:/] *"
 
 
 def scale_of(assay: Assay) -> Scale:
@@ -86,14 +83,9 @@ def _levels(field: Field, assay: Assay, used: Flags) -> Floats:
 
 
 def _quantities(field: Field, assay: Assay, used: Flags) -> Floats:
-    cells = field.cells
-    stated = parse_numbers(field, cells.replaced(f"^(?:{_BELOW}|{_ABOVE})?(?:{_TITRE})?", ""))
-    numeric = ~np.isnan(stated)
-    below = cells.matches(_BELOW_WORDS) | (numeric & cells.matches(f"{_BELOW}.*"))
-    above = cells.matches(_ABOVE_WORDS) | (numeric & cells.matches(f"{_ABOVE}.*"))
-    unread = ~numeric & ~below & ~above & ~field.missing()
-    refuse_non_numbers(field, used & unread, _remedy_for_words(field))
-    field.count("titres such as 1:40 read as 40", numeric & cells.matches(f"[^1]*{_TITRE}.*"))
+    results = read_results(field)
+    stated, below, above = results.stated, results.below, results.above
+    refuse_non_numbers(field, used & results.unread, _remedy_for_words(field))
     note_missing_codes(field, np.where(used & ~below & ~above, stated, np.nan))
 
     values = _limited(stated, assay)

@@ -22,6 +22,7 @@ class Field:
 
     `sound` turns false with the first problem, after which checks that rely on the values are
     skipped. A column that was not found has no `origin`, and raises no further problems.
+    Codes that are listed as missing are blank in `cells`, and still stand in `exported`.
     """
 
     column: Column
@@ -38,7 +39,7 @@ class Field:
         self.sound = self.origin is not None
         coded = self._listed_as_missing()
         self.count("codes listed as missing", coded)
-        self.cells = self.cells.blanked(coded)
+        self.exported, self.cells = self.cells, self.cells.blanked(coded)
         if self.habits.encoding_assumed and not self.cells.matches(r"[[:ascii:]]*").all():
             self.ledger.notice(
                 "encoding_assumed",

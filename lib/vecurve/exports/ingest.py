@@ -1,6 +1,6 @@
 """The ways in: a lock's exports, a DataFrame, and the markers of a group outside the trial."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -9,37 +9,34 @@ import pandas as pd
 
 from vecurve.config.data import (
     Column,
-    Columns,
+    Extract,
     Marker,
-    Measurements,
     NewGroup,
     Source,
     Table,
     label_key,
 )
 from vecurve.exports.assays import read_assay
-from vecurve.exports.field import Field
 from vecurve.exports.formats.detect import read_export
 from vecurve.exports.formats.export import Content, Request
 from vecurve.exports.formats.typed import read_data_frame
 from vecurve.exports.join import Joined, join
 from vecurve.exports.ledger import Ledger
 from vecurve.exports.measurements import read_subjects
-from vecurve.exports.participants import read_participants
+from vecurve.exports.participants import Participants, read_participants
 from vecurve.exports.roles import analysis_roles, check_roles, trial_roles
-from vecurve.exports.tables import SubjectTable, selected_rows, wanted_keys
+from vecurve.exports.tables import SubjectTable, selected_rows, table_field, wanted_keys
 from vecurve.limits import MAX_ROWS, MAX_SUBJECTS
 from vecurve.stats.cohort.subjects import NewGroup as Markers
 from vecurve.stats.cohort.subjects import Subjects
 
 
-def read_lock(
-    source: Source, columns: Columns, analyses: Mapping[str, Measurements], folder: Path
-) -> dict[str, Subjects]:
+def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> dict[str, Subjects]:
     """The subjects of each analysis, sorted by id. Raises one InputError with every problem."""
     if not source.closeout:
-        analyses = {name: a.model_copy(update={"closeout": None}) for name, a in analyses.items()}
-    names, ledger = _column_names(columns, analyses), Ledger()
+        extracts = {name: _without_closeout(extract) for name, extract in extracts.items()}
+    names, ledger = _column_names(extracts.values()), Ledger()
+    (id_name,) = {extract.columns.id.column for extract in extracts.values()}
     contents: dict[object, Content | None] = {}
     tables = []
     for number, table in enumerate(source.data, 1):
@@ -47,29 +44,29 @@ def read_lock(
         if _file_of(table) not in contents:
             contents[_file_of(table)] = None
             with ledger.collecting(table.path):
-                request = _request(sharing, columns.id.column, names)
+                request = _request(sharing, id_name, names)
                 contents[_file_of(table)] = read_export(folder / table.path, request)
         origin = table.path if len(sharing) == 1 else f"{table.path} (table {number})"
         if content := contents[_file_of(table)]:
             with ledger.collecting(origin):
-                tables.append(SubjectTable.of(table, origin, content, columns.id.column, ledger))
+                tables.append(SubjectTable.of(table, origin, content, id_name, ledger))
     if not tables or tables[0].config is not source.data[0]:
         ledger.raise_problems()
     joined = join(tables, ledger, complete=len(tables) == len(source.data))
-    return _subjects(joined, columns, analyses, source.cutoff)
+    return _subjects(joined, extracts, source.cutoff)
 
 
-def read_frame(frame: pd.DataFrame, columns: Columns, measurements: Measurements) -> Subjects:
+def read_frame(frame: pd.DataFrame, extract: Extract) -> Subjects:
     """As `read_lock`, for one table in memory. Rows are numbered from 1."""
-    table, analyses, ledger = Table(path="data"), {"": measurements}, Ledger()
+    table, id_name, ledger = Table(path="data"), extract.columns.id.column, Ledger()
     tables = []
     with ledger.collecting("the DataFrame"):
-        request = _request([table], columns.id.column, _column_names(columns, analyses))
+        request = _request([table], id_name, _column_names([extract]))
         content = read_data_frame(frame, request)
-        tables.append(SubjectTable.of(table, "the DataFrame", content, columns.id.column, ledger))
+        tables.append(SubjectTable.of(table, "the DataFrame", content, id_name, ledger))
     if not tables:
         ledger.raise_problems()
-    return _subjects(join(tables, ledger, complete=True), columns, analyses, None)[""]
+    return _subjects(join(tables, ledger, complete=True), {"": extract}, None)[""]
 
 
 def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> Markers:
@@ -77,13 +74,10 @@ def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> Markers:
     ledger = Ledger()
     with ledger.collecting(group.path):
         content = read_export(folder / group.path, _request([group], group.column, []))
-        kept = selected_rows(group, content, "the table", ledger)
+        kept = selected_rows(group, group.path, content, "the table", ledger)
     ledger.raise_problems()
-    cells = content.columns[label_key(group.column)].take(kept)
     column = Column(column=group.column, missing=marker.missing)
-    field = Field(
-        column, cells, content.rows[kept], None, group.path, group, content.habits, ledger
-    )
+    field = table_field(column, group, group.path, content, kept, ledger)
     values = read_assay(field, marker)
     missing = np.isnan(values)
     if field.sound and missing.all():
@@ -97,9 +91,17 @@ def _file_of(table: Table) -> object:
     return table.path, table.sheet, table.encoding
 
 
-def _column_names(columns: Columns, analyses: Mapping[str, Measurements]) -> list[str]:
-    roles = [*trial_roles(columns), *(r for a in analyses.values() for r in analysis_roles(a))]
-    return [column.column for _, column in roles]
+def _without_closeout(extract: Extract) -> Extract:
+    measurements = extract.measurements.model_copy(update={"closeout": None})
+    return extract.model_copy(update={"measurements": measurements})
+
+
+def _column_names(extracts: Iterable[Extract]) -> list[str]:
+    names = []
+    for extract in extracts:
+        roles = [*trial_roles(extract.columns), *analysis_roles(extract.measurements)]
+        names += [*extract.where, *(column.column for _, column in roles)]
+    return names
 
 
 def _request(tables: list[Table], anchor: str, names: list[str]) -> Request:
@@ -110,14 +112,19 @@ def _request(tables: list[Table], anchor: str, names: list[str]) -> Request:
 
 
 def _subjects(
-    joined: Joined, columns: Columns, analyses: Mapping[str, Measurements], cutoff: date | None
+    joined: Joined, extracts: Mapping[str, Extract], cutoff: date | None
 ) -> dict[str, Subjects]:
-    shared = [("columns.id", columns.id), *trial_roles(columns)]
-    for measurements in analyses.values():
-        check_roles(joined, [*shared, *analysis_roles(measurements)])
-    people = read_participants(joined, columns, cutoff)
-    if not len(people.vaccine):
-        joined.ledger.raise_problems()
-    subjects = {name: read_subjects(people, a, columns.weight) for name, a in analyses.items()}
+    shared: dict[str, Participants] = {}
+    subjects = {}
+    for name, extract in extracts.items():
+        columns, measurements = extract.columns, extract.measurements
+        roles = [("columns.id", columns.id), *trial_roles(columns), *analysis_roles(measurements)]
+        check_roles(joined, roles)
+        key = extract.model_dump_json(exclude={"measurements"})
+        if key not in shared:
+            shared[key] = read_participants(joined, columns, extract.where, cutoff)
+        if not len(shared[key].vaccine):
+            joined.ledger.raise_problems()
+        subjects[name] = read_subjects(shared[key], measurements, columns.weight)
     joined.ledger.raise_problems()
     return subjects

@@ -1,4 +1,4 @@
-"""What every analysis of a lock shares: who is in it, their arm, follow-up and sampling."""
+"""What the analyses of an endpoint and a population share: people, arms, follow-up, sampling."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,12 +6,13 @@ from datetime import date
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
-from vecurve.config.data import Columns, Dates
+from vecurve.config.data import Column, Columns, Dates, Where
 from vecurve.exports.categories import read_arms, read_flag, read_strata
 from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
 from vecurve.exports.numbers import read_numbers
+from vecurve.exports.where import selected
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,24 @@ class Participants:
         return self.event if self.later_event is None else self.event | self.later_event
 
 
-def read_participants(joined: Joined, columns: Columns, cutoff: date | None) -> Participants:
+def _population(joined: Joined, where: Where) -> Joined:
+    def field_of(name: str, left: Flags) -> Field:
+        return joined.only(left).field(Column(column=name))
+
+    kept = np.zeros(len(joined.subjects), dtype=bool)
+    with joined.ledger.collecting("the population"):
+        kept = selected(where, len(kept), field_of, "the population")
+    if not kept.any():
+        joined.ledger.raise_problems()
+    joined.ledger.leave_out("subjects outside the population", ~kept)
+    return joined.only(kept)
+
+
+def read_participants(
+    joined: Joined, columns: Columns, where: Where, cutoff: date | None
+) -> Participants:
     """People are left out first, so that what they lack is no problem."""
+    joined = _population(joined.branch(), where)
     ledger = joined.ledger
     vaccine, placebo, excluded = read_arms(joined.field(columns.arm), columns.arm)
     ledger.leave_out("subjects in an arm that columns.arm excludes", excluded)

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vecurve.arrays import Flags, Ints
-from vecurve.config.data import Table, label_key
+from vecurve.config.data import Column, Table, label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
+from vecurve.exports.field import Field
 from vecurve.exports.formats.export import Content, no_such_column
-from vecurve.exports.ledger import SHOWN, Ledger, choices, first_few, quoted
+from vecurve.exports.ledger import SHOWN, Ledger, first_few, quoted
+from vecurve.exports.where import selected
 from vecurve.limits import MAX_ID_CHARACTERS
 from vecurve.stats.cohort.subjects import TableReading
 
@@ -32,28 +34,27 @@ def wanted_keys(table: Table, names: Iterable[str]) -> set[str]:
     return {*own, *map(label_key, structural_names(table))}
 
 
-def selected_rows(table: Table, content: Content, place: str, ledger: Ledger) -> Ints:
+def table_field(
+    column: Column, table: Table, origin: str, content: Content, rows: Ints, ledger: Ledger
+) -> Field:
+    """A column in some of a table's own rows, before they are anyone's."""
+    cells = content.columns[label_key(column.column)].take(rows)
+    return Field(column, cells, content.rows[rows], None, origin, table, content.habits, ledger)
+
+
+def selected_rows(table: Table, origin: str, content: Content, place: str, ledger: Ledger) -> Ints:
     """The rows that `where` keeps. The table's reading is entered in the ledger."""
     if absent := [n for n in structural_names(table) if label_key(n) not in content.columns]:
         raise InputError(*(no_such_column(name, content.header) for name in absent))
     if not len(content.rows):
         raise InputError("has a header but no rows. Export it again")
-    kept = np.ones(len(content.rows), dtype=bool)
-    for name, values in table.where.items():
-        cells = content.columns[label_key(name)].spelt_as(values)
-        present = cells.take(np.flatnonzero(kept)).distinct()[1]
-        kept &= cells.among(values)
-        if not kept.any():
-            raise InputError(
-                f"`where` keeps no rows: none of those left has {name} = {choices(values)}. "
-                f"Choose from {choices(sorted(present))}"
-            )
-        if unmet := set(map(label_key, values)) - set(map(label_key, present)):
-            ledger.notice(
-                "where_value_unused",
-                f"{len(unmet)} of the values that `where` lists for {name} match no row of "
-                f"{place}. Check their spelling.",
-            )
+
+    def field_of(name: str, left: Flags) -> Field:
+        return table_field(
+            Column(column=name), table, origin, content, np.flatnonzero(left), ledger
+        )
+
+    kept = selected(table.where, len(content.rows), field_of, place)
     ledger.tables.append(TableReading(content.how, len(kept), int(kept.sum())))
     for what, number in content.skipped.items():
         ledger.count(f"{place}: {what}", number)
@@ -77,7 +78,7 @@ class SubjectTable:
     def of(
         cls, table: Table, origin: str, content: Content, id_name: str, ledger: Ledger
     ) -> "SubjectTable":
-        kept = selected_rows(table, content, f"table {len(ledger.tables) + 1}", ledger)
+        kept = selected_rows(table, origin, content, f"table {len(ledger.tables) + 1}", ledger)
         ids = content.columns[label_key(id_name)]
         # Ids are stored at the width of the longest, so one of any length would exhaust memory.
         nameless = ~ids.take(kept).matches(f".{{1,{MAX_ID_CHARACTERS}}}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from vecurve.config.data import Extract
 from vecurve.config.study import Study
 from vecurve.errors import InputError
 from vecurve.exports.ingest import read_lock, read_new_group
@@ -26,8 +27,9 @@ def check_locks(study: Study, locks: list[str], folder: Path) -> dict[str, dict[
     problems = []
     for lock in locks:
         source, analyses = study.locks[lock], study.analyses_at(lock)
+        extracts = {n: Extract(columns=study.columns, measurements=a) for n, a in analyses.items()}
         try:
-            read = read_lock(source, study.columns, analyses, folder)
+            read = read_lock(source, extracts, folder)
         except InputError as error:
             problems += [f"lock {lock}: {problem}" for problem in error.problems]
             continue

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from vecurve.config.data import Columns, Measurements, Source
+from vecurve.config.data import Extract, Source
 from vecurve.exports.ingest import read_lock
 from vecurve.stages._exports import confirm_unchanged, located
 from vecurve.stages.task import Task
@@ -11,10 +11,7 @@ from vecurve.stages.task import Task
 def run(task: Task) -> None:
     described = task.settings["source"]
     source = Source.model_validate(described | {"data": located(task, described["data"])})
-    columns = Columns.model_validate(task.settings["columns"])
-    measurements = Measurements.model_validate(task.settings["measurements"])
-    (subjects,) = read_lock(
-        source, columns, {task.folder.parent.name: measurements}, Path()
-    ).values()
+    extract = Extract.model_validate({k: task.settings[k] for k in ("columns", "measurements")})
+    (subjects,) = read_lock(source, {task.folder.parent.name: extract}, Path()).values()
     confirm_unchanged(task)
     task.save("subjects.npz", subjects)
