@@ -22,12 +22,9 @@ workdir: str(study.results)
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/job.smk"
 include: "workflow/rules/ingest.smk"
-include: "workflow/rules/cohort.smk"
-include: "workflow/rules/nuisance.smk"
-include: "workflow/rules/fit.smk"
-include: "workflow/rules/bootstrap.smk"
-include: "workflow/rules/inference.smk"
+include: "workflow/rules/analysis.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/publish.smk"

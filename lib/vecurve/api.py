@@ -1,7 +1,7 @@
 """One analysis of a DataFrame, for notebooks. It gives the numbers that the pipeline gives."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +10,33 @@ import pandas as pd
 from vecurve.config.data import Extract
 from vecurve.config.loading import validated
 from vecurve.config.study import Trial
-from vecurve.errors import InputError
+from vecurve.errors import Cause, InputError, NoEstimate
 from vecurve.exports.ingest import read_frame, read_new_group
-from vecurve.stats.checks.collect import collect_evidence
+from vecurve.pipeline.analysis import Evaluation, settings_of
 from vecurve.stats.checks.evidence import Evidence
-from vecurve.stats.cohort.selection import select_cohort
-from vecurve.stats.estimators.choice import checked_estimator
-from vecurve.stats.inference.bootstrap import Streams, bootstrap, gather
-from vecurve.stats.summary import Summary, conclude
+from vecurve.stats.cohort.subjects import NewGroups
+from vecurve.stats.summary import Summary
 
 
 @dataclass(frozen=True)
 class Result:
-    """What the pipeline stores as estimates.csv, ve_curve.csv, risk_curve.csv and two JSON files.
+    """What the pipeline stores. Each CSV file is an attribute: `estimates`, `ve_curve` and so on.
 
     Read `summary.warnings` first. `summary.verdict` is None where the data support none.
     """
 
-    estimates: pd.DataFrame
-    ve_curve: pd.DataFrame
-    risk_curve: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
     summary: Summary
-    evidence: Evidence
+    evidence: Evidence | None
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables: dict[str, pd.DataFrame] = vars(self).get("tables", {})
+        if name not in tables:
+            raise AttributeError(f"a Result has no {name!r}; its tables are {', '.join(tables)}")
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
 
     def __repr__(self) -> str:
         warnings = [f"{notice.code}: {notice.message}" for notice in self.summary.warnings]
@@ -67,35 +72,31 @@ def analyse(
     InputError
         If the settings or the data cannot be used.
     EstimationError
-        If they can, but no estimate exists.
+        If they can, but no estimate exists. Its `result` has what could still be worked out.
     """
     if not 0 < alpha < 0.5:
         raise InputError(f"alpha: {alpha} is not between 0 and 0.5; 0.05 gives 95% intervals")
     sections = {"columns": columns, "schedule": schedule, "analyses": {name: analysis}}
     options = {"seed": seed, "bootstrap": {"replicates": replicates}, "report": report or {}}
     trial = validated(Trial, sections | options, "analyse()")
-    chosen, streams = trial.analyses[name], Streams(trial.seed, name)
-    marker_model, risk_model = chosen.marker_model(), chosen.risk_model()
-    new_groups = {
+    chosen = trial.analyses[name]
+    groups = {
         group: read_new_group(table, chosen.marker, Path())
         for group, table in chosen.bridging.items()
     }
-
     subjects = read_frame(data, Extract(columns=trial.columns, measurements=chosen))
-    cohort = select_cohort(subjects, chosen.design(trial.schedule))
-    estimator = checked_estimator(cohort, marker_model, risk_model)
-    fit = estimator.fit()
-    resamples = bootstrap(estimator, fit, streams, range(trial.bootstrap.replicates))
-    estimate = gather(estimator, fit, resamples)
-    evidence = collect_evidence(estimator, fit, streams)
-    questions = trial.report.questions(alpha)
-    findings = conclude(
-        cohort, fit, estimate, evidence, marker_model, risk_model, questions, streams, new_groups
-    )
-    return Result(
-        estimates=pd.DataFrame(findings.estimates()),
-        ve_curve=pd.DataFrame(asdict(findings.curve)),
-        risk_curve=pd.DataFrame(asdict(findings.risk)),
-        summary=findings.summary,
-        evidence=evidence,
-    )
+    read = {"ingest": subjects, "bridging": NewGroups(groups)}
+    return _result(Evaluation(settings_of(trial, name, alpha) | read))
+
+
+def _result(stages: Evaluation) -> Result:
+    findings, estimate, evidence = stages["inference"], stages["gather"], stages["evidence"]
+    if isinstance(findings, NoEstimate):
+        raise stages.errors[findings]
+    tables = {name: pd.DataFrame(columns) for name, columns in findings.tables().items()}
+    result = Result(tables, findings.summary, evidence if isinstance(evidence, Evidence) else None)
+    for value in (estimate, evidence):
+        if isinstance(value, NoEstimate) and value.cause != Cause.NOT_IDENTIFIED:
+            stages.errors[value].result = result
+            raise stages.errors[value]
+    return result

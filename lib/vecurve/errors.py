@@ -34,7 +34,9 @@ class Cause(StrEnum):
 
 
 class EstimationError(VecurveError):
-    """No estimate exists, or none was found."""
+    """No estimate exists, or none was found. `analyse` attaches its partial `result`."""
+
+    result: object = None
 
     def __init__(self, cause: Cause, explanation: str) -> None:
         self.cause = cause

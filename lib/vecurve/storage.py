@@ -4,11 +4,13 @@ import csv
 import io
 import zipfile
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from vecurve.errors import NoEstimate, VecurveError
 from vecurve.files import atomic, json_text, parse_json, read_json, write_json, write_text
 from vecurve.serial import from_plain, to_plain
 
@@ -16,10 +18,13 @@ T = TypeVar("T")
 
 # An archive's member that holds its format, and every field that is not an array.
 CONTENTS = "contents.json"
+NO_ESTIMATE = "no_estimate"
 
 
 def save(path: Path, value: Any) -> None:
     """Store a dataclass as .json or .npz. Equal values give equal bytes."""
+    if isinstance(value, NoEstimate):
+        value = {NO_ESTIMATE: value}
     if path.suffix == ".json":
         write_json(path, to_plain(value))
         return
@@ -34,11 +39,24 @@ def save(path: Path, value: Any) -> None:
         archive.writestr(zipfile.ZipInfo(CONTENTS), json_text(to_plain(value, store)))
 
 
+def load_outcome(kind: type[T], path: Path) -> T | NoEstimate:
+    """What a stage stored: its result, or why it has none."""
+    with ExitStack() as stack:
+        if path.suffix == ".json":
+            plain, array = read_json(path), None
+        else:
+            archive = stack.enter_context(np.load(path, allow_pickle=False))
+            plain, array = parse_json(archive[CONTENTS], path), archive.__getitem__
+        if plain.keys() == {"format", NO_ESTIMATE}:
+            return from_plain(NoEstimate, plain[NO_ESTIMATE])
+        return from_plain(kind, plain, array)
+
+
 def load(kind: type[T], path: Path) -> T:
-    if path.suffix == ".json":
-        return from_plain(kind, read_json(path))
-    with np.load(path, allow_pickle=False) as archive:
-        return from_plain(kind, parse_json(archive[CONTENTS], path), archive.__getitem__)
+    value = load_outcome(kind, path)
+    if isinstance(value, NoEstimate):
+        raise VecurveError(f"{path} holds no estimate: {value.message}")
+    return value
 
 
 def _cell(value: Any) -> Any:

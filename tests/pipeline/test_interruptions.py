@@ -14,7 +14,6 @@ from tests.commands import VECURVE, contents, vecurve
 from vecurve.audit import runlog
 
 ANALYSIS_STAGES = (
-    "ingest",
     "cohort",
     "nuisance",
     "fit",
@@ -25,6 +24,8 @@ ANALYSIS_STAGES = (
 )
 # Files whose appearing marks a point: as each job starts, and as it writes or has just written.
 POINTS = [
+    "logs/final/*/ingest-*",
+    ".work/final/*/ingest-*/*",
     "runs.jsonl",
     ".snakemake",
     *(

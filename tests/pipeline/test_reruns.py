@@ -15,10 +15,13 @@ EVERYTHING = FROM_FIT | {"ingest", "cohort", "nuisance"}
 
 
 def due_jobs(study):
-    """A shard is due only if its gather is."""
+    """A shard is due only if its gather is. Opening a run does the ingest jobs that are due."""
+    ingested = set(study.glob("results/.work/*/*/ingest-*"))
     opened = open_run(study / "config.yaml", None, cores=2)
     opened.claim.close()
-    jobs = [job for job in opened.plan.jobs if not (opened.results / job.folder).exists()]
+    fresh = set(study.glob("results/.work/*/*/ingest-*")) - ingested
+    folders = ((job, opened.results / job.folder) for job in opened.plan.jobs)
+    jobs = [job for job, folder in folders if folder in fresh or not folder.exists()]
     gathering = {job.scope for job in jobs if job.stage == "gather"}
     return [job for job in jobs if job.stage != "bootstrap" or job.scope in gathering]
 

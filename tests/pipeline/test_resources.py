@@ -5,7 +5,7 @@ from vecurve.pipeline.workflow import PLANNED, Workflow
 
 
 def test_requests_grow_with_the_data_and_double_on_retry(tmp_path, monkeypatch):
-    jobs = tuple(Job("fit", "a/b", str(n), "", {}, (), n, n / 1000) for n in (5000, 500_000))
+    jobs = tuple(Job("fit", "a/b", str(n), "", {}, {}, n, n / 1000) for n in (5000, 500_000))
     Plan((Bundle("a", {}, {}, {}, jobs),), (), ()).save(tmp_path)
     monkeypatch.setenv(PLANNED, str(tmp_path))
     monkeypatch.setenv("VECURVE_PYTHON", "")  # so that it is restored

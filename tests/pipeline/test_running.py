@@ -1,6 +1,8 @@
 import json
 import os
 import re
+import resource
+import shutil
 import socket
 
 import pandas as pd
@@ -77,18 +79,20 @@ def test_check_shows_how_it_read_and_writes_nothing(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_failed_job_shows_its_cause_and_its_log_reruns_it(tmp_path):
-    data = trials.frame()
-    data["site"] = ((data.event == 0) & (data.index % 5 == 0)).map({True: "B", False: "A"})
-    config = trials.write_study(
-        tmp_path, data, analyses={"a": trials.ANALYSIS | {"covariates": "site"}}
-    )
-    said = vecurve("run", config, status=1)
-    assert "The fit job of final/a failed" in said
-    assert "separation: " in said
-    assert not (tmp_path / "results/final").exists()
-    (log,) = (tmp_path / "results/logs/final/a").glob("fit-*")
-    assert "separation: " in run("bash", "-c", log.read_text().splitlines()[0], status=1)
+def test_a_failed_job_shows_its_cause_and_its_log_reruns_it(study):
+    def cap():  # less than the cohort takes
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+
+    config = trials.write_config(study, schedule=trials.SCHEDULE | {"window": 0.1})
+    shutil.rmtree(study / "results/logs")
+    said = vecurve("run", config, status=1, preexec_fn=cap)
+    assert "The cohort job of final/primary failed" in said
+    assert "File too large" in said
+    (log,) = (study / "results/logs/final/primary").glob("cohort-*")
+    again = ("bash", "-c", log.read_text().splitlines()[0])
+    assert "File too large" in run(*again, status=1, preexec_fn=cap)
+    run(*again)
+    assert (study / "results/.work/final/primary" / log.stem / "receipt.json").exists()
 
 
 def test_the_page_across_locks_counts_what_changed(study):

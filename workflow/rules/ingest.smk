@@ -1,44 +1,20 @@
-# Needs the lock's exports, and any files of markers for bridging.
+# From a lock's exports, and any files of markers for bridging, to one checked row for each subject.
 #
-# Makes one checked row per subject for an analysis, and the markers of the new groups.
+# The check that opens a run reads each export once, and stores these jobs' results itself. So they
+# run only when they are forced.
 
 
-rule ingest:
+use rule job as ingest with:
     input:
-        inputs,
+        exports=fed_by("exports"),
     output:
-        **made("ingest", "subjects.npz"),
-    log:
-        log_of("ingest"),
-    group:
-        "prepare"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-        exports=study.inputs,
-    shell:
-        command("ingest", "params.exports")
-
-
-rule bridging:
-    input:
-        inputs,
-    output:
-        **made("bridging", "bridging.npz"),
-    log:
-        log_of("bridging"),
+        receipt("ingest"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-        exports=study.inputs,
-    shell:
-        command("bridging", "params.exports")
+
+
+use rule job as bridging with:
+    input:
+        exports=fed_by("exports"),
+    output:
+        receipt("bridging"),
+    localrule: True

@@ -1,23 +1,12 @@
-# Needs the receipts of a lock's jobs, a simulation's, or the page across locks.
+# From the jobs of a lock, a simulation or the page across locks to that folder of the results.
 #
-# Makes that folder of the results, with its manifest. The folder's files are not declared as outputs,
-# because Snakemake deletes a job's outputs before it starts and after it fails.
+# The folder's files are not declared as outputs, because Snakemake deletes a job's outputs before
+# it starts and after it fails.
 
 
-rule publish:
+use rule job as publish with:
     input:
-        inputs,
+        jobs=fed_by("jobs"),
     output:
-        **made("publish"),
-    log:
-        log_of("publish"),
+        receipt("publish"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-    shell:
-        command("publish")

@@ -1,41 +1,20 @@
-# Needs the results of every analysis.
-#
-# Makes each lock's report, and the page across locks. Their receipts list the figures and tables.
+# From the results of every analysis to each lock's report, and to the page across locks.
 
 
-rule report:
+use rule job as report with:
     input:
-        inputs,
+        evidence=fed_by("evidence"),
+        inference=fed_by("inference"),
     output:
-        **made("report", "report.html"),
-    log:
-        log_of("report"),
+        receipt("report"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-    shell:
-        command("report")
 
 
-rule across_locks:
+use rule job as across_locks with:
     input:
-        inputs,
+        ingest=fed_by("ingest"),
+        evidence=fed_by("evidence"),
+        inference=fed_by("inference"),
     output:
-        **made("across_locks", "report.html", "changes.csv"),
-    log:
-        log_of("across_locks"),
+        receipt("across_locks"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-    shell:
-        command("across_locks")

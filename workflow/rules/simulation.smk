@@ -1,59 +1,22 @@
-# Needs only the config.
-#
-# Makes shards of simulated trials in parallel, then their summary and its page.
+# From the config alone to shards of simulated trials, their summary and its page.
 
 
-rule simulate:
-    input:
-        inputs,
+use rule job as simulate with:
     output:
-        **made("simulate", "shard.npz"),
-    log:
-        log_of("simulate"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-    shell:
-        command("simulate")
+        receipt("simulate"),
 
 
-rule performance:
+use rule job as performance with:
     input:
-        inputs,
+        simulate=fed_by("simulate"),
     output:
-        **made("performance", "trials.npz", "performance.json", "estimates.csv", "designs.csv"),
-    log:
-        log_of("performance"),
+        receipt("performance"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-    shell:
-        command("performance")
 
 
-rule simulation_report:
+use rule job as simulation_report with:
     input:
-        inputs,
+        performance=fed_by("performance"),
     output:
-        **made("simulation_report", "report.html"),
-    log:
-        log_of("simulation_report"),
+        receipt("simulation_report"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=study.memory,
-        runtime=study.runtime,
-    params:
-        settings=study.settings,
-    shell:
-        command("simulation_report")

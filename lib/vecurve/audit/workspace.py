@@ -34,7 +34,7 @@ def published_name(job: Job, bundle: Bundle, name: str) -> str:
 
 def is_scratch(job: Job) -> bool:
     """Shards are not published: the job that gathers them keeps all that they hold."""
-    return job.stage in ("bootstrap", "simulate")
+    return job.is_shard
 
 
 def sound_receipts(results: Path, bundle: Bundle) -> dict[str, dict[str, Any]]:

@@ -6,12 +6,16 @@ due exactly when that folder lacks its receipt. Modification times and Snakemake
 no part. Paths are relative to the results folder.
 """
 
+import json
+import shlex
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from vecurve.files import digest_of, read_json, write_json
+from vecurve.jobs.graph import SHARD
 from vecurve.serial import from_plain, to_plain
 
 WORK = ".work"
@@ -35,6 +39,8 @@ class Job:
     ----------
     scope
         The folder in which its outputs are published, such as "final/primary".
+    feeds
+        Its input files, by the names that its rule gives them. Shards come last.
     people, seconds
         A forecast of its size, from which its memory and run time are requested.
     """
@@ -44,9 +50,17 @@ class Job:
     key: str
     code: str
     settings: dict[str, Any]
-    inputs: tuple[str, ...]
+    feeds: dict[str, tuple[str, ...]]
     people: int = 0
     seconds: float = 0.0
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(path for paths in self.feeds.values() for path in paths)
+
+    @property
+    def is_shard(self) -> bool:
+        return SHARD in self.settings
 
     @property
     def folder(self) -> str:
@@ -58,6 +72,20 @@ class Job:
 
     def file(self, name: str) -> str:
         return f"{self.folder}/{name}"
+
+    def arguments(self) -> list[str]:
+        """Of `python -m vecurve.stages`, in the results folder."""
+        given = ("--settings", json.dumps(self.settings), "--inputs", *self.inputs)
+        return [self.stage, *given, "--receipt", self.file(RECEIPT)]
+
+    def command_line(self, results: Path) -> str:
+        return command_line(results, self.arguments())
+
+
+def command_line(results: Path, arguments: Iterable[str]) -> str:
+    """What runs a job from any shell, and so opens its log."""
+    command = shlex.join([sys.executable, "-P", "-m", "vecurve.stages", *arguments])
+    return f"cd {shlex.quote(str(results))} && {command}"
 
 
 def numbers_digest(jobs: Iterable[Job]) -> str:

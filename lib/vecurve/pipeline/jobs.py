@@ -1,6 +1,6 @@
 """Making jobs and their keys, and forecasting their size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +17,7 @@ def make_job(
     stage: str,
     scope: str,
     settings: dict[str, Any],
-    inputs: Sequence[str] = (),
+    feeds: Mapping[str, Sequence[str]],
     *,
     follows: Sequence[Any] | None = None,
     people: int = 0,
@@ -25,16 +25,17 @@ def make_job(
 ) -> Job:
     """The key covers `follows`, which is by default the inputs' paths, and so their own keys."""
     settings, code = to_plain(settings), code_digest(stage)
+    inputs = {name: tuple(paths) for name, paths in feeds.items()}
     key = digest_of([stage, scope, code, settings, inputs if follows is None else follows])
-    return Job(stage, scope, key[:KEY_LENGTH], code, settings, tuple(inputs), people, seconds)
+    return Job(stage, scope, key[:KEY_LENGTH], code, settings, inputs, people, seconds)
 
 
 def make_bundle(
     scope: str, config: dict[str, Any], exports: dict[str, Export], jobs: list[Job]
 ) -> Bundle:
-    """Add the job that publishes. Bootstrap shards are behind `gather`, and are not its concern."""
-    kept = [job.file(RECEIPT) for job in jobs if job.stage != "bootstrap"]
-    publish = make_job("publish", scope, {"scope": scope}, kept, follows=[kept, config])
+    """Add the job that publishes. It waits for no shard, since another job gathers those."""
+    kept = [job.file(RECEIPT) for job in jobs if not job.is_shard]
+    publish = make_job("publish", scope, {"scope": scope}, {"jobs": kept}, follows=[kept, config])
     return Bundle(scope, config, environment(), exports, (*jobs, publish))
 
 

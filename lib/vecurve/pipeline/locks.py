@@ -1,7 +1,7 @@
 """The jobs of a data lock."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,26 @@ from vecurve.config.data import Measurements, Source, Table
 from vecurve.config.study import Study
 from vecurve.files import sha256
 from vecurve.jobs.code import environment
+from vecurve.jobs.graph import SHARD, analysis_files, analysis_stages
 from vecurve.jobs.plan import Bundle, Export, Job, numbers_digest
+from vecurve.pipeline.analysis import settings_of
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
 
-RESULT_FILES = {
-    "inference": ("summary.json", "ve_curve.csv", "risk_curve.csv"),
-    "evidence": ("evidence.json",),
-}
+REPORT_FEEDS = ("evidence", "inference")
 # A shard is at least worth starting Python for, and at most what one would care to lose.
 SHORTEST_SHARD, LONGEST_SHARD = 0.3, 300.0
-EVIDENCE_FITS = 2500
+
+
+def lock_settings(study: Study, lock: str, name: str) -> dict[str, Any]:
+    source = study.locks[lock]
+    return settings_of(study, name, source.alpha, source.closeout)
+
+
+def required_files(study: Study, lock: str) -> list[str]:
+    """What this version publishes for a lock, besides its manifest and its report/ folder."""
+    analyses = study.analyses_at(lock).items()
+    files = (f"{name}/{file}" for name, a in analyses for file in analysis_files(bool(a.bridging)))
+    return [*files, "report.html"]
 
 
 def tables_of(study: Study, lock: str) -> list[Table]:
@@ -35,6 +45,8 @@ def location(table: Table, folder: Path) -> str:
 
 def fingerprint(table: Table, folder: Path) -> Export:
     path = Path(location(table, folder))
+    if not (path.is_file() and os.access(path, os.R_OK)):  # its reader will say what is wrong
+        return Export(table.path, "", 0)
     return Export(os.path.relpath(path, folder), sha256(path), path.stat().st_size)
 
 
@@ -58,94 +70,94 @@ def resolved_config(study: Study, lock: str) -> dict[str, Any]:
 
 
 class LockPlanner:
-    """`people` is each analysis's size, and `cores` how many shards can run at once."""
+    """`cores` is how many shards can run at once. `people` has the analyses' sizes, by scope."""
 
-    def __init__(
-        self, study: Study, lock: str, folder: Path, people: Mapping[str, int], cores: int
-    ) -> None:
-        self.study, self.lock, self.folder = study, lock, folder
-        self.people, self.cores = people, cores
-        self.exports = {location(t, folder): fingerprint(t, folder) for t in tables_of(study, lock)}
+    def __init__(self, study: Study, lock: str, folder: Path, cores: int) -> None:
+        self.study, self.lock, self.folder, self.cores = study, lock, folder, cores
+        tables = {location(table, folder): table for table in tables_of(study, lock)}
+        self.exports = {path: fingerprint(table, folder) for path, table in tables.items()}
 
-    def bundle(self) -> Bundle:
+    def bundle(self, people: Mapping[str, int]) -> Bundle:
+        """Sizes change forecasts and the split into shards, and never the bundle's key."""
+        # An export that has not been read is guessed at from its bytes.
+        guess = max(export.bytes for export in self.exports.values()) // 50
         jobs = [
             job
             for name, analysis in self.study.analyses_at(self.lock).items()
-            for job in self._analysis_jobs(name, analysis)
+            for job in self._analysis_jobs(name, analysis, people.get(f"{self.lock}/{name}", guess))
         ]
         config = resolved_config(self.study, self.lock)
         return make_bundle(self.lock, config, self.exports, [*jobs, self._report_job(jobs)])
 
-    def _reading_job(
-        self, stage: str, name: str, tables: Sequence[Table], settings: dict[str, Any]
-    ) -> Job:
-        paths = [location(table, self.folder) for table in tables]
-        exports = [self.exports[path] for path in paths]
-        settings = settings | {"sha256": [export.sha256 for export in exports]}
-        # A wide or compressed export takes more memory to read than its people suggest.
-        people = max(self.people[name], sum(export.bytes for export in exports) // 500)
-        scope = f"{self.lock}/{name}"
-        return make_job(
-            stage, scope, settings, paths, follows=[], people=people, seconds=people / 2e4
-        )
-
-    def _analysis_jobs(self, name: str, analysis: Analysis) -> list[Job]:
-        study, source, people = self.study, self.study.locks[self.lock], self.people[name]
-        models = {"marker_model": analysis.marker_model(), "risk_model": analysis.risk_model()}
-        streams = {"streams": {"seed": study.seed, "name": name}}
-        per_fit = seconds_per_fit(people, analysis.marker_model(), analysis.risk_model())
-        jobs: list[Job] = []
-
-        def add(
-            stage: str, settings: dict[str, Any], *inputs: str, fits: float = 50, **more: Any
-        ) -> Job:
-            size: dict[str, Any] = {"people": people, "seconds": fits * per_fit}
-            jobs.append(make_job(stage, f"{self.lock}/{name}", settings, inputs, **size, **more))
-            return jobs[-1]
-
-        read = {
+    def _readings(self, analysis: Analysis) -> dict[str, tuple[list[Table], dict[str, Any]]]:
+        """The tables and the settings of each stage that reads exports."""
+        source = self.study.locks[self.lock]
+        ingest = {
             "source": source.model_dump(mode="json", include=set(Source.model_fields))
             | {"data": [_unplaced(table) for table in source.data]},
-            "columns": study.columns.model_dump(mode="json"),
+            "columns": self.study.columns.model_dump(mode="json"),
             "measurements": analysis.model_dump(
                 mode="json", include=set(Measurements.model_fields)
             ),
         }
-        jobs.append(self._reading_job("ingest", name, source.data, read))
-        design = {"design": analysis.design(study.schedule, source.closeout)}
-        cohort = add("cohort", design, jobs[0].file("subjects.npz")).file("cohort.npz")
-        nuisance = add("nuisance", {"marker_model": analysis.marker_model()}, cohort)
-        fit = add("fit", models, cohort, nuisance.file("nuisance.npz")).file("fit.npz")
+        bridging = {
+            "marker": analysis.marker.model_dump(mode="json"),
+            "groups": {group: _unplaced(table) for group, table in analysis.bridging.items()},
+        }
+        return {
+            "ingest": (list(source.data), ingest),
+            "bridging": (list(analysis.bridging.values()), bridging),
+        }
 
-        replicates = study.bootstrap.replicates
-        shards = [
-            add(
-                "bootstrap", models | streams | {"range": part}, cohort, fit, fits=part[1] - part[0]
+    def _reading_jobs(
+        self, stage: str, scope: str, tables: list[Table], settings: dict[str, Any], people: int
+    ) -> list[Job]:
+        paths = [location(table, self.folder) for table in tables]
+        exports = [self.exports[path] for path in paths]
+        settings = settings | {"sha256": [export.sha256 for export in exports]}
+        # A wide or compressed export takes more memory to read than its people suggest.
+        people = max(people, sum(export.bytes for export in exports) // 500)
+        size: dict[str, Any] = {"people": people, "seconds": people / 2e4}
+        job = make_job(stage, scope, settings, {"exports": paths}, follows=[], **size)
+        return [job] if tables else []
+
+    def _analysis_jobs(self, name: str, analysis: Analysis, people: int) -> list[Job]:
+        scope, known = f"{self.lock}/{name}", lock_settings(self.study, self.lock, name)
+        per_fit = seconds_per_fit(people, known["marker_model"], known["risk_model"])
+        made = {
+            stage: self._reading_jobs(stage, scope, *reading, people)
+            for stage, reading in self._readings(analysis).items()
+        }
+        # How replicates are split changes nothing, so what follows sees them as one whole shard.
+        keys = {stage: [job.key for job in jobs] for stage, jobs in made.items()}
+        for stage in analysis_stages().values():
+            if stage.reads_exports:
+                continue
+            in_order = sorted(stage.feeds, key=lambda feed: analysis_stages()[feed].is_sharded)
+            feeds = {feed: files_of(made[feed]) for feed in in_order}
+            parts = [(0, known["replicates"])]
+            if stage.is_sharded:
+                parts += ranges(known["replicates"], self._shards(known["replicates"] * per_fit))
+            whole, *shards = (
+                make_job(
+                    stage.name,
+                    scope,
+                    {key: (known | {SHARD: part})[key] for key in stage.settings},
+                    feeds,
+                    follows=[keys[feed] for feed in stage.feeds],
+                    people=people,
+                    seconds=per_fit * (part[1] - part[0] if stage.is_sharded else stage.fits),
+                )
+                for part in parts
             )
-            for part in ranges(
-                replicates, study.bootstrap.shards or self._shards(replicates * per_fit)
-            )
-        ]
-        # How the replicates are split changes nothing, so the shards' keys stay out of this one.
-        gathered = add(
-            "gather",
-            models | streams | {"replicates": replicates},
-            *(cohort, fit, *(shard.file("shard.npz") for shard in shards)),
-            follows=[cohort, fit, shards[0].code],
-        )
-        evidence = add("evidence", models | streams, cohort, fit, fits=EVIDENCE_FITS)
-        inputs = [cohort, fit, gathered.file("bootstrap.npz"), evidence.file("evidence.json")]
-        if analysis.bridging:
-            groups = {group: _unplaced(table) for group, table in analysis.bridging.items()}
-            read = {"marker": analysis.marker.model_dump(mode="json"), "groups": groups}
-            jobs.append(self._reading_job("bridging", name, list(analysis.bridging.values()), read))
-            inputs.append(jobs[-1].file("bridging.npz"))
-        questions = {"questions": study.report.questions(source.alpha)}
-        add("inference", models | streams | questions, *inputs, fits=EVIDENCE_FITS)
-        return jobs
+            made[stage.name], keys[stage.name] = shards or [whole], [whole.key]
+        return [job for jobs in made.values() for job in jobs]
 
     def _shards(self, seconds: float) -> int:
-        return max(ceil(seconds / LONGEST_SHARD), min(self.cores, int(seconds / SHORTEST_SHARD)))
+        if chosen := self.study.bootstrap.shards:
+            return chosen
+        cores = ceil(self.cores / len(self.study.analyses_at(self.lock)))
+        return max(ceil(seconds / LONGEST_SHARD), min(cores, int(seconds / SHORTEST_SHARD)))
 
     def _report_job(self, jobs: list[Job]) -> Job:
         source, versions = self.study.locks[self.lock], environment()
@@ -170,5 +182,9 @@ class LockPlanner:
                 "code_digest": numbers_digest(jobs),
             },
         }
-        inputs = [job.file(name) for job in jobs for name in RESULT_FILES.get(job.stage, ())]
-        return make_job("report", self.lock, settings, inputs)
+        feeds = {feed: files_of(j for j in jobs if j.stage == feed) for feed in REPORT_FEEDS}
+        return make_job("report", self.lock, settings, feeds)
+
+
+def files_of(jobs: Iterable[Job]) -> list[str]:
+    return [job.file(name) for job in jobs for name in analysis_stages()[job.stage].files]

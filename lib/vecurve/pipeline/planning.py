@@ -1,32 +1,43 @@
 """The plan for a whole config: its locks, the page across them, and its simulations."""
 
+from collections.abc import Callable, Mapping
 from math import ceil
 from pathlib import Path
 
 from vecurve.audit.manifest import read_manifest
 from vecurve.audit.sealing import is_sealed
+from vecurve.audit.workspace import is_current
 from vecurve.config.simulation import Simulation
 from vecurve.config.study import Project, Study
 from vecurve.errors import InputError
+from vecurve.jobs.graph import SHARD, analysis_stages
 from vecurve.jobs.plan import Bundle, Plan
 from vecurve.pipeline.amendments import review_sealed
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
-from vecurve.pipeline.locks import RESULT_FILES, LockPlanner, location, tables_of
+from vecurve.pipeline.locks import REPORT_FEEDS, LockPlanner, files_of, location, tables_of
 from vecurve.simulation.design import expand
 
 ACROSS_LOCKS = "across-locks"
 SIMULATION_SHARD_SECONDS = 45.0
-COMPARED_FILES = RESULT_FILES | {"ingest": ("subjects.npz",)}
+COMPARED_FEEDS = ("ingest", *REPORT_FEEDS)
+
+# Reads and checks these locks' exports, and gives the size of each analysis by its scope.
+Reader = Callable[[Study, list[str]], Mapping[str, int]]
 
 
-def make_plan(project: Project, config: Path, results: Path, cores: int) -> Plan:
-    """Reads and checks the exports of every lock that is not sealed. Writes nothing."""
+def make_plan(project: Project, config: Path, results: Path, cores: int, read: Reader) -> Plan:
+    """Has `read` check every lock that is neither sealed nor up to date. Writes nothing."""
     bundles: list[Bundle] = []
     sealed, notes, damaged = [], [], False
     if isinstance(project, Study):
         _refuse_overlap(project, config, results)
         sealed = [lock for lock in project.locks if is_sealed(results / lock)]
-        planned = _plan_locks(project, [k for k in project.locks if k not in sealed], config, cores)
+        open_locks = (lock for lock in project.locks if lock not in sealed)
+        planners = {lock: LockPlanner(project, lock, config.parent, cores) for lock in open_locks}
+        planned = {lock: planner.bundle({}) for lock, planner in planners.items()}
+        if due := [lock for lock, bundle in planned.items() if not is_current(results, bundle)]:
+            people = read(project, due)
+            planned |= {lock: planners[lock].bundle(people) for lock in due}
         compared: list[str] = []
         for lock in project.locks:
             intact = True
@@ -54,37 +65,28 @@ def _refuse_overlap(study: Study, config: Path, results: Path) -> None:
                 )
 
 
-def _plan_locks(study: Study, locks: list[str], config: Path, cores: int) -> dict[str, Bundle]:
-    from vecurve.pipeline.check import check_locks  # simulations alone need no pandas
-
-    planned = {}
-    for lock, analyses in check_locks(study, locks, config.parent).items():
-        people = {name: checked.cohort.tally.subjects.total for name, checked in analyses.items()}
-        planned[lock] = LockPlanner(study, lock, config.parent, people, cores).bundle()
-    return planned
-
-
 def _across_locks(
     study: Study, locks: list[str], planned: dict[str, Bundle], results: Path
 ) -> Bundle:
     """A sealed lock is read where it was published. It keeps its key, so sealing reruns nothing."""
-    pairs, inputs, keys = [], [], []
+    pairs, keys = [], []
+    feeds: dict[str, list[str]] = {feed: [] for feed in COMPARED_FEEDS}
     for lock in locks:
         if lock in planned:
             config, key = planned[lock].config, planned[lock].key
-            jobs = planned[lock].jobs
-            inputs += [job.file(name) for job in jobs for name in COMPARED_FILES.get(job.stage, ())]
+            for feed, paths in feeds.items():
+                paths += files_of(job for job in planned[lock].jobs if job.stage == feed)
         else:
             manifest = read_manifest(results / lock)
             config, key = manifest.config, manifest.key
-            names = [name for files in COMPARED_FILES.values() for name in files]
-            inputs += [
-                f"{lock}/{analysis}/{name}" for analysis in config["analyses"] for name in names
-            ]
+            for feed, paths in feeds.items():  # an earlier release wrote fewer files
+                names = analysis_stages()[feed].files
+                held = (f"{analysis}/{name}" for analysis in config["analyses"] for name in names)
+                paths += [f"{lock}/{name}" for name in held if name in manifest.files]
         pairs += [(lock, analysis) for analysis in config["analyses"]]
         keys.append(key)
     settings = {"study": study.study, "results": pairs}
-    job = make_job("across_locks", ACROSS_LOCKS, settings, inputs, follows=keys)
+    job = make_job("across_locks", ACROSS_LOCKS, settings, feeds, follows=keys)
     return make_bundle(ACROSS_LOCKS, {}, {}, [job])
 
 
@@ -99,15 +101,16 @@ def _simulation(project: Project, name: str, simulation: Simulation) -> Bundle:
         )
         for part in ranges(grid.trials, ceil(grid.trials * per_trial / SIMULATION_SHARD_SECONDS)):
             seconds = (part[1] - part[0]) * per_trial
-            settings = {"cell": cell, "range": part}
-            shards.append(make_job("simulate", scope, settings, people=people, seconds=seconds))
-    inputs = [shard.file("shard.npz") for shard in shards]
+            settings = {"cell": cell, SHARD: part}
+            shards.append(make_job("simulate", scope, settings, {}, people=people, seconds=seconds))
+    feeds = {"simulate": [shard.file("shard.npz") for shard in shards]}
     # The expanded grid could be too long for a command line.
     described = simulation.model_dump(mode="json", exclude_none=True, exclude={"title"})
     measured = make_job(
-        "performance", scope, {"simulation": described, "seed": project.seed}, inputs
+        "performance", scope, {"simulation": described, "seed": project.seed}, feeds
     )
     title = {"title": simulation.title or name}
-    page = make_job("simulation_report", scope, title, [measured.file("performance.json")])
+    feeds = {"performance": [measured.file("performance.json")]}
+    page = make_job("simulation_report", scope, title, feeds)
     config = {"seed": project.seed, "simulations": {name: simulation.model_dump(mode="json")}}
     return make_bundle(scope, config, {}, [*shards, measured, page])

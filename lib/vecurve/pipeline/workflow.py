@@ -1,6 +1,5 @@
 """What the Snakefile asks of the plan. A job on a cluster imports this, so it stays light."""
 
-import json
 import os
 import sys
 from collections.abc import Mapping
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vecurve.errors import InputError, VecurveError
-from vecurve.jobs.plan import RECEIPT, Job, Plan
+from vecurve.jobs.plan import RECEIPT, WORK, Job, Plan
 
 if TYPE_CHECKING:
     from vecurve.pipeline.run import Run
@@ -46,11 +45,24 @@ class Workflow:
     def job(self, wildcards: Any) -> Job:
         return self._jobs[wildcards.key]
 
-    def inputs(self, wildcards: Any) -> list[str]:
-        return list(self.job(wildcards).inputs)
+    def feed(self, name: str, wildcards: Any) -> list[str]:
+        """A job's files are there when its receipt is, so that stands for them."""
+        job = self.job(wildcards)
+        if name not in job.feeds:
+            raise _mismatch(job, f"names {name}")
+        paths = (
+            f"{path.rpartition('/')[0]}/{RECEIPT}" if path.startswith(f"{WORK}/") else path
+            for path in job.feeds[name]
+        )
+        # Snakemake would take braces in an export's path for a wildcard. The job still gets it.
+        return [path for path in dict.fromkeys(paths) if "{" not in path]
 
-    def settings(self, wildcards: Any) -> str:
-        return json.dumps(self.job(wildcards).settings)
+    def arguments(self, wildcards: Any, input: Any) -> list[str]:
+        job = self.job(wildcards)
+        for name in job.feeds:
+            if list(input.get(name, [None])) != self.feed(name, wildcards):
+                raise _mismatch(job, f"lacks {name}=fed_by({name!r})")
+        return job.arguments()
 
     def memory(self, wildcards: Any, attempt: int) -> int:
         """Megabytes, doubling on each retry."""
@@ -66,6 +78,10 @@ class Workflow:
             self.run.record_start()
         elif self.run is not None:
             self.run.record_end(event)
+
+
+def _mismatch(job: Job, fault: str) -> VecurveError:
+    return VecurveError(f"rule {job.stage} {fault}, but its stage is fed by {', '.join(job.feeds)}")
 
 
 def _open(configs: list[Path], example: Path, overrides: Mapping[str, Any], cores: int) -> "Run":

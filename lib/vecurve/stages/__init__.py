@@ -1,1 +1,1 @@
-"""One module for each rule. A stage reads files, calls the statistics, and writes."""
+"""One module for each rule. jobs/graph.py says how an analysis's stages declare their order."""

@@ -4,12 +4,12 @@ import argparse
 import gc
 import json
 import os
-import shlex
 import sys
 from importlib import import_module
 from pathlib import Path
 
 from vecurve.errors import VecurveError
+from vecurve.jobs.plan import command_line
 
 
 def main() -> int:
@@ -19,7 +19,7 @@ def main() -> int:
     parser.add_argument("--inputs", type=Path, nargs="*", default=[])
     parser.add_argument("--receipt", type=Path, required=True, help="outputs are put beside it")
     arguments = parser.parse_args()
-    print(f"cd {shlex.quote(str(Path.cwd()))} && {shlex.join(sys.orig_argv)}", flush=True)
+    print(command_line(Path.cwd(), sys.argv[1:]), flush=True)
 
     # These must be set before NumPy and Matplotlib are imported. BLAS threads would fight the
     # other jobs for cores and change the order of sums; a machine's fonts would change figures.
@@ -35,15 +35,16 @@ def main() -> int:
     bytes(30 * 2**20)
     # Imports are most of a small job, and they leave no garbage worth looking for.
     gc.disable()
+    from vecurve.stages._runner import run_job
     from vecurve.stages.task import Task
 
-    stage = import_module(f"vecurve.stages.{arguments.stage}")
+    import_module(f"vecurve.stages.{arguments.stage}")
     gc.freeze()
     gc.enable()
 
     task = Task(arguments.receipt.parent, arguments.settings, arguments.inputs)
     try:
-        stage.run(task)
+        run_job(arguments.stage, task)
         task.write_receipt()
     except VecurveError as error:
         print(error, file=sys.stderr)

@@ -3,7 +3,6 @@
 from typing import Any
 
 from vecurve.errors import InputError
-from vecurve.files import holds
 from vecurve.stages.task import Task
 
 
@@ -14,5 +13,5 @@ def located(task: Task, tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def confirm_unchanged(task: Task) -> None:
     for path, planned in zip(task.inputs, task.settings["sha256"], strict=True):
-        if not holds(path, planned):
+        if not (path.is_file() and task.digest(path) == planned):
             raise InputError(f"{path} changed after the run began. Run again once it is at rest")

@@ -1,12 +1,20 @@
-"""cohort.npz, fit.npz → shard.npz, for a range of replicates"""
+"""A range of bootstrap replicates."""
 
-from vecurve.stages._estimator import estimator_for
-from vecurve.stages.task import Task
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Fit
-from vecurve.stats.inference.bootstrap import Streams, bootstrap
+from vecurve.stats.estimators.choice import make_estimator
+from vecurve.stats.inference.bootstrap import Replicates, Streams, bootstrap
+from vecurve.stats.settings import MarkerModel, RiskModel
+
+FILES = ("shard.npz",)
 
 
-def run(task: Task) -> None:
-    fit, streams = task.load(Fit, "fit.npz"), task.setting(Streams, "streams")
-    numbers = range(*task.settings["range"])
-    task.save("shard.npz", bootstrap(estimator_for(task), fit, streams, numbers))
+def run(
+    cohort: Cohort,
+    fit: Fit,
+    marker_model: MarkerModel,
+    risk_model: RiskModel,
+    streams: Streams,
+    shard: tuple[int, int],
+) -> Replicates:
+    return bootstrap(make_estimator(cohort, marker_model, risk_model), fit, streams, range(*shard))

@@ -1,4 +1,4 @@
-"""Files of markers from groups outside the trial → bridging.npz"""
+"""The markers of groups outside the trial, from their files."""
 
 from pathlib import Path
 
@@ -8,6 +8,8 @@ from vecurve.stages._exports import confirm_unchanged, located
 from vecurve.stages.task import Task
 from vecurve.stats.cohort.subjects import NewGroups
 
+FILES = ("bridging.npz",)
+
 
 def run(task: Task) -> None:
     marker, named = data.Marker.model_validate(task.settings["marker"]), task.settings["groups"]
@@ -16,4 +18,4 @@ def run(task: Task) -> None:
         for name, table in zip(named, located(task, list(named.values())), strict=True)
     }
     confirm_unchanged(task)
-    task.save("bridging.npz", NewGroups(groups))
+    task.save(FILES[0], NewGroups(groups))

@@ -1,11 +1,12 @@
-"""subjects.npz → cohort.npz"""
+"""The people at risk, with the case-cohort, closeout and predictor subsets."""
 
-from vecurve.stages.task import Task
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.selection import select_cohort
 from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.settings import Design
 
+FILES = ("cohort.npz",)
 
-def run(task: Task) -> None:
-    subjects = task.load(Subjects, "subjects.npz")
-    task.save("cohort.npz", select_cohort(subjects, task.setting(Design, "design")))
+
+def run(ingest: Subjects, design: Design) -> Cohort:
+    return select_cohort(ingest, design)

@@ -1,15 +1,24 @@
-"""cohort.npz, fit.npz, every shard.npz → bootstrap.npz"""
+"""The estimate and its covariance, from every shard of replicates."""
 
-from vecurve import storage
 from vecurve.errors import VecurveError
-from vecurve.stages._estimator import estimator_for
-from vecurve.stages.task import Task
+from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Fit
-from vecurve.stats.inference.bootstrap import Replicates, gather
+from vecurve.stats.estimators.choice import make_estimator
+from vecurve.stats.inference.bootstrap import Estimate, Replicates, gather
+from vecurve.stats.settings import MarkerModel, RiskModel
+
+FILES = ("bootstrap.npz",)
 
 
-def run(task: Task) -> None:
-    replicates = Replicates.join(storage.load(Replicates, path) for path in task.named("shard.npz"))
-    if replicates.number.tolist() != list(range(task.settings["replicates"])):
+def run(
+    cohort: Cohort,
+    fit: Fit,
+    bootstrap: list[Replicates],
+    marker_model: MarkerModel,
+    risk_model: RiskModel,
+    replicates: int,
+) -> Estimate:
+    joined = Replicates.join(bootstrap)
+    if joined.number.tolist() != list(range(replicates)):
         raise VecurveError("the shards do not hold each replicate exactly once")
-    task.save("bootstrap.npz", gather(estimator_for(task), task.load(Fit, "fit.npz"), replicates))
+    return gather(make_estimator(cohort, marker_model, risk_model), fit, joined)

@@ -1,4 +1,4 @@
-"""Exports → subjects.npz"""
+"""One checked row for each subject, from the lock's exports."""
 
 from pathlib import Path
 
@@ -7,6 +7,8 @@ from vecurve.exports.ingest import read_lock
 from vecurve.stages._exports import confirm_unchanged, located
 from vecurve.stages.task import Task
 
+FILES = ("subjects.npz",)
+
 
 def run(task: Task) -> None:
     described = task.settings["source"]
@@ -14,4 +16,4 @@ def run(task: Task) -> None:
     extract = Extract.model_validate({k: task.settings[k] for k in ("columns", "measurements")})
     (subjects,) = read_lock(source, {task.folder.parent.name: extract}, Path()).values()
     confirm_unchanged(task)
-    task.save("subjects.npz", subjects)
+    task.save(FILES[0], subjects)

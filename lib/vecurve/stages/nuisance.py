@@ -1,14 +1,14 @@
-"""cohort.npz → nuisance.npz"""
+"""The marker's estimated distributions, p(s | w) and p(s | b, w)."""
 
 import numpy as np
 
-from vecurve.stages.task import Task
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.nuisance.base import Nuisance
 from vecurve.stats.nuisance.choice import nuisance_model
 from vecurve.stats.settings import MarkerModel
 
+FILES = ("nuisance.npz",)
 
-def run(task: Task) -> None:
-    cohort = task.load(Cohort, "cohort.npz")
-    model = nuisance_model(cohort, task.setting(MarkerModel, "marker_model"))
-    task.save("nuisance.npz", model.estimate(np.ones(len(cohort))))
+
+def run(cohort: Cohort, marker_model: MarkerModel) -> Nuisance:
+    return nuisance_model(cohort, marker_model).estimate(np.ones(len(cohort)))

@@ -8,4 +8,4 @@ from vecurve.stats.model.kernel import instruction_set
 
 def run(task: Task) -> None:
     task.instruction_sets.add(instruction_set())
-    task.save("shard.npz", run_trials(task.setting(Cell, "cell"), range(*task.settings["range"])))
+    task.save("shard.npz", run_trials(task.setting(Cell, "cell"), range(*task.settings["shard"])))

@@ -17,6 +17,7 @@ class Task:
     folder: Path
     settings: dict[str, Any]
     inputs: list[Path]
+    digests: dict[Path, str] = field(default_factory=dict)
     instruction_sets: set[str] = field(default_factory=set)
     _outputs: list[str] = field(default_factory=list)
 
@@ -26,9 +27,17 @@ class Task:
     def named(self, name: str) -> list[Path]:
         return [path for path in self.inputs if path.name == name]
 
+    def made_by(self, stage: str) -> list[Path]:
+        return [path for path in self.inputs if path.parent.name.rpartition("-")[0] == stage]
+
     def load(self, kind: type[T], name: str) -> T:
         (path,) = self.named(name)
         return storage.load(kind, path)
+
+    def digest(self, path: Path) -> str:
+        if path not in self.digests:
+            self.digests[path] = sha256(path)
+        return self.digests[path]
 
     def output(self, name: str) -> Path:
         self._outputs.append(name)
@@ -43,7 +52,7 @@ class Task:
             if receipt.parent.parent == self.folder.parent and receipt.is_file():
                 self.instruction_sets.update(read_json(receipt)["instruction_sets"])
         content = {
-            "inputs": [sha256(path) for path in self.inputs],
+            "inputs": [self.digest(path) for path in self.inputs],
             "outputs": {name: sha256(self.folder / name) for name in self._outputs},
             "instruction_sets": sorted(self.instruction_sets),
         }

@@ -1,8 +1,8 @@
 """Everything that one analysis concludes. `Summary` is the content of summary.json."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 import numpy as np
 
@@ -125,6 +125,11 @@ class Findings:
         fields = ("estimate", "se", "lower", "upper", "p_value")
         columns = {field: [getattr(row, field) for row in rows.values()] for field in fields}
         return {"term": list(rows), **columns}
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """The columns of each CSV file, by its name."""
+        curves = {"ve_curve": asdict(self.curve), "risk_curve": asdict(self.risk)}
+        return {"estimates": self.estimates(), **curves}
 
 
 def conclude(

@@ -7,6 +7,7 @@ from vecurve.config.study import Study, load_config
 from vecurve.pipeline.amendments import review_sealed
 from vecurve.pipeline.check import Checked, check_locks
 from vecurve.pipeline.locks import location, tables_of
+from vecurve.pipeline.run import refuse_what_would_stop
 from vecurve.simulation.design import expand
 from vecurve.stats.cohort.people import ByArm
 
@@ -37,6 +38,7 @@ def print_check(config: Path) -> None:
             f"Simulation {name}: {len(grid.cells)} scenarios, {rows} analyses in all, "
             f"{grid.trials} trials each with {simulation.replicates} replicates"
         )
+    refuse_what_would_stop(project, config)
     print("Nothing stops a run. Read the counts, and any warnings, above.")
 
 
@@ -65,8 +67,11 @@ def _print_analysis(name: str, checked: Checked) -> None:
     print(f"    {'':34}{'placebo':>9}{'vaccine':>9}")
     for label, arms in rows.items():
         print(f"    {label:34}{arms.placebo:9}{arms.vaccine:9}")
-    verdict = "weak_identification: there will be no verdict" if found.weak else "enough"
-    print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")
+    if found:
+        verdict = "weak_identification: there will be no verdict" if found.weak else "enough"
+        print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")
+    if checked.no_estimate:
+        print(f"    VE(s) will be published as not estimable. {checked.no_estimate.message}")
     for notice in cohort.notices:
         print(f"    {notice.code}: {notice.message}")
     for group, read in checked.new_groups.items():

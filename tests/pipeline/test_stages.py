@@ -1,0 +1,113 @@
+"""The order of the stages, and what becomes of an analysis that has no estimate."""
+
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+import vecurve as package
+from tests import trials
+from tests.commands import contents
+from vecurve.config.study import load_config
+from vecurve.errors import InputError, NoEstimate, VecurveError
+from vecurve.exports import ingest
+from vecurve.jobs.graph import analysis_stages
+from vecurve.jobs.plan import Plan
+from vecurve.pipeline.check import check_locks
+from vecurve.pipeline.locks import required_files
+from vecurve.pipeline.run import open_run, refuse_what_would_stop
+from vecurve.pipeline.workflow import PLANNED, Workflow
+from vecurve.stages._runner import run_job
+from vecurve.stages.task import Task
+from vecurve.storage import load_outcome
+
+
+def opened(config):
+    run = open_run(config, None, cores=2)
+    run.claim.close()
+    return run
+
+
+def run_here(results, job):
+    task = Task(results / job.folder, job.settings, [results / path for path in job.inputs])
+    run_job(job.stage, task)
+    task.write_receipt()
+
+
+def separated():
+    """Nobody at site B is a case."""
+    data = trials.frame()
+    data["site"] = ((data.event == 0) & (data.index % 5 == 0)).map({True: "B", False: "A"})
+    return data, trials.ANALYSIS | {"covariates": "site"}
+
+
+def test_the_signatures_give_the_order_and_the_files(study):
+    stages = analysis_stages()
+    assert stages["fit"].feeds == ("cohort", "nuisance")
+    assert stages["fit"].settings == ("marker_model", "risk_model")
+    for position, stage in enumerate(stages.values()):
+        assert set(stage.feeds) <= set(list(stages)[:position])
+    held = {name for name in contents(study / "results/final") if not name.startswith("report/")}
+    required = required_files(load_config(study / "config.yaml"), "final")
+    assert held == {*required, "manifest.json"}
+
+
+def test_a_rule_that_differs_from_its_stage_is_refused(study, monkeypatch):
+    monkeypatch.setenv(PLANNED, str(study / "results"))
+    monkeypatch.setenv("VECURVE_PYTHON", "")  # so that it is restored
+    workflow = Workflow([], study, {}, 1)
+    (fit,) = (job for job in Plan.load(study / "results").jobs if job.stage == "fit")
+    wildcards = SimpleNamespace(key=fit.key)
+    with pytest.raises(VecurveError, match="rule fit names evidence, but its stage is fed by"):
+        workflow.feed("evidence", wildcards)
+    with pytest.raises(VecurveError, match="rule fit lacks nuisance"):
+        workflow.arguments(wildcards, {"cohort": workflow.feed("cohort", wildcards)})
+
+
+def test_an_export_is_read_once_and_gives_what_each_ingest_job_would(tmp_path, monkeypatch):
+    data = trials.frame().assign(age=lambda d: d.index % 50, other=lambda d: d.marker[50:] * 2)
+    second = {"marker": "other", "predictor": "baseline", "covariates": "age"}
+    config = trials.write_study(tmp_path, data, analyses={"a": trials.ANALYSIS, "b": second})
+    reads, read_export = [], ingest.read_export
+    monkeypatch.setattr(ingest, "read_export", lambda *a: reads.append(a) or read_export(*a))
+    run = opened(config)
+    assert len(reads) == 1
+    jobs = [job for job in run.plan.jobs if job.stage == "ingest"]
+    assert len(jobs) == 2
+    for job in jobs:
+        stored = contents(run.results / job.folder)
+        shutil.rmtree(run.results / job.folder)
+        run_here(run.results, job)
+        assert contents(run.results / job.folder) == stored
+
+
+def test_no_estimate_is_stored_passed_on_and_foreseen(tmp_path):
+    data, analysis = separated()
+    config = trials.write_study(tmp_path, data, analyses={"a": analysis, "b": trials.ANALYSIS})
+    checked = check_locks(load_config(config), ["final"], tmp_path)["final"]
+    assert checked["b"].no_estimate is None
+    assert checked["a"].no_estimate.cause == "separation"
+    run, stored = opened(config), {}
+    for job in run.plan.jobs:
+        if job.scope == "final/a" and job.stage not in ("ingest", "inference"):
+            run_here(run.results, job)
+            if job.stage in ("fit", "bootstrap", "gather", "evidence"):
+                (name,) = analysis_stages()[job.stage].files
+                stored[job.stage] = load_outcome(NoEstimate, run.results / job.file(name))
+    assert list(stored.values()) == [checked["a"].no_estimate] * 4
+
+
+def test_analyse_raises_where_a_fit_has_no_estimate():
+    data, analysis = separated()
+    with pytest.raises(package.EstimationError, match="separation: "):
+        package.analyse(data, columns=trials.COLUMNS, schedule=trials.SCHEDULE, analysis=analysis)
+
+
+def test_check_refuses_a_results_folder_that_a_run_could_not_write(tmp_path):
+    config = trials.write_study(tmp_path, results="trial.csv/results")
+    for action in (
+        lambda: refuse_what_would_stop(load_config(config), config),
+        lambda: opened(config),
+    ):
+        with pytest.raises(InputError, match=r"trial\.csv is not a folder"):
+            action()
