@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from tests.commands import ROOT, run
-from vecurve.config import analysis, data, simulation, study
+from vecurve.config import analysis, data, plan, simulation, spending, study
 from vecurve.config.study import load_config
 from vecurve.errors import Cause
 from vecurve.serial import to_plain
@@ -24,7 +24,7 @@ HEADINGS = {
     data.Range: ["A range"],
     data.Pivot: ["pivot"],
     data.Column: ["A column"],
-    data.Columns: ["columns"],
+    plan.SharedColumns: ["columns"],
     data.Arm: ["A column", "arm"],
     data.Dates: ["time, as two dates"],
     data.Flag: ["A column", "A flag"],
@@ -34,7 +34,10 @@ HEADINGS = {
     data.Covariate: ["A column", "A covariate"],
     data.NewGroup: ["A table", "A new group"],
     analysis.Schedule: ["schedule"],
-    analysis.Analysis: ["An analysis"],
+    spending.Spending: ["spending"],
+    plan.Endpoint: ["An endpoint"],
+    plan.Population: ["A population"],
+    plan.Entry: ["An analysis"],
     analysis.Bootstrap: ["bootstrap"],
     analysis.Report: ["report"],
     simulation.Simulation: ["A simulation"],

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from vecurve.config.data import Extract
 from vecurve.config.loading import validated
 from vecurve.config.study import Trial
 from vecurve.errors import Cause, InputError, NoEstimate
@@ -48,8 +47,11 @@ def analyse(
     data: pd.DataFrame,
     *,
     columns: Mapping[str, Any],
-    schedule: Mapping[str, Any],
     analysis: Mapping[str, Any],
+    schedule: Mapping[str, Any] | None = None,
+    endpoints: Mapping[str, Any] | None = None,
+    populations: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
     report: Mapping[str, Any] | None = None,
     name: str = "primary",
     replicates: int = 2000,
@@ -60,10 +62,11 @@ def analyse(
 
     Parameters
     ----------
-    columns, schedule, report
+    columns, schedule, endpoints, populations, defaults, report
         As those sections of a config.
     analysis
-        As one entry of a config's `analyses`. Bridging files are relative to the working folder.
+        As one entry of a config's `analyses`, with one endpoint and one population at most.
+        Bridging files are relative to the working folder.
     name
         The analysis's name, which with `seed` picks the bootstrap's resamples.
 
@@ -78,13 +81,22 @@ def analyse(
         raise InputError(f"alpha: {alpha} is not between 0 and 0.5; 0.05 gives 95% intervals")
     sections = {"columns": columns, "schedule": schedule, "analyses": {name: analysis}}
     options = {"seed": seed, "bootstrap": {"replicates": replicates}, "report": report or {}}
-    trial = validated(Trial, sections | options, "analyse()")
-    chosen = trial.analyses[name]
+    plan = {"endpoints": endpoints, "populations": populations, "defaults": defaults}
+    trial = validated(
+        Trial, sections | options | {k: v or {} for k, v in plan.items()}, "analyse()"
+    )
+    (name, planned), *others = trial.planned().items()
+    if others:
+        raise InputError(
+            "analysis: its lists make several analyses. Call analyse() for each endpoint and "
+            f"population, with a name such as {name!r} to get the pipeline's resamples"
+        )
+    chosen = planned.analysis
     groups = {
         group: read_new_group(table, chosen.marker, Path())
         for group, table in chosen.bridging.items()
     }
-    subjects = read_frame(data, Extract(columns=trial.columns, measurements=chosen))
+    subjects = read_frame(data, planned.extract)
     read = {"ingest": subjects, "bridging": NewGroups(groups)}
     return _result(Evaluation(settings_of(trial, name, alpha) | read))
 

@@ -37,8 +37,7 @@ class Desk:
 
     def subjects(self, *arguments, where=(), **options):
         study = self.study(*arguments, **options)
-        analysis = study.analyses["primary"]
-        extract = Extract(columns=study.columns, where=dict(where), measurements=analysis)
+        extract = Extract(**dict(study.plan_of("primary").extract) | {"where": dict(where)})
         return read_lock(study.locks["final"], {"primary": extract}, self.folder)["primary"]
 
     def cohort(self, *arguments, **options):

@@ -5,7 +5,6 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from vecurve.config.data import Extract
 from vecurve.config.study import load_config
 from vecurve.exports.ingest import read_lock
 
@@ -132,8 +131,7 @@ def test_admiralvaccines_adis_pivots_with_its_censored_results(desk, shared):
 def test_the_shipped_example_counts_days_as_its_aval_does():
     folder = Path(__file__).parents[2] / "config/examples/adam"
     study = load_config(folder / "config.yaml")
-    (analysis,) = study.analyses.values()
-    extract = Extract(columns=study.columns, measurements=analysis)
+    extract = next(iter(study.planned().values())).extract
     read = read_lock(study.locks["final"], {"": extract}, folder)[""]
     adtte = pyreadstat.read_xport(folder / "adtte.xpt")[0].set_index("USUBJID").loc[read.ids]
     np.testing.assert_array_equal(read.time, adtte.AVAL)

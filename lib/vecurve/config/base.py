@@ -31,7 +31,7 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _folder_name(name: str) -> str:
+def folder_name(name: str) -> str:
     if not re.fullmatch(r"\w([\w .+-]{0,62}[\w+-])?", name):
         raise ValueError(
             f"{name!r} becomes a folder's name: use up to 64 letters, digits, spaces and _ . + -, "
@@ -42,4 +42,4 @@ def _folder_name(name: str) -> str:
 
 OneOrMore = BeforeValidator(_listed)
 NoneOrMore = BeforeValidator(lambda value: [] if value is None else _listed(value))
-FolderName = Annotated[str, AfterValidator(_folder_name)]
+FolderName = Annotated[str, AfterValidator(folder_name)]

@@ -152,7 +152,7 @@ def validated(model: type[M], raw: Mapping[str, Any], origin: str) -> M:
         problems = error.problems
     except ValidationError as error:
         details = _most_telling(error.errors(include_url=False))
-        problems = [_explained(model, detail) for detail in details[:_MOST_PROBLEMS]]
+        problems = [_explained(model, raw, detail) for detail in details[:_MOST_PROBLEMS]]
         if len(details) > _MOST_PROBLEMS:
             problems.append(f"and {len(details) - _MOST_PROBLEMS} more problems")
     raise InputError(*(f"{origin}: {problem}" for problem in problems))
@@ -198,7 +198,23 @@ def _key_path(place: Place) -> str:
     return "".join(steps).removeprefix(".")
 
 
-def _explained(model: type[BaseModel], detail: ErrorDetails) -> str:
+def _depth(given: Any, place: Place) -> int:
+    """How many of the keys of `place` were typed, one inside the other."""
+    typed = bool(place) and isinstance(given, Mapping) and place[0] in given
+    return 1 + _depth(given[place[0]], place[1:]) if typed else 0
+
+
+def _as_typed(raw: Mapping[str, Any], place: Place) -> Place:
+    """A key that an analysis inherited stands under `defaults`."""
+    keys = [step for step in place[2:] if isinstance(step, str) and not _is_branch(step)]
+    if keys and place[0] == "analyses":
+        own = _depth(raw["analyses"].get(place[1]), keys)
+        if own < len(keys) and _depth(raw.get("defaults"), keys) > own:
+            return ("defaults", *place[2:])
+    return place
+
+
+def _explained(model: type[BaseModel], raw: Mapping[str, Any], detail: ErrorDetails) -> str:
     place, kind, given = detail["loc"], detail["type"], detail["input"]
     if kind == "extra_forbidden":
         keys = list(dict.fromkeys(_keys_at(model, place[:-1])))
@@ -218,4 +234,5 @@ def _explained(model: type[BaseModel], detail: ErrorDetails) -> str:
         shown = "" if isinstance(given, dict | list) else f", not {str(given)[:60]!r}"
         wanted = detail["msg"].removeprefix("Input ").partition(", unable")[0]
         text = f"{wanted[0].lower()}{wanted[1:]}{shown}".replace(" after validation", "")
-    return f"{_key_path(place)}: {text}".removeprefix(": ")
+    typed = place if kind == "missing" else _as_typed(raw, place)
+    return f"{_key_path(typed)}: {text}".removeprefix(": ")

@@ -12,9 +12,10 @@ from vecurve.stats.inference.bootstrap import Streams
 
 def settings_of(trial: Trial, name: str, alpha: float, closeout: bool = True) -> dict[str, Any]:
     """By the names under which stages ask for them."""
-    analysis = trial.analyses[name]
+    planned = trial.plan_of(name)
+    analysis = planned.analysis
     return {
-        "design": analysis.design(trial.schedule, closeout),
+        "design": analysis.design(planned.schedule, closeout),
         "marker_model": analysis.marker_model(),
         "risk_model": analysis.risk_model(),
         "streams": Streams(trial.seed, name),

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from vecurve.config.data import Extract
 from vecurve.config.study import Study
 from vecurve.errors import EstimationError, InputError, NoEstimate
 from vecurve.exports.ingest import read_lock, read_new_group
@@ -52,13 +51,14 @@ def _each_analysis(
     problems = []
     for lock in locks:
         source, analyses = study.locks[lock], study.analyses_at(lock)
-        extracts = {n: Extract(columns=study.columns, measurements=a) for n, a in analyses.items()}
+        extracts = {name: planned.extract for name, planned in analyses.items()}
         try:
             read = read_lock(source, extracts, folder)
         except InputError as error:
             problems += [f"lock {lock}: {problem}" for problem in error.problems]
             continue
-        for name, analysis in analyses.items():
+        for name, planned in analyses.items():
+            analysis = planned.analysis
             known = lock_settings(study, lock, name) | {"ingest": read[name]}
             try:
                 groups = {

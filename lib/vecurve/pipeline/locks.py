@@ -6,8 +6,8 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from vecurve.config.analysis import Analysis
-from vecurve.config.data import Measurements, Source, Table
+from vecurve.config.data import Source, Table
+from vecurve.config.plan import Planned
 from vecurve.config.study import Study
 from vecurve.files import sha256
 from vecurve.jobs.code import environment
@@ -22,20 +22,19 @@ SHORTEST_SHARD, LONGEST_SHARD = 0.3, 300.0
 
 
 def lock_settings(study: Study, lock: str, name: str) -> dict[str, Any]:
-    source = study.locks[lock]
-    return settings_of(study, name, source.alpha, source.closeout)
+    return settings_of(study, name, study.alpha_at(lock), study.locks[lock].closeout)
 
 
 def required_files(study: Study, lock: str) -> list[str]:
     """What this version publishes for a lock, besides its manifest and its report/ folder."""
-    analyses = study.analyses_at(lock).items()
+    analyses = study.alone(lock).analyses.items()
     files = (f"{name}/{file}" for name, a in analyses for file in analysis_files(bool(a.bridging)))
     return [*files, "report.html"]
 
 
 def tables_of(study: Study, lock: str) -> list[Table]:
     """The lock's own tables, then the bridging files."""
-    analyses = study.analyses_at(lock).values()
+    analyses = [planned.analysis for planned in study.analyses_at(lock).values()]
     return [*study.locks[lock].data, *(g for a in analyses for g in a.bridging.values())]
 
 
@@ -58,13 +57,14 @@ def _unplaced(table: Table) -> dict[str, Any]:
 def resolved_config(study: Study, lock: str) -> dict[str, Any]:
     """A complete config for this lock alone, without what cannot change its results."""
     left_out: Any = {"results": True, "simulations": True, "bootstrap": {"shards"}}
+    study = study.alone(lock)
     config = study.model_dump(mode="json", exclude=left_out)
     data = [_unplaced(table) for table in study.locks[lock].data]
-    config["locks"] = {lock: config["locks"][lock] | {"data": data, "analyses": None}}
+    config["locks"] = {lock: config["locks"][lock] | {"data": data}}
     config["analyses"] = {
         name: config["analyses"][name]
         | {"bridging": {group: _unplaced(table) for group, table in analysis.bridging.items()}}
-        for name, analysis in study.analyses_at(lock).items()
+        for name, analysis in study.analyses.items()
     }
     return config
 
@@ -74,6 +74,7 @@ class LockPlanner:
 
     def __init__(self, study: Study, lock: str, folder: Path, cores: int) -> None:
         self.study, self.lock, self.folder, self.cores = study, lock, folder, cores
+        self.planned = study.analyses_at(lock)
         tables = {location(table, folder): table for table in tables_of(study, lock)}
         self.exports = {path: fingerprint(table, folder) for path, table in tables.items()}
 
@@ -83,22 +84,19 @@ class LockPlanner:
         guess = max(export.bytes for export in self.exports.values()) // 50
         jobs = [
             job
-            for name, analysis in self.study.analyses_at(self.lock).items()
-            for job in self._analysis_jobs(name, analysis, people.get(f"{self.lock}/{name}", guess))
+            for name in self.planned
+            for job in self._analysis_jobs(name, people.get(f"{self.lock}/{name}", guess))
         ]
         config = resolved_config(self.study, self.lock)
         return make_bundle(self.lock, config, self.exports, [*jobs, self._report_job(jobs)])
 
-    def _readings(self, analysis: Analysis) -> dict[str, tuple[list[Table], dict[str, Any]]]:
+    def _readings(self, planned: Planned) -> dict[str, tuple[list[Table], dict[str, Any]]]:
         """The tables and the settings of each stage that reads exports."""
-        source = self.study.locks[self.lock]
+        source, analysis = self.study.locks[self.lock], planned.analysis
         ingest = {
             "source": source.model_dump(mode="json", include=set(Source.model_fields))
             | {"data": [_unplaced(table) for table in source.data]},
-            "columns": self.study.columns.model_dump(mode="json"),
-            "measurements": analysis.model_dump(
-                mode="json", include=set(Measurements.model_fields)
-            ),
+            **planned.extract.model_dump(mode="json"),
         }
         bridging = {
             "marker": analysis.marker.model_dump(mode="json"),
@@ -121,12 +119,12 @@ class LockPlanner:
         job = make_job(stage, scope, settings, {"exports": paths}, follows=[], **size)
         return [job] if tables else []
 
-    def _analysis_jobs(self, name: str, analysis: Analysis, people: int) -> list[Job]:
+    def _analysis_jobs(self, name: str, people: int) -> list[Job]:
         scope, known = f"{self.lock}/{name}", lock_settings(self.study, self.lock, name)
         per_fit = seconds_per_fit(people, known["marker_model"], known["risk_model"])
         made = {
             stage: self._reading_jobs(stage, scope, *reading, people)
-            for stage, reading in self._readings(analysis).items()
+            for stage, reading in self._readings(self.planned[name]).items()
         }
         # How replicates are split changes nothing, so what follows sees them as one whole shard.
         keys = {stage: [job.key for job in jobs] for stage, jobs in made.items()}
@@ -156,7 +154,7 @@ class LockPlanner:
     def _shards(self, seconds: float) -> int:
         if chosen := self.study.bootstrap.shards:
             return chosen
-        cores = ceil(self.cores / len(self.study.analyses_at(self.lock)))
+        cores = ceil(self.cores / len(self.planned))
         return max(ceil(seconds / LONGEST_SHARD), min(cores, int(seconds / SHORTEST_SHARD)))
 
     def _report_job(self, jobs: list[Job]) -> Job:
@@ -172,7 +170,11 @@ class LockPlanner:
             "study": self.study.study,
             "lock": self.lock,
             "cutoff": source.cutoff and source.cutoff.isoformat(),
-            "analyses": list(self.study.analyses_at(self.lock)),
+            "analyses": list(self.planned),
+            "places": {
+                name: {"endpoint": p.endpoint, "population": p.population, "family": p.family}
+                for name, p in self.planned.items()
+            },
             "provenance": {
                 "tables": named[: len(source.data)],
                 "other_exports": named[len(source.data) :],

@@ -34,13 +34,23 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Place:
+    """An analysis's place in the plan, in labels. Those without a family form one together."""
+
+    endpoint: str
+    population: str
+    family: str | None
+
+
+@dataclass(frozen=True)
 class LockContent:
-    """`holm` holds each analysis's sufficiency p-value, adjusted for there being several."""
+    """`holm` holds each analysis's sufficiency p-value, adjusted within its family."""
 
     study: str
     lock: str
     cutoff: str | None
     analyses: dict[str, AnalysisContent]
+    places: dict[str, Place]
     holm: dict[str, float]
     provenance: Provenance
 

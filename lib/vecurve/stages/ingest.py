@@ -13,7 +13,7 @@ FILES = ("subjects.npz",)
 def run(task: Task) -> None:
     described = task.settings["source"]
     source = Source.model_validate(described | {"data": located(task, described["data"])})
-    extract = Extract.model_validate({k: task.settings[k] for k in ("columns", "measurements")})
+    extract = Extract.model_validate({k: task.settings[k] for k in Extract.model_fields})
     (subjects,) = read_lock(source, {task.folder.parent.name: extract}, Path()).values()
     confirm_unchanged(task)
     task.save(FILES[0], subjects)
