@@ -85,7 +85,7 @@ def test_the_reference_has_each_key_with_its_default(model):
 
 def test_every_warning_and_cause_is_listed():
     source = "".join(path.read_text() for path in ROOT.glob("lib/vecurve/**/*.py"))
-    codes = set(re.findall(r'[Nn]otice\(\s*"(\w+)"', source))
+    codes = set(re.findall(r'[Nn]otice(?:_of)?\(\s*"(\w+)"', source))
     assert "weak_identification" in codes
     assert {code for code in {*codes, *Cause} if f"`{code}`" not in PAGES["results"]} == set()
 

@@ -93,8 +93,7 @@ def analyse(
         )
     chosen = planned.analysis
     groups = {
-        group: read_new_group(table, chosen.marker, Path())
-        for group, table in chosen.bridging.items()
+        group: read_new_group(table, chosen, Path()) for group, table in chosen.bridging.items()
     }
     subjects = read_frame(data, planned.extract)
     read = {"ingest": subjects, "bridging": NewGroups(groups)}

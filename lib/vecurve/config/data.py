@@ -21,7 +21,7 @@ from pydantic import (
 
 from vecurve.config.base import NoneOrMore, OneOrMore, Section
 from vecurve.limits import MAX_COVARIATES, MAX_LEVELS, MAX_PREDICTORS, MAX_TABLES
-from vecurve.stats.cohort.scale import Transform
+from vecurve.stats.cohort.scale import LOGARITHMS, Transform
 
 DecimalMark = Literal["point", "comma"]
 DateStyle = Literal["dmy", "mdy", "excel", "sas"]
@@ -232,20 +232,39 @@ class Columns(Section):
 class Assay(Column):
     transform: Transform = "none"
     label: str | None = None
-    lloq: float | None = Field(None, gt=0)
+    exported_as: Transform | None = None
+    lloq: float | None = None
     uloq: float | None = None
+    below: Labels = []
+    above: Labels = []
     levels: Labels = Field([], max_length=MAX_LEVELS)
     cuts: Annotated[list[float], OneOrMore] = Field([], max_length=MAX_LEVELS - 1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _analysed_as_exported(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("exported_as") and not given.get("cuts"):
+            return {"transform": given["exported_as"]} | given
+        return given
 
     @model_validator(mode="after")
     def _one_scale(self) -> Self:
         _require_distinct(self.levels, "list each level once, lowest first")
+        _require_distinct((*self.below, *self.above), "put it in either below or above")
         limited = self.lloq is not None or self.uloq is not None
-        lowest = self.lloq or (None if self.transform == "none" else 0)
+        logged = self.exported_as in LOGARITHMS
+        lowest = 0 if self.lloq is None and self.transform != "none" and not logged else self.lloq
         faults = {
+            "lloq must be positive, unless the column is already logged: then set exported_as": (
+                self.lloq is not None and self.lloq <= 0 and not logged
+            ),
             "uloq must be above lloq, and positive under a transform": self.uloq is not None
             and lowest is not None
             and self.uloq <= lowest,
+            "below needs the limit that its words are below: set lloq": self.below
+            and self.lloq is None,
+            "above needs the limit that its words are above: set uloq": self.above
+            and self.uloq is None,
             "list the cuts in increasing order, each once": any(
                 a >= b for a, b in pairwise(self.cuts)
             ),
@@ -264,10 +283,24 @@ class Assay(Column):
 
 
 class Marker(Assay):
+    fold_rise_from: Column | None = None
     negative: float | str | None = None
     replicates: Annotated[list[Column], OneOrMore] = []
     error_variance: float | None = Field(None, ge=0)
-    fold_rise_from: Column | None = None
+
+    @model_validator(mode="after")
+    def _a_rise_is_a_ratio(self) -> Self:
+        if self.fold_rise_from and self.transform not in LOGARITHMS:
+            raise ValueError(
+                "a fold rise is a difference of logarithms: set transform to log10, log2 or ln, "
+                "without levels or cuts"
+            )
+        if self.fold_rise_from and (self.replicates or self.error_variance is not None):
+            raise ValueError(
+                "measurement error is not modelled for a fold rise, whose baseline has an error "
+                "too: remove replicates and error_variance, or fold_rise_from"
+            )
+        return self
 
     @field_validator("negative")
     @classmethod
@@ -285,7 +318,10 @@ class Marker(Assay):
             raise ValueError(f"{given!r} is not a number: give a value on the exported scale")
         value, transform = float(given), info.data["transform"]
         usable = transform == "none" or value > 0 or (value == 0 and transform == "sqrt")
-        if not usable and info.data["lloq"] is None:
+        if info.data.get("fold_rise_from"):
+            if not usable:
+                raise ValueError(f"{value:g} is not a fold: give 1 for no rise, or 4 for fourfold")
+        elif not (usable or info.data["lloq"] or info.data.get("exported_as") in LOGARITHMS):
             raise ValueError(
                 f"{value:g} has no {transform}: give it on the exported scale, or set lloq"
             )
@@ -321,6 +357,26 @@ class Measurements(Section):
     modifiers: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
     risk_strata: Annotated[list[Column], OneOrMore] = []
 
+    def adjusted_for(self) -> list[Covariate]:
+        """The covariates that `risk_strata` does not absorb, then the other modifiers."""
+        modifiers = {label_key(column.column): column for column in self.modifiers}
+        strata = {label_key(column.column) for column in self.risk_strata}
+        listed = {label_key(column.column) for column in (*self.covariates, *self.predictor)}
+        columns = []
+        for column in (*self.covariates, *(m for k, m in modifiers.items() if k not in listed)):
+            key = label_key(column.column)
+            if key in modifiers:
+                categorical = key in strata or modifiers[key].categorical
+                told = {"missing": [*column.missing, *modifiers[key].missing]}
+                columns.append(
+                    column.model_copy(
+                        update=told | ({} if categorical is None else {"categorical": categorical})
+                    )
+                )
+            elif key not in strata:
+                columns.append(column)
+        return columns
+
 
 class Extract(Section):
     """All that one analysis takes from a lock's exports.
@@ -338,6 +394,7 @@ class NewGroup(Table):
     """A file of marker values from a group outside the trial."""
 
     column: Name
+    fold_rise: bool | None = None
 
     @field_validator("pivot")
     @classmethod

@@ -1,26 +1,62 @@
 """Assay results, from what the laboratory reports to the analysed scale."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Assay, Marker, label_key
-from vecurve.exports.field import FIX_OR_LIST, Field
-from vecurve.exports.numbers import note_missing_codes, refuse_non_numbers
-from vecurve.exports.results import read_results
-from vecurve.stats.cohort.scale import Scale
+from vecurve.exports.field import Field
+from vecurve.exports.misreadings import question_results
+from vecurve.exports.numbers import snapped
+from vecurve.exports.results import Results, read_results
+from vecurve.stats.cohort.scale import LOGARITHMS, Scale
+
+# No assay reports a million billion of anything, or its reciprocal.
+_LARGEST_LOGGED = 1e15
 
 
-def scale_of(assay: Assay) -> Scale:
+@dataclass(frozen=True)
+class Readings:
+    """A column's `values` on the analysed scale, NaN where missing.
+
+    The rest is on the exported scale: the results that are plain numbers, and the limits that
+    results such as <10 and >2560 state.
+    """
+
+    values: Floats
+    plain: Sequence[float] | Floats = ()
+    lower: Sequence[float] | Floats = ()
+    upper: Sequence[float] | Floats = ()
+
+
+def scale_of(assay: Assay, columns: Sequence[Readings]) -> Scale:
+    """`columns` are all those that share the assay, since any of them may state its limits."""
     levels = assay.levels
     if assay.cuts and not levels:
         cuts = [f"{cut:.12g}" for cut in assay.cuts]
         between = (f"{low} to <{high}" for low, high in pairwise(cuts))
         levels = [f"<{cuts[0]}", *between, f"≥{cuts[-1]}"]
     scale = Scale(assay.column, assay.label or assay.column, assay.transform, tuple(levels))
-    return replace(scale, negative=_negative(assay, scale)) if isinstance(assay, Marker) else scale
+    if isinstance(assay, Marker) and not assay.fold_rise_from:
+        scale = replace(scale, negative=_negative(assay, scale))
+    if levels:
+        return scale
+
+    plain = np.concatenate([column.plain for column in columns])
+    lower = np.concatenate([column.lower for column in columns])
+    upper = np.concatenate([column.upper for column in columns])
+    lloq, uloq = assay.lloq, assay.uloq
+    if lloq is None and lower.size and not np.any(np.append(plain, upper) < lower.max()):
+        lloq = lower.max()
+    if uloq is None and upper.size and not np.any(np.append(plain, lower) > upper.min()):
+        uloq = upper.min()
+    lloq, uloq = (
+        None if x is None else _analysed(np.array([x]), assay).item() for x in (lloq, uloq)
+    )
+    return replace(scale, lloq=lloq, uloq=uloq)
 
 
 def _negative(marker: Marker, scale: Scale) -> float | None:
@@ -28,49 +64,59 @@ def _negative(marker: Marker, scale: Scale) -> float | None:
         return float(scale.levels.index(marker.negative))
     # Being below the limit means no response. Being in a wider lowest level does not.
     if marker.negative is None and (
-        marker.lloq is None or min(marker.cuts, default=0) > marker.lloq
+        marker.lloq is None or min(marker.cuts, default=-np.inf) > marker.lloq
     ):
         return None
     exported = np.array([-np.inf if marker.negative is None else marker.negative])
     return float(_analysed(_limited(exported, marker), marker)[0])
 
 
+def _exported(assay: Assay) -> Scale:
+    return Scale("", "", assay.exported_as or "none")
+
+
+def _half(limit: Floats, assay: Assay) -> Floats:
+    """Half of the quantity, which is not half of its logarithm."""
+    if assay.exported_as in LOGARITHMS:
+        return limit - _exported(assay).from_assay(np.array(2.0))
+    return limit * _exported(assay).from_assay(np.array(0.5))
+
+
 def _limited(values: Floats, assay: Assay) -> Floats:
     if assay.lloq is not None:
-        values = np.where(values < assay.lloq, assay.lloq / 2, values)
+        values = np.where(values < assay.lloq, _half(np.array(assay.lloq), assay), values)
     return values if assay.uloq is None else np.minimum(values, assay.uloq)
 
 
 def _analysed(values: Floats, assay: Assay) -> Floats:
     if assay.cuts:
         return np.where(np.isnan(values), np.nan, np.searchsorted(assay.cuts, values, "right"))
-    return Scale("", "", assay.transform).from_assay(values)
+    if assay.exported_as == assay.transform:
+        return values
+    return Scale("", "", assay.transform).from_assay(_exported(assay).to_assay(values))
 
 
-def read_assay(field: Field, assay: Assay, used: Flags | None = None) -> Floats:
-    """Values on the analysed scale, NaN where missing.
-
-    An unusable value is a problem, except outside `used`, where it is counted and becomes NaN.
-    """
+def read_assay(field: Field, assay: Assay, used: Flags | None = None) -> Readings:
+    """An unusable value is a problem, except outside `used`, where it is counted and is NaN."""
     used = np.ones(len(field.cells), dtype=bool) if used is None else used
     labelled = bool(assay.levels and not assay.cuts)
-    values = _levels(field, assay, used) if labelled else _quantities(field, assay, used)
-    absent = np.isnan(values) & field.missing()
+    read = _levels(field, assay, used) if labelled else _quantities(field, assay, used)
+    unknown = np.isnan(read.values)
+    absent = unknown & field.missing()
     field.count("subjects without a value", absent)
-    if field.table.pivot and (empty := np.sum(used & absent & (field.rows > 0))):
-        field.ledger.notice(
+    if field.table.pivot:
+        field.notice(
             "results_empty",
-            f"{empty} subjects have a row for {field.name} with no {field.table.pivot.values}, and "
-            "count as not measured. If results such as <10 stand in another column, such as AVALC, "
+            used & absent & (field.rows > 0),
+            f"subjects have a row for {field.name} with no {field.table.pivot.values}, and count "
+            "as not measured. If results such as <10 stand in another column, such as AVALC, "
             "pivot that one.",
         )
-    field.count(
-        "placebo recipients' values that are unusable, and not needed", np.isnan(values) & ~absent
-    )
-    return values
+    field.count("placebo recipients' values that are unusable, and not needed", unknown & ~absent)
+    return read
 
 
-def _levels(field: Field, assay: Assay, used: Flags) -> Floats:
+def _levels(field: Field, assay: Assay, used: Flags) -> Readings:
     index, texts = field.cells.spelt_as(assay.levels).distinct()
     position = {label_key(level): number for number, level in enumerate(assay.levels)}
     values = np.array([position.get(label_key(text), np.nan) for text in texts], dtype=float)[index]
@@ -79,27 +125,50 @@ def _levels(field: Field, assay: Assay, used: Flags) -> Floats:
         f"not one of the levels {', '.join(assay.levels)}",
         "Add it to `levels` or, if it is a code for no value, to `missing`",
     )
-    return values
+    return Readings(values)
 
 
-def _quantities(field: Field, assay: Assay, used: Flags) -> Floats:
-    results = read_results(field)
+def _on_the_marks(field: Field, results: Results, assay: Assay) -> Results:
+    """Values that only rounding keeps from a limit or a cut are put on it."""
+    stated = results.stated
+    for mark in (assay.lloq, assay.uloq, *assay.cuts):
+        if mark is not None:
+            logged = assay.exported_as in LOGARITHMS
+            stated = snapped(stated, mark, _rounding(results.stated, mark) if logged else 0)
+    moved = np.abs(stated - results.stated) > 0
+    field.count("values within rounding of a limit or a cut, set to it", moved)
+    return replace(results, stated=stated)
+
+
+def _rounding(logarithms: Floats, mark: float) -> float:
+    """The logarithm of 50 is 1.69897, which the config or the export may give as 1.699."""
+    if round(mark, 2) != mark:
+        for digits in range(2, 7):
+            rounded = np.array_equal(logarithms.round(digits), logarithms, equal_nan=True)
+            if rounded or round(mark, digits) == mark:
+                return 0.5 * 10.0**-digits
+    return 0
+
+
+def _quantities(field: Field, assay: Assay, used: Flags) -> Readings:
+    results = _on_the_marks(field, read_results(field, assay.below, assay.above), assay)
     stated, below, above = results.stated, results.below, results.above
-    refuse_non_numbers(field, used & results.unread, _remedy_for_words(field))
-    note_missing_codes(field, np.where(used & ~below & ~above, stated, np.nan))
+    question_results(field, results, assay, used)
 
-    values = _limited(stated, assay)
+    values = _limited(stated, assay).copy()
     # Without a limit in the config, a result such as <10 brings its own.
-    values[below] = stated[below] / 2 if assay.lloq is None else assay.lloq / 2
+    values[below] = _half(stated[below] if assay.lloq is None else np.array(assay.lloq), assay)
     values[above] = stated[above] if assay.uloq is None else assay.uloq
     lloq = np.nan if assay.lloq is None else assay.lloq
     uloq = np.nan if assay.uloq is None else assay.uloq
+    logged = assay.exported_as in LOGARITHMS
     lowest = {"none": -np.inf, "sqrt": 0}.get(assay.transform, np.finfo(float).tiny)
+    largest = _exported(assay).from_assay(np.array(_LARGEST_LOGGED)) if logged else np.inf
     faults = [
         (
-            below & (np.isnan(values) | (values <= 0)),
+            below & (np.isnan(values) | ((values <= 0) & (not logged))),
             "below a limit that is not given",
-            "Set `lloq` to the assay's lower limit",
+            "Set `lloq` to the assay's lower limit, and `exported_as` if the column is logged",
         ),
         (
             above & np.isnan(values),
@@ -113,40 +182,23 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Floats:
             "Set `lloq` to the highest lower limit in use, and `uloq` to the lowest upper one",
         ),
         (
-            ~below & (values < lowest),
+            ~below & (values < lowest) & (not logged),
             f"{'negative' if lowest == 0 else 'zero or negative'}, so without a {assay.transform}",
-            "Set `lloq`, so that lower values become half of it, or remove `transform` if the "
-            "column is already transformed",
+            "Set `lloq`, so that lower values become half of it, or `exported_as` if the column "
+            "is already transformed",
+        ),
+        (
+            (stated > largest) | (np.abs(values) > largest),
+            f"too far from 0 to be a {assay.exported_as}",
+            "Remove `exported_as` if the column is not logged, or list a code under `missing`",
         ),
     ]
     for which, fault, remedy in faults:
         field.refuse_cells(used & which, fault, remedy)
         values[which] = np.nan
-    if assay.lloq is not None:
-        _question_low_values(field, np.where(used & ~below, stated, np.nan), assay.lloq)
     kept = ~np.isnan(values)
     field.count("values below the lower limit, set to half of it", kept & (below | (stated < lloq)))
     field.count("values above the upper limit, set to it", kept & (above | (stated > uloq)))
-    return _analysed(values, assay)
-
-
-def _question_low_values(field: Field, numbers: Floats, lloq: float) -> None:
-    """`lloq` would turn a column on another scale, or a code for no value, into non-responders."""
-    numbers = numbers[~np.isnan(numbers)]
-    if len(numbers) >= 5 and numbers.max() < lloq:
-        field.refuse(
-            f"every number is below `lloq`, {lloq:g}, which would make it constant. Export it in "
-            "the unit of `lloq`, and before any transform"
-        )
-    elif low := np.sum(numbers <= 0):
-        field.ledger.notice(
-            "results_not_positive",
-            f"{low} values of {field.name} are zero or negative, and were read as below the lower "
-            "limit. If they are a code for no value, list it under `missing`.",
-        )
-
-
-def _remedy_for_words(field: Field) -> str:
-    if field.cells.matches(r"(?:1 day, )?\d\d?:\d\d:00").any():
-        return "A spreadsheet has turned titres such as 1:40 into times: export them as text"
-    return f"{FIX_OR_LIST}. For ordered categories, list them under `levels`"
+    shown = kept & field.settled
+    limits = stated[shown & below], stated[shown & above]
+    return Readings(_analysed(values, assay), stated[shown & ~below & ~above], *limits)

@@ -11,7 +11,7 @@ from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
 from vecurve.exports.numbers import looks_numeric, note_missing_codes, read_numbers
 from vecurve.limits import MAX_LEVELS
-from vecurve.stats.cohort.subjects import Covariate
+from vecurve.stats.cohort.subjects import Covariate, Factor
 
 _YES, _NO = ("1", "y", "yes", "t", "true"), ("0", "n", "no", "f", "false")
 _WITH_UNIT = r"[<>≤≥~$€£]? *[-+]?\d[\d.,]* *[%a-zµ/²]*2?"
@@ -124,15 +124,17 @@ def read_covariate(field: Field, covariate: data.Covariate) -> tuple[Covariate, 
     return Covariate(field.name, labels), levels.astype(float)
 
 
-def read_strata(fields: list[Field], vaccine: Flags) -> tuple[Ints, tuple[str, ...]]:
-    """The joint level of the columns. Only vaccinees are sampled, so only they need one."""
-    stratum, names = np.zeros(len(vaccine), dtype=np.int64), [""]
-    for field in fields:
-        levels, labels = read_levels(field)
-        field.require(vaccine & (levels < 0), "stratum of a vaccinee")
-        field.count("placebo recipients without a stratum", levels < 0)
-        shown = ("(missing)", *labels)
-        present, stratum = np.unique(stratum * len(shown) + levels + 1, return_inverse=True)
+def read_factor(field: Field) -> Factor:
+    codes, labels = read_levels(field)
+    return Factor(field.name, labels, codes)
+
+
+def crossed(factors: list[Factor]) -> Factor:
+    """The joint levels that occur, with names such as "REGION=North, SEX=F"."""
+    codes, names = np.zeros_like(factors[0].codes), [""]
+    for factor in factors:
+        shown = ("(missing)", *factor.levels)
+        present, codes = np.unique(codes * len(shown) + factor.codes + 1, return_inverse=True)
         pairs = (divmod(joint, len(shown)) for joint in present.tolist())
-        names = [f"{names[a]}, {field.name}={shown[b]}".removeprefix(", ") for a, b in pairs]
-    return stratum, tuple(names)
+        names = [f"{names[a]}, {factor.name}={shown[b]}".removeprefix(", ") for a, b in pairs]
+    return Factor(" × ".join(factor.name for factor in factors), tuple(names), codes)

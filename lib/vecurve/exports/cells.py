@@ -1,6 +1,7 @@
 """One column of an export, in the form that every format is brought to."""
 
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -96,6 +97,18 @@ class Cells:
             return np.zeros(len(self), dtype=bool)
         index, texts = self.distinct()
         return np.array([label_key(text) in keys for text in texts], dtype=bool)[index]
+
+    def coded_as(self, codes: Collection[str]) -> Flags:
+        """Whether each cell is one of these, by its text, its number or the code behind a label."""
+        listed = self.among(codes)
+        for code in codes:
+            with suppress(ValueError):
+                listed |= self.number == float(code)
+        listed &= ~self.empty
+        if self.code is not None:
+            behind = Cells.of_text(self.code)
+            listed |= behind.among(codes) & ~behind.empty
+        return listed
 
     def spelt_as(self, labels: Collection[str]) -> "Cells":
         """The value labels, unless it is only the codes behind them that `labels` lists."""

@@ -1,6 +1,5 @@
 """A column that the config names, lined up with the subjects and able to say where a cell is."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +22,8 @@ class Field:
     `sound` turns false with the first problem, after which checks that rely on the values are
     skipped. A column that was not found has no `origin`, and raises no further problems.
     Codes that are listed as missing are blank in `cells`, and still stand in `exported`.
+    Under a cutoff, only the `settled` cells would be the same whatever happened afterwards.
+    `twin` is the name and cells of a column that gives the same results as text.
     """
 
     column: Column
@@ -33,11 +34,13 @@ class Field:
     table: Table
     habits: Habits
     ledger: Ledger
+    settled: Flags | bool = True
+    twin: tuple[str, Cells] | None = None
     sound: bool = True
 
     def __post_init__(self) -> None:
         self.sound = self.origin is not None
-        coded = self._listed_as_missing()
+        coded = self.cells.coded_as([*self.table.missing, *self.column.missing])
         self.count("codes listed as missing", coded)
         self.exported, self.cells = self.cells, self.cells.blanked(coded)
         if self.habits.encoding_assumed and not self.cells.matches(r"[[:ascii:]]*").all():
@@ -54,18 +57,11 @@ class Field:
     def missing(self, words: bool = False) -> Flags:
         return self.cells.matches(_NO_VALUE if words else f"{_NO_VALUE}|na")
 
-    def _listed_as_missing(self) -> Flags:
-        codes = [*self.table.missing, *self.column.missing]
-        listed = self.cells.among(codes)
-        if self.cells.code is not None:
-            listed |= Cells.of_text(self.cells.code).among(codes)
-        for code in codes:
-            with suppress(ValueError):
-                listed |= self.cells.number == float(code)
-        return listed & ~self.cells.empty
-
     def count(self, what: str, which: Flags) -> None:
         self.ledger.count(f"{self.name}: {what}", which)
+
+    def notice(self, code: str, which: Flags, rest: str) -> None:
+        self.ledger.notice_of(code, which & self.settled, rest)
 
     def refuse(self, problem: str) -> None:
         self.sound = False

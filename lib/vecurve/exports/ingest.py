@@ -4,28 +4,26 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from vecurve.config.data import (
-    Column,
     Extract,
-    Marker,
+    Measurements,
     NewGroup,
     Source,
     Table,
     label_key,
 )
-from vecurve.exports.assays import read_assay
 from vecurve.exports.formats.detect import read_export
 from vecurve.exports.formats.export import Content, Request
 from vecurve.exports.formats.typed import read_data_frame
+from vecurve.exports.groups import read_group, risk_columns, spellings
 from vecurve.exports.join import Joined, join
 from vecurve.exports.ledger import Ledger
 from vecurve.exports.measurements import read_subjects
 from vecurve.exports.participants import Participants, read_participants
 from vecurve.exports.roles import analysis_roles, check_roles, trial_roles
-from vecurve.exports.tables import SubjectTable, selected_rows, table_field, wanted_keys
+from vecurve.exports.tables import SubjectTable, wanted_keys
 from vecurve.limits import MAX_ROWS, MAX_SUBJECTS
 from vecurve.stats.cohort.subjects import NewGroup as Markers
 from vecurve.stats.cohort.subjects import Subjects
@@ -35,7 +33,7 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
     """The subjects of each analysis, sorted by id. Raises one InputError with every problem."""
     if not source.closeout:
         extracts = {name: _without_closeout(extract) for name, extract in extracts.items()}
-    names, ledger = _column_names(extracts.values()), Ledger()
+    names, ledger = _column_names(extracts.values()), Ledger(blind=source.cutoff is not None)
     (id_name,) = {extract.columns.id.column for extract in extracts.values()}
     contents: dict[object, Content | None] = {}
     tables = []
@@ -69,22 +67,15 @@ def read_frame(frame: pd.DataFrame, extract: Extract) -> Subjects:
     return _subjects(join(tables, ledger, complete=True), {"": extract}, None)[""]
 
 
-def read_new_group(group: NewGroup, marker: Marker, folder: Path) -> Markers:
-    """The group's markers on the analysed scale, in increasing order, without missing ones."""
+def read_new_group(group: NewGroup, measurements: Measurements, folder: Path) -> Markers:
+    """The group's markers on the analysed scale, with its covariates if it has them all."""
     ledger = Ledger()
+    columns = filter(None, [*risk_columns(measurements), measurements.marker.fold_rise_from])
+    names = [name for column in columns for name in spellings(column.column)]
     with ledger.collecting(group.path):
-        content = read_export(folder / group.path, _request([group], group.column, []))
-        kept = selected_rows(group, group.path, content, "the table", ledger)
+        content = read_export(folder / group.path, _request([group], group.column, names))
     ledger.raise_problems()
-    column = Column(column=group.column, missing=marker.missing)
-    field = table_field(column, group, group.path, content, kept, ledger)
-    values = read_assay(field, marker)
-    missing = np.isnan(values)
-    if field.sound and missing.all():
-        field.refuse("no row has a value. Check the column's name, and `where`")
-    ledger.raise_problems()
-    ledger.leave_out("rows that `where` leaves out", len(content.rows) - len(kept))
-    return Markers(np.sort(values[~missing]), ledger.reading())
+    return read_group(group, content, measurements, ledger)
 
 
 def _file_of(table: Table) -> object:
@@ -122,7 +113,7 @@ def _subjects(
         check_roles(joined, roles)
         key = extract.model_dump_json(exclude={"measurements"})
         if key not in shared:
-            shared[key] = read_participants(joined, columns, extract.where, cutoff)
+            shared[key] = read_participants(joined, extract, cutoff)
         if not len(shared[key].vaccine):
             joined.ledger.raise_problems()
         subjects[name] = read_subjects(shared[key], measurements, columns.weight)

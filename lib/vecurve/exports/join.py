@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from vecurve.arrays import Flags, Ints
+from vecurve.arrays import Flags, Ints, Texts
 from vecurve.config.data import Column
 from vecurve.exports.cells import Cells
 from vecurve.exports.field import Field
@@ -23,12 +23,17 @@ class Joined:
     subjects: "pd.Index[str]"
     ledger: Ledger
     complete: bool
+    settled: Flags | bool = True
 
     def only(self, kept: Flags) -> "Joined":
         return replace(self, subjects=self.subjects[kept])
 
     def branch(self) -> "Joined":
         return replace(self, ledger=self.ledger.branch())
+
+    def blind(self, settled: Flags | bool = False) -> "Joined":
+        """For columns that events after a cutoff can change, but for the `settled` subjects."""
+        return replace(self, ledger=replace(self.ledger, blind=True), settled=settled)
 
     def places(self, name: str) -> list[tuple[int, str]]:
         """The tables that have this column, and its key in each."""
@@ -38,6 +43,12 @@ class Joined:
             for key in own_names(table.config, name)
             if key in table.offered
         ]
+
+    def ids(self) -> Texts:
+        return np.array(self.subjects, dtype=str)
+
+    def same(self, name: str, other: str) -> bool:
+        return not set(self.places(name)).isdisjoint(self.places(other))
 
     def field(self, column: Column) -> Field:
         places, n = self.places(column.column), len(self.subjects)
@@ -53,7 +64,9 @@ class Joined:
             self.ledger.problems.append(f"{origins}: {no_such_column(column.column, offered)}")
         ids = Cells.of_text(self.subjects.array)
         habits = table.content.habits
-        return Field(column, cells, rows, ids, origin, table.config, habits, self.ledger)
+        return Field(
+            column, cells, rows, ids, origin, table.config, habits, self.ledger, self.settled
+        )
 
     def _copies_agree(self, name: str, places: list[tuple[int, str]], cells: Cells) -> bool:
         """ADaM copies ADSL's columns into every table. Only a true copy needs no qualifying."""
@@ -139,9 +152,10 @@ def _match_subjects(first: SubjectTable, table: SubjectTable, place: str, ledger
             f"among those of {first.origin} ({first_few(map(quoted, absent), len(absent))}). "
             "Check columns.id, and each table's `where`"
         )
-    elif len(strangers):
-        ledger.notice(
+    else:
+        ledger.notice_of(
             "subjects_not_in_first_table",
-            f"{len(strangers)} subjects of {place} are nowhere in table 1, so they are not "
-            "analysed. Check that the tables come from the same lock.",
+            len(strangers),
+            f"subjects of {place} are nowhere in table 1, so they are not analysed. Check that "
+            "the tables come from the same lock.",
         )

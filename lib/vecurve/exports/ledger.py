@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -30,8 +30,12 @@ def choices(texts: Iterable[str]) -> str:
 
 @dataclass
 class Ledger:
-    """Problems go to the user alone. The rest is for the report, and names no file or subject."""
+    """Problems go to the user alone. The rest is for the report, and names no file or subject.
 
+    A `blind` ledger keeps no numbers, because under a cutoff they would tell of what came later.
+    """
+
+    blind: bool = False
     problems: list[str] = field(default_factory=list)
     tables: list[TableReading] = field(default_factory=list)
     left_out: list[Count] = field(default_factory=list)
@@ -40,20 +44,30 @@ class Ledger:
 
     def branch(self) -> "Ledger":
         """The account of one analysis: it starts from this one and shares only its problems."""
-        return Ledger(
-            self.problems, [*self.tables], [*self.left_out], [*self.recoded], [*self.notices]
-        )
+        entries = [*self.tables], [*self.left_out], [*self.recoded], [*self.notices]
+        return Ledger(self.blind, self.problems, *entries)
+
+    def from_cutoff(self, enrolled: int) -> "Ledger":
+        """A branch of a blind ledger that counts again, from those who had started by then."""
+        note = "; counted in subjects who started by the cutoff"
+        tables = [TableReading(table.how + note, enrolled, enrolled) for table in self.tables]
+        return replace(self.branch(), blind=False, tables=tables)
 
     def leave_out(self, what: str, which: Flags | int) -> None:
-        if number := int(np.sum(which)):
+        if not self.blind and (number := int(np.sum(which))):
             self.left_out.append(Count(what, number))
 
     def count(self, what: str, which: Flags | int) -> None:
-        if number := int(np.sum(which)):
+        if not self.blind and (number := int(np.sum(which))):
             self.recoded.append(Count(what, number))
 
     def notice(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
+
+    def notice_of(self, code: str, which: Flags | int, rest: str, lead: str = "") -> None:
+        """A notice that opens with a number, unless that is 0."""
+        if number := int(np.sum(which)):
+            self.notice(code, f"{lead}{'Some' if self.blind else number} {rest}")
 
     @contextmanager
     def collecting(self, origin: str) -> Iterator[None]:

@@ -1,16 +1,30 @@
-"""What one analysis adds to the participants: marker, closeout, predictor and covariates."""
+"""What one analysis adds to the participants: marker, closeout, predictors and covariates."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Closeout, Column, Marker, Measurements, Predictor
-from vecurve.exports.assays import read_assay, scale_of
-from vecurve.exports.categories import read_covariate
+from vecurve.exports.assays import Readings, read_assay, scale_of
+from vecurve.exports.categories import crossed, read_covariate, read_factor
 from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
 from vecurve.exports.numbers import read_numbers
 from vecurve.exports.participants import Participants
-from vecurve.stats.cohort.subjects import Subjects
+from vecurve.limits import MAX_RISK_STRATA
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.subjects import Assayed, Factor, Subjects
+
+
+@dataclass(frozen=True)
+class _Responses:
+    """As in `Subjects`."""
+
+    marker: Floats
+    scale: Scale
+    closeout: Floats | None
+    baseline: Assayed | None = None
 
 
 def read_subjects(
@@ -18,32 +32,39 @@ def read_subjects(
 ) -> Subjects:
     """The result means nothing if the ledger has problems afterwards."""
     joined = people.joined.branch()
-    marker, closeout = measurements.marker, measurements.closeout
-    predictor = next(iter(measurements.predictor), None)
-    markers = _markers(joined, marker, people.vaccine)
-    sampled = people.vaccine & np.any(~np.isnan(markers), axis=1)
-    covariates = [
-        read_covariate(joined.field(column), column) for column in measurements.covariates
-    ]
+    assays, marker = people.sampled_from(joined), measurements.marker
+    fields = [assays.field(column) for column in (marker, *marker.replicates)]
+    markers = [read_assay(field, marker, people.vaccine) for field in fields]
+    covariates = [read_covariate(joined.field(c), c) for c in measurements.adjusted_for()]
+    responses = _responses(assays, markers, measurements, people)
+    _require_spread(fields[0], responses.marker[people.vaccine], "marker", "vaccinee")
+    sampled = people.vaccine & np.any(~np.isnan(responses.marker), axis=1)
+    predictors = [_predictor(assays.field(column), column) for column in measurements.predictor]
+    weights = _weights(assays.field(weight), sampled) if weight else None
+    risk_strata = _risk_strata(joined, measurements.risk_strata)
     return Subjects(
-        ids=np.array(joined.subjects, dtype=str),
+        ids=joined.ids(),
         vaccine=people.vaccine,
         time=people.time,
         event=people.event,
-        marker=markers,
-        marker_scale=scale_of(marker),
-        closeout=_closeouts(joined, closeout, marker, people) if closeout else None,
-        predictor=_predictor(joined.field(predictor), predictor) if predictor else None,
-        predictor_scale=scale_of(predictor) if predictor else None,
+        marker=responses.marker,
+        marker_scale=responses.scale,
+        closeout=responses.closeout,
+        predictor=predictors[0].values if predictors else None,
+        predictor_scale=predictors[0].scale if predictors else None,
         covariates=tuple(covariate for covariate, _ in covariates),
         covariate_values=np.column_stack([v for _, v in covariates]) if covariates else None,
-        stratum=people.stratum,
-        stratum_names=people.stratum_names,
-        weight=_weights(joined.field(weight), sampled) if weight else None,
+        stratum=people.stratum.codes if people.stratum else None,
+        stratum_names=people.stratum.levels if people.stratum else (),
+        weight=weights,
         subcohort=people.subcohort,
         later_event=people.later_event,
         time_to_cutoff=people.time_to_cutoff,
         reading=joined.ledger.reading(),
+        other_predictors=tuple(predictors[1:]),
+        strata=people.strata,
+        risk_strata=risk_strata,
+        baseline=responses.baseline,
     )
 
 
@@ -60,40 +81,78 @@ def _require_spread(field: Field, values: Floats, role: str, whom: str) -> None:
         )
 
 
-def _markers(joined: Joined, marker: Marker, vaccine: Flags) -> Floats:
-    fields = [joined.field(column) for column in (marker, *marker.replicates)]
-    values = np.column_stack([read_assay(field, marker, vaccine) for field in fields])
-    _require_spread(fields[0], values[vaccine], "marker", "vaccinee")
-    return values
+def _responses(
+    joined: Joined, markers: list[Readings], measurements: Measurements, people: Participants
+) -> _Responses:
+    marker, closeout = measurements.marker, measurements.closeout
+    closeouts = _closeouts(joined, closeout, marker, people) if closeout else []
+    values = np.column_stack([column.values for column in (*markers, *closeouts)])
+    scale, baseline = scale_of(marker, [*markers, *closeouts]), None
+    if marker.fold_rise_from:
+        field, measured = joined.field(marker.fold_rise_from), ~np.isnan(values)
+        before = read_assay(field, marker, people.vaccine | measured[:, 1:].any(axis=1))
+        own = scale_of(marker, [*markers, *closeouts, before])
+        baseline = Assayed(before.values, replace(own, column=field.name, label=field.name))
+        lacking = measured.any(axis=1) & np.isnan(before.values)
+        field.count("subjects without it, whose fold rise counts as not measured", lacking)
+        values, scale = fold_rise(values, before.values[:, None]), _fold_scale(marker)
+    at_closeout = values[:, len(markers) :] if closeout else None
+    return _Responses(values[:, : len(markers)], scale, at_closeout, baseline)
 
 
-def _closeouts(joined: Joined, closeout: Closeout, marker: Marker, people: Participants) -> Floats:
+def fold_rise(after: Floats, before: Floats) -> Floats:
+    """Rounded, or the rises from 10 to 40 and from 20 to 80 would differ in their last digit."""
+    return np.round(after - before, 12) + 0.0
+
+
+def _fold_scale(marker: Marker) -> Scale:
+    scale = Scale(marker.column, marker.label or f"{marker.column} fold rise", marker.transform)
+    none = fold_rise(scale.from_assay(np.array([float(marker.negative or 1)])), np.zeros(1))
+    return replace(scale, negative=none.item())
+
+
+def _closeouts(
+    joined: Joined, closeout: Closeout, marker: Marker, people: Participants
+) -> list[Readings]:
+    columns = (closeout, *closeout.replicates)
+    if people.later_event is not None:  # who has one shows who stayed uninfected after the cutoff
+        return [Readings(np.full(len(people.event), np.nan))] * len(columns)
     readings = []
-    for field in map(joined.field, (closeout, *closeout.replicates)):
+    for field in map(joined.field, columns):
         readings.append(read_assay(field, marker))
         for who, kind in (
             (people.vaccine, "a vaccinee"),
-            (people.placebo & people.ever_infected, "an infected placebo recipient"),
+            (people.placebo & people.event, "an infected placebo recipient"),
         ):
             field.refuse_cells(
-                who & ~np.isnan(readings[-1]),
+                who & ~np.isnan(readings[-1].values),
                 f"a closeout value for {kind}",
                 "Only uninfected placebo recipients are vaccinated at closeout: check the arm and "
                 "the event, or remove the value",
             )
-    return np.column_stack(readings)
+    return readings
 
 
-def _predictor(field: Field, predictor: Predictor) -> Floats:
-    values = read_assay(field, predictor)
-    _require_spread(field, values, "predictor", "subject")
-    if predictor.affects_risk:
-        field.require(
-            np.isnan(values) & field.missing(),
-            "predictor, which `affects_risk` needs for everyone",
-            "Fill it in, remove `affects_risk`",
+def _predictor(field: Field, predictor: Predictor) -> Assayed:
+    read = read_assay(field, predictor)
+    _require_spread(field, read.values, "predictor", "subject")
+    return Assayed(read.values, scale_of(predictor, [read]))
+
+
+def _risk_strata(joined: Joined, columns: list[Column]) -> Factor | None:
+    if not columns:
+        return None
+    fields = [joined.field(column) for column in columns]
+    factors = [read_factor(field) for field in fields]
+    for field, factor in zip(fields, factors, strict=True):
+        field.require(factor.codes < 0, "level of risk_strata")
+    joint = crossed(factors)
+    if len(joint.levels) > MAX_RISK_STRATA:
+        fields[0].refuse(
+            f"risk_strata has {len(joint.levels):,} levels, and {MAX_RISK_STRATA:,} is the limit. "
+            "Pool them, or put a quantity in covariates"
         )
-    return values
+    return joint
 
 
 def _weights(field: Field, sampled: Flags) -> Floats:

@@ -17,6 +17,8 @@ _EITHER_WAY = rf"{_SIGN}[1-9]\d{{0,2}}[.,]\d{{3}}"
 _SETTLE = "Set the table's `decimal` to point or comma"
 # Far beyond any measurement, and small enough that sums of squares stay finite.
 _LARGEST = 1e100
+# The most that four bytes lose of a number, which is in SAS's format.
+_SINGLE = 2.0**-20
 
 
 def _pattern(mark: DecimalMark) -> str:
@@ -114,9 +116,14 @@ def note_missing_codes(field: Field, values: Floats) -> None:
         return
     low, high = rest.min(), rest.max()
     below = values < (0 if low >= 0 else low - (high - low) / 2)
-    if number := np.sum(nines & (below | (values > high + (high - low) / 2))):
-        field.ledger.notice(
-            "possible_missing_code",
-            f"{number} values of {field.name} are all nines and far from the rest. They were read "
-            "as results: if they are a code for no value, list it under `missing`.",
-        )
+    field.notice(
+        "possible_missing_code",
+        nines & (below | (values > high + (high - low) / 2)),
+        f"values of {field.name} are all nines and far from the rest. They were read as results: "
+        "if they are a code for no value, list it under `missing`.",
+    )
+
+
+def snapped(values: Floats, mark: float, slack: float = 0) -> Floats:
+    """Single precision stores 0.7 as 0.69999999, which must not count as less than 0.7."""
+    return np.where(np.abs(values - mark) <= max(slack, _SINGLE * abs(mark)), mark, values)

@@ -1,18 +1,20 @@
 """What the analyses of an endpoint and a population share: people, arms, follow-up, sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
-from vecurve.arrays import Flags, Floats, Ints
-from vecurve.config.data import Column, Columns, Dates, Where
-from vecurve.exports.categories import read_arms, read_flag, read_strata
+from vecurve.arrays import Flags, Floats
+from vecurve.config.data import Column, Columns, Dates, Extract
+from vecurve.exports.categories import crossed, read_arms, read_factor, read_flag
 from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
+from vecurve.exports.ledger import Ledger
 from vecurve.exports.numbers import read_numbers
 from vecurve.exports.where import selected
+from vecurve.stats.cohort.subjects import Factor
 
 
 @dataclass(frozen=True)
@@ -26,82 +28,110 @@ class Participants:
     event: Flags
     later_event: Flags | None
     time_to_cutoff: Floats | None
-    stratum: Ints | None
-    stratum_names: tuple[str, ...]
+    stratum: Factor | None
+    strata: tuple[Factor, ...]
     subcohort: Flags | None
 
-    @property
-    def ever_infected(self) -> Flags:
-        return self.event if self.later_event is None else self.event | self.later_event
+    def sampled_from(self, joined: Joined) -> Joined:
+        """For assays and weights, which a later case may have because of that event."""
+        if self.later_event is None:
+            return joined
+        anyway = False if self.subcohort is None else self.subcohort
+        return joined.blind(~self.later_event | anyway)
 
 
-def _population(joined: Joined, where: Where) -> Joined:
-    def field_of(name: str, left: Flags) -> Field:
-        return joined.only(left).field(Column(column=name))
-
-    kept = np.zeros(len(joined.subjects), dtype=bool)
-    with joined.ledger.collecting("the population"):
-        kept = selected(where, len(kept), field_of, "the population")
-    if not kept.any():
-        joined.ledger.raise_problems()
-    joined.ledger.leave_out("subjects outside the population", ~kept)
-    return joined.only(kept)
-
-
-def read_participants(
-    joined: Joined, columns: Columns, where: Where, cutoff: date | None
-) -> Participants:
+def read_participants(joined: Joined, extract: Extract, cutoff: date | None) -> Participants:
     """People are left out first, so that what they lack is no problem."""
-    joined = _population(joined.branch(), where)
-    ledger = joined.ledger
-    vaccine, placebo, excluded = read_arms(joined.field(columns.arm), columns.arm)
-    ledger.leave_out("subjects in an arm that columns.arm excludes", excluded)
-    joined, vaccine, placebo = joined.only(~excluded), vaccine[~excluded], placebo[~excluded]
+    columns = extract.columns
+    joined = joined.branch() if cutoff is None else _started_by(cutoff, joined, extract)
+    joined, vaccine, placebo = _analysed(joined, extract)
+    later = joined if cutoff is None else joined.blind()
 
     later_event = time_to_cutoff = None
     if isinstance(columns.time, Dates):
-        last_day = np.inf if cutoff is None else day_number(cutoff)
-        start = _required_dates(joined.field(columns.time.start), "start date")
-        late = start > last_day
-        ledger.leave_out("subjects who started after the cutoff", late)
-        if late.size and late.all():
-            ledger.problems.append(f"cutoff: everyone started after {cutoff}. Choose a later date")
-        joined, vaccine, placebo = joined.only(~late), vaccine[~late], placebo[~late]
-        time, cut = _days(joined.field(columns.time.end), start[~late], last_day, columns.time)
-        event = _events(joined, columns)
+        dates, last_day = columns.time, np.inf if cutoff is None else day_number(cutoff)
+        start = _required_dates(joined.field(dates.start), "start date")
+        end = _end_dates(later.field(dates.end), start, dates)
+        time = np.minimum(end, last_day) - start + dates.inclusive
+        rule = f"{dates.end.column} − {dates.start.column}{' + 1' * dates.inclusive}"
+        joined.ledger.count(f"times counted in days as {rule}", len(end))
+        event = _events(later, columns)
         if cutoff is not None:
-            event, later_event = event & ~cut, event & cut
-            time_to_cutoff = last_day - start[~late] + columns.time.inclusive
-            ledger.count("subjects censored at the cutoff", cut)
-            ledger.count("events after the cutoff, among those censored at it", later_event)
+            event, later_event = event & (end <= last_day), event & (end > last_day)
+            time_to_cutoff = last_day - start + dates.inclusive
+            joined.ledger.count("subjects censored at the cutoff", ~event & (end >= last_day))
     else:
-        if cutoff is not None:
-            ledger.problems.append(
-                "cutoff: needs each subject's dates. Write columns.time as {start: COLUMN, end: "
-                "COLUMN}, or remove the cutoff"
-            )
         time = _times(joined.field(columns.time)) if columns.time else np.ones(len(vaccine))
         event = _events(joined, columns)
 
-    strata = [joined.field(column) for column in columns.strata]
-    stratum, names = read_strata(strata, vaccine) if strata else (None, ())
+    stratum, strata = _strata(later, extract, vaccine)
     subcohort = None
     if columns.subcohort:
-        field = joined.field(columns.subcohort)
+        field = later.field(columns.subcohort)
         subcohort, blank = read_flag(field, columns.subcohort)
         field.count("empty flags read as no", blank)
-    return Participants(
-        joined,
-        vaccine,
-        placebo,
-        time,
-        event,
-        later_event,
-        time_to_cutoff,
-        stratum,
-        names,
-        subcohort,
-    )
+    follow_up = time, event, later_event, time_to_cutoff
+    return Participants(joined, vaccine, placebo, *follow_up, stratum, strata, subcohort)
+
+
+def _analysed(joined: Joined, extract: Extract) -> tuple[Joined, Flags, Flags]:
+    """Those of the population whose arm is not excluded; and who had vaccine, and placebo."""
+
+    def field_of(name: str, left: Flags) -> Field:
+        return joined.only(left).field(Column(column=name))
+
+    ledger, arm = joined.ledger, extract.columns.arm
+    kept = np.zeros(len(joined.subjects), dtype=bool)
+    with ledger.collecting("the population"):
+        kept = selected(extract.where, len(kept), field_of, "the population")
+    if not kept.any():
+        ledger.raise_problems()
+    ledger.leave_out("subjects outside the population", ~kept)
+    population = joined.only(kept)
+    vaccine, placebo, excluded = read_arms(population.field(arm), arm)
+    ledger.leave_out("subjects in an arm that columns.arm excludes", excluded)
+    return population.only(~excluded), vaccine[~excluded], placebo[~excluded]
+
+
+def _started_by(cutoff: date, joined: Joined, extract: Extract) -> Joined:
+    """The account starts again here, so that it shows nothing of later enrolment."""
+    dates, ledger = extract.columns.time, joined.ledger
+    if not isinstance(dates, Dates):
+        ledger.problems.append(
+            "cutoff: needs each subject's dates. Write columns.time as {start: COLUMN, end: "
+            "COLUMN}, or remove the cutoff"
+        )
+        return joined.branch()
+    # Only those who would be analysed must have a start date. Others without one are not counted.
+    _required_dates(_analysed(joined.branch(), extract)[0].field(dates.start), "start date")
+    ledger.raise_problems()
+    start = read_dates(replace(joined, ledger=Ledger()).field(dates.start))
+    started = start <= day_number(cutoff)
+    if not started.any():
+        ledger.problems.append(f"cutoff: everyone started after {cutoff}. Choose a later date")
+        ledger.raise_problems()
+    return replace(joined.only(started), ledger=ledger.from_cutoff(int(started.sum())))
+
+
+def _strata(
+    joined: Joined, extract: Extract, vaccine: Flags
+) -> tuple[Factor | None, tuple[Factor, ...]]:
+    """The sampling stratum, and those of its columns that were known at baseline."""
+    columns = extract.columns
+    outcomes = [*extract.outcomes, *(c.column for c in (columns.event, columns.censored) if c)]
+    design = [c.column for c in (columns.arm, columns.weight) if c]
+    sampled_by, baseline = [], []
+    for column in columns.strata:
+        is_outcome = any(joined.same(column.column, name) for name in outcomes)
+        if is_outcome and joined.ledger.blind:  # it would set later cases apart
+            continue
+        field = joined.field(column)
+        sampled_by.append(factor := read_factor(field))
+        field.require(vaccine & (factor.codes < 0), "stratum of a vaccinee")
+        field.count("placebo recipients without a stratum", factor.codes < 0)
+        if not is_outcome and not any(joined.same(column.column, name) for name in design):
+            baseline.append(factor)
+    return crossed(sampled_by) if sampled_by else None, tuple(baseline)
 
 
 def _required_dates(field: Field, what: str) -> Floats:
@@ -109,17 +139,14 @@ def _required_dates(field: Field, what: str) -> Floats:
     return read_dates(field)
 
 
-def _days(field: Field, start: Floats, last_day: float, dates: Dates) -> tuple[Floats, Flags]:
-    """Days of follow-up until `last_day` at the latest, and whose went on beyond it."""
+def _end_dates(field: Field, start: Floats, dates: Dates) -> Floats:
     end = _required_dates(field, "end date")
     field.refuse_cells(
         end < start,
         f"before {dates.start.column}, which makes a negative time",
         "Correct the dates, or check columns.time and the table's `dates`",
     )
-    rule = f"{field.name} − {dates.start.column}{' + 1' * dates.inclusive}"
-    field.ledger.count(f"times counted in days as {rule}", len(end))
-    return np.minimum(end, last_day) - start + dates.inclusive, end > last_day
+    return end
 
 
 def _times(field: Field) -> Floats:

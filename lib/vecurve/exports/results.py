@@ -1,5 +1,6 @@
 """Results as a laboratory reports them: a number, a titre, or something beyond a limit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,11 @@ from vecurve.arrays import Flags, Floats
 from vecurve.exports.field import Field
 from vecurve.exports.numbers import parse_numbers
 
-_BELOW_WORDS = r"blq|bloq|blloq|bql|bld|blod|(?:<=?|≤|below) *(?:l?loq|l?lod)"
-_ABOVE_WORDS = r"alq|aloq|auloq|aql|(?:>=?|≥|above) *u?loq"
+_LIMIT = (
+    r"(?:the )?(?:(?:lower|upper|assay|detection|quanti\w+) )*limit(?: of (?:detec|quanti)\w+)?"
+)
+BELOW_WORDS = rf"blq|bloq|blloq|bql|bld|blod|(?:<=?|≤|below) *(?:l?loq|l?lod|{_LIMIT})"
+ABOVE_WORDS = rf"alq|aloq|auloq|aql|(?:>=?|≥|above) *(?:u?loq|{_LIMIT})"
 _BELOW, _ABOVE, _TITRE = "(?:<=?|≤) *", "(?:>=?|≥) *", "1 *[:/] *"
 
 
@@ -20,14 +24,22 @@ class Results:
     stated: Floats
     below: Flags
     above: Flags
+    titre: Flags
     unread: Flags
 
+    @property
+    def plain(self) -> Floats:
+        return np.where(self.below | self.above, np.nan, self.stated)
 
-def read_results(field: Field) -> Results:
-    cells = field.cells
+
+def read_results(field: Field, lows: Sequence[str] = (), highs: Sequence[str] = ()) -> Results:
+    """`lows` and `highs` are further words or codes for a result beyond a limit."""
+    low, high = field.cells.coded_as(lows), field.cells.coded_as(highs)
+    cells = field.cells.blanked(low | high)
     stated = parse_numbers(field, cells.replaced(f"^(?:{_BELOW}|{_ABOVE})?(?:{_TITRE})?", ""))
     numeric = ~np.isnan(stated)
-    below = cells.matches(_BELOW_WORDS) | (numeric & cells.matches(f"{_BELOW}.*"))
-    above = cells.matches(_ABOVE_WORDS) | (numeric & cells.matches(f"{_ABOVE}.*"))
-    field.count("titres such as 1:40 read as 40", numeric & cells.matches(f"[^1]*{_TITRE}.*"))
-    return Results(stated, below, above, ~numeric & ~below & ~above & ~field.missing())
+    below = low | cells.matches(BELOW_WORDS) | (numeric & cells.matches(f"{_BELOW}.*"))
+    above = high | cells.matches(ABOVE_WORDS) | (numeric & cells.matches(f"{_ABOVE}.*"))
+    titre = numeric & cells.matches(f"[^1]*{_TITRE}.*")
+    field.count("titres such as 1:40 read as 40", titre)
+    return Results(stated, below, above, titre, ~numeric & ~below & ~above & ~field.missing())

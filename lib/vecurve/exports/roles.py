@@ -8,8 +8,13 @@ from vecurve.exports.join import Joined
 Role = tuple[str, Column]
 
 # Sampling may be stratified on anything known before it. No other two roles can share a column.
-_ALSO_A_STRATUM = {"columns.arm", "columns.event", "columns.censored", "columns.weight"}
-_ALSO_A_STRATUM |= {"predictor", "covariates"}
+_BASELINE = ("predictor", "covariates", "modifiers", "risk_strata", "marker.fold_rise_from")
+_DESIGN = ("columns.arm", "columns.event", "columns.censored", "columns.weight")
+_MAY_SHARE = [
+    *({"columns.strata", role} for role in (*_DESIGN, *_BASELINE)),
+    *({"marker.fold_rise_from", role} for role in ("predictor", "covariates", "modifiers")),
+    *({"risk_strata", role} for role in ("covariates", "modifiers")),
+]
 
 
 def trial_roles(columns: Columns) -> list[Role]:
@@ -26,7 +31,14 @@ def trial_roles(columns: Columns) -> list[Role]:
 
 
 def analysis_roles(measurements: Measurements) -> list[Role]:
-    roles: list[Role] = [("covariates", column) for column in measurements.covariates]
+    listed = {column.column for column in measurements.covariates}
+    roles: list[Role] = [
+        ("covariates" if column.column in listed else "modifiers", column)
+        for column in measurements.adjusted_for()
+    ]
+    roles += [("risk_strata", column) for column in measurements.risk_strata]
+    if baseline := measurements.marker.fold_rise_from:
+        roles.append(("marker.fold_rise_from", baseline))
     roles += [("predictor", predictor) for predictor in measurements.predictor]
     for key, assay in (("marker", measurements.marker), ("closeout", measurements.closeout)):
         if assay:
@@ -39,10 +51,12 @@ def check_roles(joined: Joined, roles: list[Role]) -> None:
     for i, j in combinations(range(len(roles)), 2):
         (first, column), (second, _) = roles[i], roles[j]
         pair = {first, second}
-        if not places[i] & places[j] or ("columns.strata" in pair and pair & _ALSO_A_STRATUM):
+        if not places[i] & places[j] or pair in _MAY_SHARE:
             continue
         remedy = "Name a different column for one of them"
         if pair == {"predictor", "covariates"}:
             remedy = "To adjust for the predictor, set its `affects_risk: true` instead"
+        elif "modifiers" in pair and pair & {"predictor", "covariates"}:
+            remedy = "Write its name the same way in both"
         use = f"twice in {first}" if first == second else f"as both {first} and {second}"
         joined.ledger.problems.append(f"column {column.column} is named {use}. {remedy}")

@@ -58,8 +58,8 @@ def selected_rows(table: Table, origin: str, content: Content, place: str, ledge
     ledger.tables.append(TableReading(content.how, len(kept), int(kept.sum())))
     for what, number in content.skipped.items():
         ledger.count(f"{place}: {what}", number)
-    for code, message in content.cautions.items():
-        ledger.notice(code, f"{place.capitalize()}: {message}")
+    for code, (number, rest) in content.cautions.items():
+        ledger.notice_of(code, number, rest, f"{place.capitalize()}: ")
     return np.flatnonzero(kept)
 
 
@@ -91,13 +91,12 @@ class SubjectTable:
             )
         if table.pivot:
             names = (content.columns[label_key(name)].take(kept) for name in table.pivot.names)
-            if unnamed := np.sum(np.any([name.empty for name in names], axis=0)):
-                ledger.notice(
-                    "pivot_rows_unnamed",
-                    f"{unnamed} rows of table {len(ledger.tables)} have no "
-                    f"{' or no '.join(table.pivot.names)}, so their values may be missed. Fill "
-                    "that in, or leave them out with `where`.",
-                )
+            ledger.notice_of(
+                "pivot_rows_unnamed",
+                np.any([name.empty for name in names], axis=0),
+                f"rows of table {len(ledger.tables)} have no {' or no '.join(table.pivot.names)}, "
+                "so their values may be missed. Fill that in, or leave them out with `where`.",
+            )
         return cls(table, origin, content, ids, kept[~nameless], ledger)
 
     @cached_property

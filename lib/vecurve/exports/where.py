@@ -1,6 +1,6 @@
 """`where`: which rows of a table, or which subjects, have the labels or lie in the ranges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 
 import numpy as np
@@ -11,7 +11,7 @@ from vecurve.errors import InputError
 from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
-from vecurve.exports.numbers import refuse_non_numbers
+from vecurve.exports.numbers import refuse_non_numbers, snapped
 from vecurve.exports.results import read_results
 
 _TESTS = {"min": np.greater_equal, "max": np.less_equal, "above": np.greater, "below": np.less}
@@ -43,7 +43,8 @@ def _labelled(field: Field, labels: list[str], place: str) -> Flags:
             f"`where` keeps no rows: none of those left has {field.name} = {choices(labels)}. "
             f"Choose from {choices(sorted(present))}"
         )
-    if unmet := set(map(label_key, labels)) - set(map(label_key, present)):
+    unmet = set(map(label_key, labels)) - set(map(label_key, present))
+    if unmet and not field.ledger.blind:  # a later visit's rows may be still to come
         field.ledger.notice(
             "where_value_unused",
             f"{len(unmet)} of the values that `where` lists for {field.name} match no row of "
@@ -57,7 +58,7 @@ def _in_range(field: Field, wanted: Range, place: str) -> Flags:
     if any(isinstance(bound, date) for bound in wanted.bounds.values()):
         lowest = highest = read_dates(field)
     else:
-        lowest, highest = _spans(field)
+        lowest, highest = _spans(field, bounds.values())
     passed = np.array([[_TESTS[k](end, b) for end in (lowest, highest)] for k, b in bounds.items()])
     inside, perhaps = passed.all(axis=(0, 1)), passed.any(axis=1).all(axis=0)
     field.refuse_cells(
@@ -75,11 +76,13 @@ def _in_range(field: Field, wanted: Range, place: str) -> Flags:
     return np.asarray(inside | (not field.sound))
 
 
-def _spans(field: Field) -> tuple[Floats, Floats]:
+def _spans(field: Field, bounds: Iterable[float]) -> tuple[Floats, Floats]:
     """The least and the most that each cell may be: <10 is anything positive under 10."""
     results = read_results(field)
     stated, below, above = results.stated, results.below, results.above
     refuse_non_numbers(field, np.isnan(stated) & ~field.missing(), FIX_OR_LIST)
+    for bound in bounds:
+        stated = snapped(stated, bound)
     strict = field.cells.matches("[<>][^=].*")
     least = np.where(stated > 0, np.finfo(float).tiny, -np.inf)
     lowest = np.where(above & strict, np.nextafter(stated, np.inf), stated)

@@ -62,7 +62,7 @@ def _each_analysis(
             known = lock_settings(study, lock, name) | {"ingest": read[name]}
             try:
                 groups = {
-                    group: read_new_group(table, analysis.marker, folder)
+                    group: read_new_group(table, analysis, folder)
                     for group, table in analysis.bridging.items()
                 }
                 known["bridging"] = NewGroups(groups) if groups else None

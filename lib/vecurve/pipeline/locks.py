@@ -99,7 +99,7 @@ class LockPlanner:
             **planned.extract.model_dump(mode="json"),
         }
         bridging = {
-            "marker": analysis.marker.model_dump(mode="json"),
+            **analysis.model_dump(mode="json", include=set(Measurements.model_fields)),
             "groups": {group: _unplaced(table) for group, table in analysis.bridging.items()},
         }
         return {

@@ -12,9 +12,10 @@ FILES = ("bridging.npz",)
 
 
 def run(task: Task) -> None:
-    marker, named = data.Marker.model_validate(task.settings["marker"]), task.settings["groups"]
+    named, keys = task.settings["groups"], data.Measurements.model_fields
+    measurements = data.Measurements(**{k: v for k, v in task.settings.items() if k in keys})
     groups = {
-        name: read_new_group(data.NewGroup.model_validate(table), marker, Path())
+        name: read_new_group(data.NewGroup.model_validate(table), measurements, Path())
         for name, table in zip(named, located(task, list(named.values())), strict=True)
     }
     confirm_unchanged(task)

@@ -66,7 +66,7 @@ class Content:
     """`header` names every column; `columns` holds the wanted ones, by key.
 
     `rows` are the numbers by which a user finds each row. `skipped` counts what was no row of data,
-    and `cautions` are notices' messages by their codes.
+    and `cautions` are notices by their codes: a number, and the words that follow it.
     """
 
     how: str
@@ -75,7 +75,7 @@ class Content:
     rows: Ints
     habits: Habits = Habits()
     skipped: Mapping[str, int] = field(default_factory=dict)
-    cautions: Mapping[str, str] = field(default_factory=dict)
+    cautions: Mapping[str, tuple[int, str]] = field(default_factory=dict)
 
 
 def no_such_column(name: str, header: Iterable[str]) -> str:

@@ -35,7 +35,7 @@ def read_workbook(path: Path, request: Request) -> Content:
     return replace(content, cautions=cautions)
 
 
-def _inspect_archive(path: Path) -> dict[str, str]:
+def _inspect_archive(path: Path) -> dict[str, tuple[int, str]]:
     """Refuse a bomb before anything is kept, and count the cells whose value cannot be had."""
     unpacked = valueless = 0
     with zipfile.ZipFile(path) as archive:
@@ -48,10 +48,10 @@ def _inspect_archive(path: Path) -> dict[str, str]:
                     if member.filename.startswith("xl/worksheets/"):
                         valueless += sum(len(p.findall(block)) for p in (_ERROR, _UNCALCULATED))
     message = (
-        f"{valueless} cells of the workbook hold an error such as #DIV/0!, or a formula with no "
+        "cells of the workbook hold an error such as #DIV/0!, or a formula with no "
         "stored value. Any in the columns that are used were read as missing."
     )
-    return {"spreadsheet_errors": message} if valueless else {}
+    return {"spreadsheet_errors": (valueless, message)}
 
 
 def _chosen_sheet(workbook: Any, request: Request) -> Any:

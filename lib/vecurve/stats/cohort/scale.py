@@ -9,6 +9,7 @@ import numpy as np
 from vecurve.arrays import Floats
 
 Transform = Literal["none", "log10", "log2", "ln", "sqrt"]
+LOGARITHMS: tuple[Transform, ...] = ("log10", "log2", "ln")
 _Function = Callable[[Floats], Floats]
 
 _FORWARD_AND_BACK: dict[Transform, tuple[_Function, _Function]] = {

@@ -140,17 +140,20 @@ def _usable_closeouts(
     if design.closeout_pending:
         message = "This lock has no closeout data yet, so it uses the baseline predictor alone."
         notices.append(Notice("closeout_not_collected", message))
+    elif subjects.closeout is not None and subjects.later_event is not None:
+        message = (
+            "Closeout values are not used, because the analysis stops at a cutoff. They exist only "
+            "for people who stayed uninfected until closeout."
+        )
+        notices.append(Notice("closeout_dropped", message))
+        return np.zeros_like(measured)
     elif subjects.closeout is not None and not measured.any():
         message = "The closeout column is empty, so the analysis uses no closeout data."
         notices.append(Notice("closeout_empty", message))
 
     late_events = np.sum(followed.late_case & ~subjects.vaccine)
-    if measured.any() and (subjects.later_event is not None or late_events):
-        reason = (
-            "the analysis stops at a cutoff"
-            if subjects.later_event is not None
-            else f"{late_events} placebo events fall after the schedule's last visit"
-        )
+    if measured.any() and late_events:
+        reason = f"{late_events} placebo events fall after the schedule's last visit"
         message = (
             f"{measured.sum()} closeout values are not used, because {reason}. They exist only for "
             "people who stayed uninfected until closeout, so using them would select on later "
