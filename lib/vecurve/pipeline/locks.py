@@ -6,7 +6,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from vecurve.config.data import Source, Table
+from vecurve.config.data import Measurements, Source, Table
 from vecurve.config.plan import Planned
 from vecurve.config.study import Study
 from vecurve.files import sha256
