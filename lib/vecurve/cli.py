@@ -79,15 +79,33 @@ def seal(
     as_is: Annotated[
         bool, typer.Option("--as-is", help="Even if its config or exports have changed.")
     ] = False,
+    by: Annotated[str | None, typer.Option(help="Who seals it; by default, your login.")] = None,
+    reason: Annotated[str | None, typer.Option(help="Why.")] = None,
 ) -> None:
     """Freeze a finished lock, and print a digest to file elsewhere."""
     from vecurve.audit import sealing
+    from vecurve.audit.manifest import SEAL
+    from vecurve.files import sha256
     from vecurve.pipeline.amendments import refuse_if_edited
 
-    if not as_is:
-        refuse_if_edited(lock)
-    digest = sealing.seal(lock)
-    print(f"Sealed {lock}. File this digest, which `vecurve verify --digest` checks:\n{digest}")
+    sealing.intact_lock(lock, "sealed")
+    notes = [] if as_is else refuse_if_edited(lock)
+    record = sealing.seal(lock, by, reason, as_is)
+    print(*notes, f"Sealed {lock}. {record}.", sep="\n")
+    print("File these digests. `vecurve verify --digest` checks either:")
+    print(f"of the seal and the results  {sha256(lock / SEAL)}")
+    print(f"of the results alone         {record.manifest_sha256}")
+
+
+@app.command()
+def share(
+    lock: Lock,
+    out: Annotated[Path, typer.Argument(help="A new folder for the bundle.")],
+) -> None:
+    """Write a lock's report and results as a bundle to hand on, with no participant's data."""
+    from vecurve.audit import sharing
+
+    print(*sharing.share(lock, out), sep="\n")
 
 
 @app.command()
@@ -104,8 +122,9 @@ def verify(
         Path | None, typer.Option(help="Recompute in this folder, and keep it.")
     ] = None,
 ) -> None:
-    """Check a lock against its manifest, naming each changed, missing or extra file."""
+    """Check a lock or a bundle against its manifest, naming each changed, missing or extra file."""
     from vecurve.audit import verification
+    from vecurve.pipeline.replay import replay
 
     def runner(config: Path, results: Path) -> None:
         from vecurve.terminal.running import run_with_progress
@@ -117,12 +136,13 @@ def verify(
         digest=digest,
         exports=exports or (),
         runner=runner if recompute or keep else None,
+        replay=replay,
         scratch=keep,
     )
-    print(*found.notes, *found.problems, sep="\n")
+    print(*found.lines(), sep="\n")
     if found.problems:
         raise VecurveError(f"{lock} FAILED verification")
-    print(f"{lock} is verified")
+    print(f"{lock} is verified" + ", except for what is NOT CHECKED above" * bool(found.unchecked))
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.commands import contents, vecurve
-from vecurve.audit.comparison import difference
+from vecurve.audit.comparison import differences
 from vecurve.audit.manifest import read_manifest
 from vecurve.audit.sealing import seal
 from vecurve.audit.verification import verify
@@ -98,8 +98,9 @@ def test_another_instruction_set_agrees_within_the_tolerance(study):
 def test_the_tolerance(tmp_path):
     for name, value in (("old", 2.0), ("close", 2.00002), ("far", 2.0001)):
         (tmp_path / f"{name}.json").write_text(json.dumps({"se": [value]}))
-    assert difference(tmp_path / "old.json", tmp_path / "close.json") is None
-    assert difference(tmp_path / "old.json", tmp_path / "far.json") == "se[0]: 2.0 became 2.0001"
+    assert differences(tmp_path / "old.json", tmp_path / "close.json") == []
+    (difference,) = differences(tmp_path / "old.json", tmp_path / "far.json")
+    assert str(difference) == "se[0]: 2.0 became 2.0001"
 
 
 def test_a_sealed_lock_of_format_1_opens_verifies_and_recomputes():

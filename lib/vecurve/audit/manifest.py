@@ -1,16 +1,19 @@
 """manifest.json: what a published folder holds, and how it was made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from vecurve.errors import VecurveError
 from vecurve.files import digest_of, json_text, read_json
 from vecurve.jobs.plan import Export
 from vecurve.serial import from_plain, to_plain
 
+T = TypeVar("T")
+
 MANIFEST = "manifest.json"
 SEAL = "seal.json"
+LINE_ENDINGS = "only its line endings differ, as when git or a transfer converts text"
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,6 @@ class Step:
 
 @dataclass(frozen=True)
 class Manifest:
-    """`checksum` covers the other fields, and shows up a manifest that was edited or damaged."""
-
     name: str
     key: str
     seed: int | None
@@ -45,18 +46,36 @@ class Manifest:
     checksum: str = ""
 
     def text(self) -> str:
-        return json_text(to_plain(replace(self, checksum=_checksum(to_plain(self)))))
+        return record_text(self)
+
+
+def record_text(record: Any) -> str:
+    """A dataclass as JSON, with a `checksum` of its other fields that shows up an edit."""
+    plain = to_plain(record)
+    return json_text(plain | {"checksum": _checksum(plain)})
 
 
 def _checksum(plain: dict[str, Any]) -> str:
     return digest_of({k: v for k, v in plain.items() if k not in ("format", "checksum")})
 
 
-def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
+def read_record(kind: type[T], path: Path) -> T:
+    """Raises one line that calls the file missing or changed."""
     if not path.is_file():
-        raise VecurveError(f"missing: {MANIFEST}")
-    plain = read_json(path)
-    if plain.get("checksum") != _checksum(plain) or path.read_bytes() != json_text(plain).encode():
-        raise VecurveError(f"changed: {MANIFEST}")
-    return from_plain(Manifest, plain)
+        raise VecurveError(f"missing: {path.name}")
+    plain, stored = read_json(path), path.read_bytes()
+    written = json_text(plain).encode()
+    if plain.get("checksum") != _checksum(plain) or stored != written:
+        converted = b"\r" in stored and stored.splitlines() == written.splitlines()
+        raise VecurveError(f"changed: {path.name}" + f" ({LINE_ENDINGS})" * converted)
+    try:
+        return from_plain(kind, plain)
+    except (TypeError, AttributeError):
+        raise VecurveError(f"changed: {path.name} is not laid out as vecurve writes it") from None
+
+
+def read_manifest(folder: Path) -> Manifest:
+    manifest = read_record(Manifest, folder / MANIFEST)
+    if any(Path(name).is_absolute() or ".." in Path(name).parts for name in manifest.files):
+        raise VecurveError(f"changed: {MANIFEST} lists a file outside its folder")
+    return manifest

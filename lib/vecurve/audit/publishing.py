@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from vecurve.audit.manifest import MANIFEST, Manifest, Step
+from vecurve.audit.runlog import SUPERSEDED
 from vecurve.audit.sealing import is_sealed
 from vecurve.audit.workspace import (
     copy_durably,
@@ -24,8 +25,6 @@ from vecurve.errors import VecurveError
 from vecurve.files import holds, sha256, write_text
 from vecurve.jobs.code import code_digest
 from vecurve.jobs.plan import WORK, Bundle, Plan, numbers_digest
-
-SUPERSEDED = "superseded"
 
 
 def publish(plan: Plan, scope: str, results: Path) -> None:
@@ -57,20 +56,24 @@ def publish(plan: Plan, scope: str, results: Path) -> None:
                     )
             write_text(staged / MANIFEST, manifest.text())
             target.parent.mkdir(exist_ok=True)
-            _archive(target, results / SUPERSEDED / scope)
+            archive(results, scope)
             staged.rename(target)
     prune(results, bundle)
 
 
-def _archive(folder: Path, archive: Path) -> None:
+def archive_name(results: Path, scope: str) -> Path:
     """Versions are numbered in order, and named for the start of their manifest's SHA-256."""
-    if not folder.exists():
-        return
-    archive.mkdir(parents=True, exist_ok=True)
-    earlier = (path.name[1:].partition("-")[0] for path in archive.glob("v*-*"))
+    versions, manifest = results / SUPERSEDED / scope, results / scope / MANIFEST
+    earlier = (path.name[1:].partition("-")[0] for path in versions.glob("v*-*"))
     number = 1 + max((int(text) for text in earlier if text.isdigit()), default=0)
-    digest = sha256(folder / MANIFEST)[:12] if (folder / MANIFEST).is_file() else "no-manifest"
-    folder.rename(archive / f"v{number}-{digest}")
+    return versions / f"v{number}-{sha256(manifest)[:12] if manifest.is_file() else 'no-manifest'}"
+
+
+def archive(results: Path, scope: str) -> None:
+    if (results / scope).exists():
+        target = archive_name(results, scope)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        (results / scope).rename(target)
 
 
 def _manifest(plan: Plan, bundle: Bundle, receipts: dict[str, dict[str, Any]]) -> Manifest:

@@ -15,6 +15,7 @@ from vecurve.files import FORMAT
 from vecurve.jobs.plan import WORK
 
 RUN_LOG = "runs.jsonl"
+SUPERSEDED = "superseded"
 
 
 def claim(results: Path) -> IO[bytes]:
@@ -45,15 +46,18 @@ def entries(results: Path) -> list[dict[str, Any]]:
     return found
 
 
-def record(results: Path, event: str, /, **details: Any) -> None:
+def user() -> str:
     try:
-        user = getpass.getuser()
+        return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
-        user = str(os.getuid())
+        return str(os.getuid())
+
+
+def record(results: Path, event: str, /, **details: Any) -> None:
     entry = {
         "format": FORMAT,
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
-        "user": user,
+        "user": user(),
         "host": socket.gethostname(),
         "event": event,
     }
@@ -80,8 +84,27 @@ def record_start(results: Path, config: Path, version: str) -> None:
     )
 
 
-def sealed_digest(lock: Path) -> str | None:
-    """The digest with which the log beside a lock's folder says that it was sealed."""
+def sealing_of(lock: Path) -> dict[str, Any]:
+    """The entry in which the log beside a lock's folder says that it was sealed, or nothing."""
     lock = Path(os.path.abspath(lock))  # noqa: PTH100 (a link to the folder keeps its own name)
     sealed = (e for e in entries(lock.parent) if e.get("event") == "sealed")
-    return next((e.get("digest") for e in sealed if e.get("lock") == lock.name), None)
+    return next((e for e in sealed if e.get("lock") == lock.name), {})
+
+
+def configs_of(results: Path, scope: str) -> list[Path]:
+    """Where to find the config of the last run that made a folder, or found it up to date.
+
+    First where it is if it has been moved or copied with the results, then where it was.
+    """
+    started: dict[str, Any] = {}
+    run: dict[str, Any] = {}
+    for entry in entries(results):
+        if entry.get("event") == "started":
+            started = entry
+        elif entry.get("event") == "ended" and scope in entry.get("current", ()):
+            run = started
+    run = run or started  # a run that was killed, or a folder that was renamed
+    if not (run.get("config") and run.get("results")):
+        return []
+    beside = os.path.normpath(results.resolve() / os.path.relpath(run["config"], run["results"]))
+    return [Path(beside), Path(run["config"])]

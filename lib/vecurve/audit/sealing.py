@@ -8,8 +8,8 @@ import shutil
 from pathlib import Path
 
 from vecurve.audit import runlog
-from vecurve.audit.integrity import problems_in, seal_text
-from vecurve.audit.manifest import MANIFEST, SEAL
+from vecurve.audit.integrity import Seal, problems_in, read_seal
+from vecurve.audit.manifest import MANIFEST, SEAL, Manifest, read_manifest, record_text
 from vecurve.errors import InputError, VecurveError
 from vecurve.files import sha256, write_text
 from vecurve.jobs.plan import WORK
@@ -17,7 +17,7 @@ from vecurve.jobs.plan import WORK
 
 def is_sealed(lock: Path) -> bool:
     """Either record is enough: deleting the seal, or the whole folder, does not reopen a lock."""
-    return (lock / SEAL).exists() or runlog.sealed_digest(lock) is not None
+    return (lock / SEAL).exists() or bool(runlog.sealing_of(lock))
 
 
 def require_result(folder: Path) -> None:
@@ -29,27 +29,46 @@ def require_result(folder: Path) -> None:
         )
 
 
-def seal(lock: Path) -> str:
-    """Returns the digest to file: the SHA-256 of manifest.json. Sealing again changes nothing."""
-    lock = lock.resolve()
+def intact_lock(lock: Path, done: str) -> Manifest:
+    """Raises unless the folder is a lock that is fit to be `done`: sealed or shared."""
     require_result(lock)
+    if problems := problems_in(lock):
+        raise VecurveError(
+            f"{lock} does not match its manifest, so it was not {done}:\n" + "\n".join(problems)
+        )
+    manifest = read_manifest(lock)
+    if "locks" not in manifest.config:
+        raise InputError(f"{lock} is not a lock of the study. Only those can be {done}")
+    return manifest
+
+
+def seal(lock: Path, by: str | None = None, reason: str | None = None, as_is: bool = False) -> Seal:
+    """Sealing again changes nothing. `by` is the login name, unless it is given."""
+    lock = lock.resolve()
     results = lock.parent
-    if not (results / WORK).is_dir() and (results.parent / WORK).is_dir():
+    for option, text in (("--by", by), ("--reason", reason)):
+        if text is not None and not (
+            text.strip() and text == text.encode(errors="ignore").decode()
+        ):
+            raise InputError(f"{option}: is empty, or is not text. Type it again, or leave it out")
+    intact_lock(lock, "sealed")
+    if results.parent.name == runlog.SUPERSEDED:
         raise InputError(f"{lock} is not a lock of the study. Only those can be sealed")
     with runlog.claim(results):
-        if problems := problems_in(lock):
-            raise VecurveError(
-                f"{lock} does not match its manifest, so it was not sealed:\n" + "\n".join(problems)
-            )
-        digest = sha256(lock / MANIFEST)
+        manifest = intact_lock(lock, "sealed")
         if not (lock / SEAL).exists():
+            record = Seal(sha256(lock / MANIFEST), by or runlog.user(), reason, as_is)
             # Made outside the lock, so that a kill cannot leave a stray file in it.
-            write_text(results / WORK / SEAL, seal_text(digest))
+            write_text(results / WORK / SEAL, record_text(record))
             (results / WORK / SEAL).replace(lock / SEAL)
-        if runlog.sealed_digest(lock) is None:
-            runlog.record(results, "sealed", lock=lock.name, digest=digest)
-        for path in lock.rglob("*"):
-            if path.is_file():
-                path.chmod(path.stat().st_mode & ~0o222)
+        record = read_seal(lock, manifest)
+        if by not in (None, record.by) or reason not in (None, record.reason):
+            raise VecurveError(f"{lock} is already sealed, and a seal is never rewritten. {record}")
+        if not runlog.sealing_of(lock):
+            digests = {"digest": record.manifest_sha256, "seal": sha256(lock / SEAL)}
+            said = {"by": record.by, "reason": record.reason, "as_is": record.as_is}
+            runlog.record(results, "sealed", lock=lock.name, **digests, **said)
+        for name in (*manifest.files, MANIFEST, SEAL):
+            (lock / name).chmod((lock / name).stat().st_mode & ~0o222)
         shutil.rmtree(results / WORK / lock.name, ignore_errors=True)
-    return digest
+    return record

@@ -4,27 +4,22 @@ import json
 import re
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from copy import deepcopy
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from vecurve.audit.comparison import TOLERANCE, difference
-from vecurve.audit.exports import find_export, usual_places
-from vecurve.audit.integrity import problems_in
-from vecurve.audit.manifest import MANIFEST, Manifest, read_manifest
+from vecurve.audit.exports import find_converted, find_export, usual_places
+from vecurve.audit.integrity import problems_in, read_seal, unlisted_files
+from vecurve.audit.manifest import LINE_ENDINGS, MANIFEST, SEAL, Manifest, read_manifest
+from vecurve.audit.outcome import Verification
+from vecurve.audit.recomputation import Comparison, Replay
 from vecurve.audit.sealing import is_sealed, require_result
+from vecurve.audit.sharing import Share, read_share, withheld_files, write_additions
 from vecurve.errors import InputError, VecurveError
-from vecurve.files import holds, sha256
+from vecurve.files import sha256
 
 # Runs a config into a results folder.
 Runner = Callable[[Path, Path], None]
-
-
-@dataclass
-class Verification:
-    problems: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 def verify(
@@ -33,6 +28,7 @@ def verify(
     digest: str | None = None,
     exports: Sequence[Path] = (),
     runner: Runner | None = None,
+    replay: Replay | None = None,
     scratch: Path | None = None,
 ) -> Verification:
     """With a `runner` the lock is recomputed, in `scratch` if that is to be kept."""
@@ -42,32 +38,85 @@ def verify(
         raise InputError("--digest: give all 64 characters that `vecurve seal` printed")
     if absent := [place for place in exports if not place.exists()]:
         raise InputError(f"--exports: {absent[0]} does not exist")
-    found = Verification(problems_in(lock))
     try:
         manifest = read_manifest(lock)
-    except VecurveError:
-        return found
-    actual = sha256(lock / MANIFEST)
-    state = "sealed" if is_sealed(lock) else "not sealed"
-    found.notes.append(f"{manifest.name}: {len(manifest.files)} files, {state}, digest {actual}")
-    if digest not in (None, actual):
-        found.problems.append(f"changed: {MANIFEST} does not have the digest {digest}")
+        share = read_share(lock)
+    except VecurveError as error:
+        return Verification([str(error)])
+    found = Verification(problems_in(lock, share.files(lock, manifest) if share else None))
+    _describe(lock, manifest, digest, found)
+    if share:
+        _describe_share(share, manifest, runner is not None, found)
 
     located = _locate_exports(lock, manifest, exports, bool(exports or runner), found)
     if runner is None:
         return found
     if not manifest.config:
         raise InputError(f"{lock} is made from the locks. Recompute those instead")
-    if len(located) == len(manifest.exports):
-        if scratch and scratch.exists() and any(scratch.iterdir()):
-            raise InputError(f"--keep: {scratch} is not empty. Name a new folder")
-        keeping = (
-            nullcontext(scratch) if scratch else tempfile.TemporaryDirectory(prefix="vecurve-")
-        )
-        with keeping as folder:
-            runner(_write_config(Path(folder), manifest, located), Path(folder, "results"))
-            _compare(lock, manifest, Path(folder, "results", manifest.name), found)
+    if len(located) < len(manifest.exports):
+        return found
+    if scratch and scratch.exists() and any(scratch.iterdir()):
+        raise InputError(f"--keep: {scratch} is not empty. Name a new folder")
+    keeping = nullcontext(scratch) if scratch else tempfile.TemporaryDirectory(prefix="vecurve-")
+    with keeping as folder:
+        if _rerun(Path(folder), manifest, located, runner, found):
+            fresh = Path(folder, "results", manifest.name)
+            added = _additions(share, lock, fresh, Path(folder, "added")) if share else {}
+            Comparison(lock, manifest, fresh, found, replay).run(added)
     return found
+
+
+def _describe(lock: Path, manifest: Manifest, digest: str | None, found: Verification) -> None:
+    actual = sha256(lock / MANIFEST)
+    state = "sealed" if is_sealed(lock) else "not sealed"
+    found.notes.append(f"{manifest.name}: {len(manifest.files)} files, {state}, digest {actual}")
+    digests = [None, actual]
+    with suppress(VecurveError, OSError):  # a seal that is damaged or missing is among the problems
+        seal = read_seal(lock, manifest)
+        digests.append(sha256(lock / SEAL))
+        found.notes.append(f"{seal}. The seal's digest is {digests[-1]}")
+        if digest == actual and seal.as_is is not None:
+            found.notes.append(
+                "The digest given covers the results. The seal's covers who and why too"
+            )
+    if digest not in digests:
+        found.problems.append(f"changed: {MANIFEST} does not have the digest {digest}")
+    if litter := unlisted_files(lock, manifest.files)[1]:
+        found.notes.append(f"ignored, as left by a file manager: {', '.join(litter)}")
+
+
+def _describe_share(
+    share: Share, manifest: Manifest, recomputed: bool, found: Verification
+) -> None:
+    withheld = f"withheld from this bundle: {withheld_files(manifest)}"
+    (found.notes if recomputed else found.unchecked).append(withheld)
+    if not recomputed:
+        kinds = ", ".join(dict.fromkeys(Path(name).name for name in share.added))
+        found.unchecked.append(f"that these follow from the lock, as --recompute shows: {kinds}")
+
+
+def _additions(share: Share, bundle: Path, fresh: Path, folder: Path) -> dict[str, Path]:
+    """Where each file that the bundle adds, or should, is made again."""
+    made = write_additions(share, bundle, fresh, folder)
+    return {name: folder / name for name in (*made, *share.added)}
+
+
+def _rerun(
+    folder: Path, manifest: Manifest, located: dict[str, Path], runner: Runner, found: Verification
+) -> bool:
+    try:
+        config = _write_config(folder, manifest, located)
+    except (LookupError, TypeError, ValueError, StopIteration):
+        found.problems.append(f"changed: in {MANIFEST}, the config, steps and exports disagree")
+        return False
+    try:
+        runner(config, folder / "results")
+    except InputError as error:
+        found.problems.append(
+            f"not recomputed: this version refuses its config or exports. {error}"
+        )
+        return False
+    return True
 
 
 def _locate_exports(
@@ -81,6 +130,8 @@ def _locate_exports(
         if path := find_export(export, given or present[:1]):
             located[export.path] = path
             found.notes.append(f"export {export.path} matches {path}")
+        elif path := find_converted(export, given or present[:1]):
+            found.problems.append(f"changed: export {path} ({LINE_ENDINGS}). Get it as binary")
         elif present and not given:
             found.problems.append(
                 f"changed: export {present[0]}. If the original is elsewhere, use --exports"
@@ -91,7 +142,7 @@ def _locate_exports(
                 "--exports"
             )
         else:
-            found.notes.append(f"export {export.path} was not found, so not checked; see --exports")
+            found.unchecked.append(f"export {export.path}, which was not found; see --exports")
     return located
 
 
@@ -115,46 +166,3 @@ def _write_config(folder: Path, manifest: Manifest, located: dict[str, Path]) ->
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "config.yaml").write_text(json.dumps(config, indent=1, ensure_ascii=False), "utf-8")
     return folder / "config.yaml"
-
-
-def _compare(lock: Path, manifest: Manifest, fresh: Path, found: Verification) -> None:
-    again = read_manifest(fresh)
-    then, now = (m.environment | {"code digest": m.code_digest} for m in (manifest, again))
-    found.notes += [
-        f"environment differs: {name} was {then.get(name)}, and is {now.get(name)}"
-        for name in then | now
-        if then.get(name) != now.get(name)
-    ]
-    page_code = [{s.code for s in m.steps if s.stage.endswith("report")} for m in (manifest, again)]
-    pages = {name for s in manifest.steps if s.stage.endswith("report") for name in s.outputs}
-    # The processor is part of the environment too, but NumPy's choice of code for it is not
-    # recorded. So agreement within the tolerance is accepted, and reported as just that.
-    identical, close, redrawn = 0, 0, 0
-    for name in manifest.files:
-        if not (lock / name).is_file():
-            continue
-        if holds(fresh / name, sha256(lock / name)):
-            identical += 1
-        elif name in pages and page_code[0] != page_code[1]:
-            redrawn += 1
-        elif not (fresh / name).is_file():
-            found.problems.append(f"not recomputed: {name}")
-        elif place := _difference(lock / name, fresh / name):
-            found.problems.append(f"recomputed differently: {name}, at {place}")
-        else:
-            close += 1
-    found.notes.append(f"recomputed: {identical} files have the same bytes")
-    if close:
-        found.notes.append(f"recomputed: {close} files agree within {TOLERANCE:g}")
-    if redrawn:
-        found.notes.append(
-            f"not compared: {redrawn} pages, figures and their tables, which this version draws "
-            "differently. The results that they show were compared; --keep saves the new pages"
-        )
-
-
-def _difference(stored: Path, recomputed: Path) -> str | None:
-    try:
-        return difference(stored, recomputed)
-    except Exception as error:  # a damaged file can break its parser in any way
-        return f"its start, as it cannot be read ({type(error).__name__})"

@@ -119,12 +119,16 @@ class Bundle:
 
 @dataclass(frozen=True)
 class Plan:
-    """`sealed` locks have no jobs. `notes` are for the user, and name those that are `damaged`."""
+    """`sealed` locks have no jobs. `notes` are for the user, and name those that are `damaged`.
+
+    `withdrawn` are published folders that are no longer true, and that nothing replaces.
+    """
 
     bundles: tuple[Bundle, ...]
     sealed: tuple[str, ...]
     notes: tuple[str, ...]
     damaged: bool = False
+    withdrawn: tuple[str, ...] = ()
 
     @property
     def jobs(self) -> list[Job]:

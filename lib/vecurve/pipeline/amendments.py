@@ -1,71 +1,127 @@
 """What differs between a finished lock and the config and exports as they are now."""
 
 from collections.abc import Iterator
+from math import isclose
 from pathlib import Path
 from typing import Any
 
 from vecurve.audit import runlog
-from vecurve.audit.integrity import problems_in
-from vecurve.audit.manifest import read_manifest
+from vecurve.audit.integrity import differs_in_line_endings, problems_in
+from vecurve.audit.manifest import LINE_ENDINGS, MANIFEST, SEAL, Manifest, read_manifest
 from vecurve.audit.sealing import is_sealed
 from vecurve.config.loading import validated
 from vecurve.config.study import Study, load_config
-from vecurve.errors import VecurveError
-from vecurve.files import sha256
+from vecurve.errors import InputError, VecurveError
+from vecurve.files import holds, sha256
 from vecurve.pipeline.locks import location, resolved_config, tables_of
+
+
+def recorded_study(manifest: Manifest) -> Study:
+    """Going through today's schema gives keys that were added since then their defaults."""
+    return validated(Study, manifest.config, f"{manifest.name}/{MANIFEST}")
 
 
 def review_sealed(study: Study, lock: str, folder: Path, results: Path) -> tuple[bool, list[str]]:
     """Whether the sealed folder is intact, and what the user should be told."""
     if damage := problems_in(results / lock):
+        digest = runlog.sealing_of(results / lock).get("digest", "")
+        moved = [p.parent.name for p in results.glob(f"*/{MANIFEST}") if holds(p, digest)]
+        remedy = "restore it from a copy"
+        if moved and lock not in moved:
+            remedy = (
+                f"its folder is now {moved[0]}, so call it that in the config, or rename it back"
+            )
         return False, [
             f"Lock {lock} is sealed, but its folder is not as it was sealed: {'; '.join(damage)}. "
-            "It is never recomputed: restore it from a copy."
+            f"It is never recomputed: {remedy}."
         ]
-    if not (changes := changes_since_run(study, lock, folder, results)):
-        return True, []
-    return True, [
-        f"Lock {lock} is sealed and was left as it is, although {changes}. An amendment needs a "
-        "new lock name."
-    ]
+    manifest, notes = read_manifest(results / lock), []
+    if manifest.name != lock:
+        notes.append(f"Lock {lock} was sealed as {manifest.name}, which its report still calls it.")
+    if changes := changes_since_run(study, lock, folder, manifest):
+        notes.append(
+            f"Lock {lock} is sealed and was left as it is, although {changes}. An amendment needs "
+            "a new lock name."
+        )
+    return True, notes
 
 
-def refuse_if_edited(lock: Path) -> None:
-    """A seal is for good, so it must not freeze a result that the user has since meant to redo."""
+def refuse_respending(study: Study, results: Path) -> None:
+    """A sealed lock has spent its alpha, and the other locks' alphas are only valid beside it."""
+    problems = []
+    sealed = {str(e.get("lock")) for e in runlog.entries(results) if e.get("event") == "sealed"}
+    for lock in sorted({path.parent.name for path in results.glob(f"*/{SEAL}")} | sealed):
+        try:
+            manifest = read_manifest(results / lock)
+            then = recorded_study(manifest)
+        except VecurveError:  # damage is reported for the locks that the config names
+            continue
+        spent, information = then.alpha_at(manifest.name), then.locks[manifest.name].information
+        if lock in study.locks:
+            alpha = study.alpha_at(lock)
+            if (study.spending or then.spending) and not isclose(alpha, spent, rel_tol=1e-6):
+                problems.append(
+                    f"locks.{lock}: it was sealed with alpha {spent:.6g}, and this plan would give "
+                    f"it {alpha:.6g}. Put spending, and each lock's information up to it, back as "
+                    "they were"
+                )
+        elif study.spending and information and information > study.spending.start:
+            problems.append(
+                f"locks: the sealed lock {lock} spent alpha up to information {information:g}, "
+                "which this plan would spend again. Put that lock back, or set spending.start"
+            )
+    if problems:
+        raise InputError(*problems)
+
+
+def refuse_if_edited(lock: Path) -> list[str]:
+    """A seal is for good, so it must not freeze a result that the user has since meant to redo.
+
+    Returns what the user should be told. A lock that cannot be compared is refused too.
+    """
     lock = lock.resolve()
-    runs = (
-        e for e in reversed(runlog.entries(lock.parent)) if e.get("results") == str(lock.parent)
-    )
-    try:
-        config = Path(next(runs)["config"])
-        study = load_config(config)
-        if is_sealed(lock) or not isinstance(study, Study) or lock.name not in study.locks:
-            return
-        changes = changes_since_run(study, lock.name, config.parent, lock.parent)
-    except (StopIteration, VecurveError):  # there is nothing to compare
-        return
-    if changes:
-        raise VecurveError(
-            f"{lock} was not sealed, because since it was run {changes}. Run {config} again first, "
-            "or seal it with --as-is"
+    if is_sealed(lock):
+        return []
+
+    def refusal(reason: str) -> VecurveError:
+        return VecurveError(
+            f"{lock} was not sealed, because {reason}. Run its config again first, or seal it "
+            "with --as-is"
         )
 
+    config = next((p for p in runlog.configs_of(lock.parent, lock.name) if p.is_file()), None)
+    if config is None:
+        raise refusal("its config was not found, so it may be out of date")
+    try:
+        study = load_config(config)
+    except InputError as error:
+        raise refusal(f"its config can no longer be read ({error.problems[0]})") from None
+    if not isinstance(study, Study) or lock.name not in study.locks:
+        raise refusal(f"{config} no longer has a lock {lock.name}")
+    if changes := changes_since_run(study, lock.name, config.parent, read_manifest(lock)):
+        raise refusal(f"since it was run from {config}, {changes}")
+    paths = (Path(location(table, config.parent)) for table in tables_of(study, lock.name))
+    return [f"NOT CHECKED: the export {path} is not there" for path in paths if not path.is_file()]
 
-def changes_since_run(study: Study, lock: str, folder: Path, results: Path) -> str:
-    manifest = read_manifest(results / lock)
-    # Going through today's schema gives keys that were added since then their defaults.
-    then = resolved_config(validated(Study, manifest.config, f"{lock}/manifest.json"), lock)
-    changes = list(_differences(then, resolved_config(study, lock), ""))
 
-    sealed = {(Path(export.path).name, export.sha256) for export in manifest.exports}
+def changes_since_run(study: Study, lock: str, folder: Path, manifest: Manifest) -> str:
+    then = resolved_config(recorded_study(manifest), manifest.name)
+    then["locks"] = {lock: then["locks"][manifest.name]}
+    changes = [text for _, text in setting_changes(then, resolved_config(study, lock))]
+
     for table in tables_of(study, lock):
         path = Path(location(table, folder))
-        if path.is_file() and (path.name, sha256(path)) not in sealed:  # absent means archived
-            changes.append(f"the export {table.path} has other content")
+        digests = [e.sha256 for e in manifest.exports if Path(e.path).name == path.name]
+        if path.is_file() and sha256(path) not in digests:  # absent means archived
+            converted = any(differs_in_line_endings(path, digest) for digest in digests)
+            changes.append(
+                f"the export {table.path} has other content" + f" ({LINE_ENDINGS})" * converted
+            )
     return "; ".join(dict.fromkeys(changes))
 
 
-def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
+def setting_changes(then: Any, now: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each key that differs between two recorded configs, and a phrase that says how."""
     aligned = isinstance(then, list) and isinstance(now, list) and len(then) == len(now)
     if aligned and all(isinstance(item, dict) for item in then):
         then, now = dict(enumerate(then, 1)), dict(enumerate(now, 1))
@@ -73,9 +129,9 @@ def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
         for name in then | now:
             inner = f"{key}.{name}".removeprefix(".")
             if name in then and name in now:
-                yield from _differences(then[name], now[name], inner)
+                yield from setting_changes(then[name], now[name], inner)
             else:
-                yield f"{inner} was {'removed' if name in then else 'added'}"
+                yield inner, f"{inner} was {'removed' if name in then else 'added'}"
     elif then != now:
         brief = not any(isinstance(value, dict) or "{" in str(value) for value in (then, now))
-        yield f"{key} changed from {then} to {now}" if brief else f"{key} changed"
+        yield key, f"{key} changed from {then} to {now}" if brief else f"{key} changed"

@@ -1,25 +1,26 @@
 """The plan for a whole config: its locks, the page across them, and its simulations."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from math import ceil
 from pathlib import Path
 
-from vecurve.audit.manifest import read_manifest
+from vecurve.audit.displacement import moved_note, other_config, own_files, review_displaced
+from vecurve.audit.manifest import MANIFEST, read_manifest
 from vecurve.audit.sealing import is_sealed
 from vecurve.audit.workspace import is_current
 from vecurve.config.simulation import Simulation
 from vecurve.config.study import Project, Study
-from vecurve.errors import InputError
-from vecurve.jobs.graph import SHARD, analysis_stages
+from vecurve.errors import InputError, VecurveError
+from vecurve.jobs.graph import SHARD
 from vecurve.jobs.plan import Bundle, Plan
-from vecurve.pipeline.amendments import review_sealed
+from vecurve.pipeline.across_locks import ACROSS_LOCKS, across_locks
+from vecurve.pipeline.amendments import refuse_respending, review_sealed
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
-from vecurve.pipeline.locks import REPORT_FEEDS, LockPlanner, files_of, location, tables_of
+from vecurve.pipeline.locks import LockPlanner, location, tables_of
 from vecurve.simulation.design import expand
 
-ACROSS_LOCKS = "across-locks"
 SIMULATION_SHARD_SECONDS = 45.0
-COMPARED_FEEDS = ("ingest", *REPORT_FEEDS)
 
 # Reads and checks these locks' exports, and gives the size of each analysis by its scope.
 Reader = Callable[[Study, list[str]], Mapping[str, int]]
@@ -29,8 +30,10 @@ def make_plan(project: Project, config: Path, results: Path, cores: int, read: R
     """Has `read` check every lock that is neither sealed nor up to date. Writes nothing."""
     bundles: list[Bundle] = []
     sealed, notes, damaged = [], [], False
+    stale: list[str] = []
     if isinstance(project, Study):
         _refuse_overlap(project, config, results)
+        refuse_respending(project, results)
         sealed = [lock for lock in project.locks if is_sealed(results / lock)]
         open_locks = (lock for lock in project.locks if lock not in sealed)
         planners = {lock: LockPlanner(project, lock, config.parent, cores) for lock in open_locks}
@@ -48,9 +51,12 @@ def make_plan(project: Project, config: Path, results: Path, cores: int, read: R
         bundles += planned.values()
         damaged = len(compared) < len(project.locks)
         if len(compared) > 1:
-            bundles.append(_across_locks(project, compared, planned, results))
+            bundles.append(across_locks(project, compared, planned, results))
+        elif len(project.locks) == 1:
+            stale = _stale_comparison(config, results)
     bundles += [_simulation(project, name, sim) for name, sim in project.simulations.items()]
-    return Plan(tuple(bundles), tuple(sealed), tuple(notes), damaged)
+    notes += review_displaced(bundles, config, results) + stale
+    return Plan(tuple(bundles), tuple(sealed), tuple(notes), damaged, (ACROSS_LOCKS,) * len(stale))
 
 
 def _refuse_overlap(study: Study, config: Path, results: Path) -> None:
@@ -65,29 +71,15 @@ def _refuse_overlap(study: Study, config: Path, results: Path) -> None:
                 )
 
 
-def _across_locks(
-    study: Study, locks: list[str], planned: dict[str, Bundle], results: Path
-) -> Bundle:
-    """A sealed lock is read where it was published. It keeps its key, so sealing reruns nothing."""
-    pairs, keys = [], []
-    feeds: dict[str, list[str]] = {feed: [] for feed in COMPARED_FEEDS}
-    for lock in locks:
-        if lock in planned:
-            config, key = planned[lock].config, planned[lock].key
-            for feed, paths in feeds.items():
-                paths += files_of(job for job in planned[lock].jobs if job.stage == feed)
-        else:
-            manifest = read_manifest(results / lock)
-            config, key = manifest.config, manifest.key
-            for feed, paths in feeds.items():  # an earlier release wrote fewer files
-                names = analysis_stages()[feed].files
-                held = (f"{analysis}/{name}" for analysis in config["analyses"] for name in names)
-                paths += [f"{lock}/{name}" for name in held if name in manifest.files]
-        pairs += [(lock, analysis) for analysis in config["analyses"]]
-        keys.append(key)
-    settings = {"study": study.study, "results": pairs}
-    job = make_job("across_locks", ACROSS_LOCKS, settings, feeds, follows=keys)
-    return make_bundle(ACROSS_LOCKS, {}, {}, [job])
+def _stale_comparison(config: Path, results: Path) -> list[str]:
+    """A note on the page across locks, if this config made one and now has none to make."""
+    folder = results / ACROSS_LOCKS
+    if not (folder / MANIFEST).is_file() or other_config(config, results, ACROSS_LOCKS):
+        return []
+    with suppress(VecurveError):
+        own = own_files(folder, read_manifest(folder))
+        return [moved_note(results, ACROSS_LOCKS, ["a comparison with a lock that is gone", *own])]
+    return []
 
 
 def _simulation(project: Project, name: str, simulation: Simulation) -> Bundle:

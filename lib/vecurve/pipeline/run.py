@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from vecurve import __version__
 from vecurve.audit import runlog
+from vecurve.audit.publishing import archive
 from vecurve.audit.workspace import is_current, tidy
 from vecurve.config.study import Project, Study, load_config
 from vecurve.errors import InputError, VecurveError
@@ -57,6 +58,8 @@ def open_run(config: Path, results: Path | None, cores: int) -> Run:
     plan = make_plan(project, config, results, cores, count_people)
     claim = claim or runlog.claim(results)
     tidy(results, plan)
+    for scope in plan.withdrawn:
+        archive(results, scope)
     _store_readings(results, plan, read)
     plan.save(results)
     return Run(config, results, plan, claim)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from vecurve.report import curves, numbers, sentences
-from vecurve.report.content import AnalysisContent, DataChanges, LocksContent
+from vecurve.report.content import AnalysisContent, DataChanges, LocksContent, Place
 from vecurve.report.page import render
 from vecurve.report.plotting import Picture
 from vecurve.report.table import Table, figures, with_limits, words
@@ -12,7 +12,10 @@ from vecurve.report.table import Table, figures, with_limits, words
 @dataclass(frozen=True)
 class Comparison:
     name: str
-    tables: list[Table]
+    place: str
+    overview: Table
+    changes: list[Table]
+    coefficients: Table | None
     picture: Picture | None
     note: str
 
@@ -54,23 +57,43 @@ def _changes(name: str, steps: list[DataChanges]) -> Table:
     kinds = list({kind: None for counted in counts for kind in counted})
     columns = [
         figures(
-            f"{step.from_lock} to {step.to_lock}", (counted.get(k, 0) for k in kinds), numbers.count
+            f"{step.from_lock} to {step.to_lock}",
+            (counted.get(kind, None if step.not_compared else 0) for kind in kinds),
+            numbers.count,
         )
         for step, counted in zip(steps, counts, strict=True)
     ]
     return Table(f"{name}/changes", "What changed in the data", [words("Change", kinds), *columns])
 
 
-def _comparison(
-    name: str, locks: dict[str, AnalysisContent], steps: list[DataChanges]
-) -> Comparison:
-    tables = [_overview(name, locks), _coefficients(name, locks)]
-    tables += [_changes(name, steps)] if steps else []
+def _settings(name: str, steps: list[DataChanges]) -> Table:
+    rows = []
+    for step in steps:
+        skipped = f"So these data were not compared: {', '.join(step.not_compared)}"
+        texts = [*step.settings, *[skipped] * bool(step.not_compared)]
+        rows += [(f"{step.from_lock} to {step.to_lock}", text) for text in texts]
+    columns = [words("Locks", (row[0] for row in rows)), words("Change", (row[1] for row in rows))]
+    return Table(f"{name}/settings", "What changed in the settings", columns)
+
+
+def _place(places: dict[str, Place]) -> str:
+    said = {
+        lock: f"Endpoint: {p.endpoint}. Population: {p.population}." for lock, p in places.items()
+    }
+    if len(set(said.values())) == 1:
+        return next(iter(said.values()))
+    return " ".join(f"At {lock}: {text}" for lock, text in said.items())
+
+
+def _comparison(name: str, content: LocksContent) -> Comparison:
+    locks = content.results[name]
+    steps = [step for step in content.changes if step.analysis == name]
+    changes = [table for table in (_changes(name, steps), _settings(name, steps)) if table.rows]
     scale = list(locks.values())[-1].summary.marker
     same = {
-        lock: content
-        for lock, content in locks.items()
-        if (marker := content.summary.marker).column == scale.column
+        lock: result
+        for lock, result in locks.items()
+        if (marker := result.summary.marker).column == scale.column
         and (marker.transform, marker.levels) == (scale.transform, scale.levels)
     }
     note = ""
@@ -86,12 +109,18 @@ def _comparison(
     }
     caption = "Efficacy at each lock that has a verdict, with intervals at that lock's own level."
     picture = curves.compared(f"{name}/efficacy", scale, drawn, caption) if drawn else None
-    return Comparison(name, tables, picture, note)
+    coefficients = _coefficients(name, locks)
+    return Comparison(
+        name,
+        _place(content.places[name]),
+        _overview(name, locks),
+        changes,
+        coefficients if coefficients.rows else None,
+        picture,
+        note,
+    )
 
 
 def across_locks_report(content: LocksContent) -> dict[str, str]:
-    comparisons = [
-        _comparison(name, locks, [step for step in content.changes if step.analysis == name])
-        for name, locks in content.results.items()
-    ]
-    return render("across_locks.html", study=content.study, comparisons=comparisons)
+    comparisons = [_comparison(name, content) for name in content.results]
+    return render("across_locks.html", content=content, comparisons=comparisons)

@@ -61,12 +61,16 @@ class DataChanges:
     from_lock: str
     to_lock: str
     counts: tuple[Count, ...]
+    settings: tuple[str, ...]
+    not_compared: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class LocksContent:
-    """`results` is by analysis, then by lock, oldest first."""
+    """`results` and `places` are by analysis, then by lock, oldest first."""
 
     study: str
     results: dict[str, dict[str, AnalysisContent]]
+    places: dict[str, dict[str, Place]]
     changes: tuple[DataChanges, ...]
+    spending: bool

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 from vecurve.files import write_text
 from vecurve.report.across_locks import across_locks_report
-from vecurve.report.content import AnalysisContent, DataChanges, LocksContent
+from vecurve.report.content import AnalysisContent, DataChanges, LocksContent, Place
 from vecurve.stages._results import analysis_content
 from vecurve.stages.task import Task
 from vecurve.stats.cohort.revisions import Change, changes, count_changes
@@ -14,21 +14,28 @@ from vecurve.storage import load, write_csv
 
 def run(task: Task) -> None:
     results: dict[str, dict[str, AnalysisContent]] = {}
+    places: dict[str, dict[str, Place]] = {}
     counted, rows = [], []
     latest: dict[str, tuple[str, Subjects]] = {}
-    for position, (lock, analysis) in enumerate(task.settings["results"]):
+    for position, entry in enumerate(task.settings["results"]):
+        lock, analysis = entry["lock"], entry["analysis"]
         results.setdefault(analysis, {})[lock] = analysis_content(task, position)
+        places.setdefault(analysis, {})[lock] = Place(**entry["place"])
         subjects = load(Subjects, task.named("subjects.npz")[position])
         if analysis in latest:
             earlier, before = latest[analysis]
-            found = changes(before, subjects)
-            counted.append(DataChanges(analysis, earlier, lock, count_changes(found)))
+            unlike = () if entry["same_data"] else tuple(entry["unlike"])
+            found = [] if entry["same_data"] else changes(before, subjects, unlike)
+            counts, settings = count_changes(found, unlike), tuple(entry["settings"])
+            counted.append(DataChanges(analysis, earlier, lock, counts, settings, unlike))
             rows += [(analysis, earlier, lock, *vars(change).values()) for change in found]
         latest[analysis] = lock, subjects
 
     header = ["analysis", "from_lock", "to_lock", *(field.name for field in fields(Change))]
     columns = {name: [row[k] for row in rows] for k, name in enumerate(header)}
     write_csv(task.output("changes.csv"), columns)
-    content = LocksContent(task.settings["study"], results, tuple(counted))
+    content = LocksContent(
+        task.settings["study"], results, places, tuple(counted), task.settings["spending"]
+    )
     for name, text in across_locks_report(content).items():
         write_text(task.output(name), text)

@@ -1,7 +1,7 @@
 """What changed in one analysis's data from one lock to the next."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,10 @@ from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Count, Subjects
 
 Values = NDArray[Any]
-ALWAYS_COUNTED = ("new subjects", "subjects removed", "new cases", "cases withdrawn")
+ALWAYS_COUNTED = {
+    "subjects": ("new subjects", "subjects removed"),
+    "follow-up": ("new cases", "cases withdrawn"),
+}
 
 
 @dataclass(frozen=True)
@@ -24,31 +27,40 @@ class Change:
     after: str | float | None
 
 
-def changes(before: Subjects, after: Subjects) -> list[Change]:
-    """Longer follow-up of someone without an event is expected, and is not listed."""
+def changes(before: Subjects, after: Subjects, unlike: Collection[str] = ()) -> list[Change]:
+    """Longer follow-up of someone without an event is expected, and is not listed.
+
+    The kinds of data in `unlike` were read with other settings, so their differences are left out.
+    """
     ids, old, new = np.intersect1d(before.ids, after.ids, return_indices=True)
     added = ~np.isin(after.ids, ids)
     whole = {
         "new subjects": after.ids[added],
         "subjects removed": before.ids[~np.isin(before.ids, ids)],
-        "new cases": after.ids[added & after.event],
+        "new cases": after.ids[added & after.event & ("follow-up" not in unlike)],
     }
-    found = [Change(id_, kind, None, None) for kind, who in whole.items() for id_ in who.tolist()]
+    found = [
+        Change(id_, kind, None, None)
+        for kind, who in whole.items()
+        for id_ in who.tolist()
+        if "subjects" not in unlike
+    ]
 
     def note(kind: str, who: Flags, was: Values, now: Values) -> None:
         rows = zip(ids[who].tolist(), was[who].tolist(), now[who].tolist(), strict=True)
         found.extend(Change(id_, kind, earlier, later) for id_, earlier, later in rows)
 
-    was_case, is_case = before.event[old], after.event[new]
-    times = before.time[old], after.time[new]
-    note("new cases", ~was_case & is_case, *times)
-    note("cases withdrawn", was_case & ~is_case, *times)
-    note("event times revised", was_case & is_case & (times[0] != times[1]), *times)
-    note("follow-up shortened", ~was_case & (times[1] < times[0]), *times)
+    if "follow-up" not in unlike:
+        was_case, is_case = before.event[old], after.event[new]
+        times = before.time[old], after.time[new]
+        note("new cases", ~was_case & is_case, *times)
+        note("cases withdrawn", was_case & ~is_case, *times)
+        note("event times revised", was_case & is_case & (times[0] != times[1]), *times)
+        note("follow-up shortened", ~was_case & (times[1] < times[0]), *times)
 
-    earlier = dict(_values(before))
-    for name, values in _values(after):
-        if name not in earlier and values.dtype.kind != "f":
+    earlier = {name: values for _, name, values in _values(before)}
+    for kind, name, values in _values(after):
+        if kind in unlike or (name not in earlier and kind != "closeout"):
             continue
         was, now = earlier.get(name, np.full(len(before.ids), np.nan))[old], values[new]
         if was.dtype.kind == now.dtype.kind == "f":
@@ -61,35 +73,47 @@ def changes(before: Subjects, after: Subjects) -> list[Change]:
     return found
 
 
-def count_changes(found: list[Change]) -> tuple[Count, ...]:
-    counts = Counter(dict.fromkeys(ALWAYS_COUNTED, 0))
+def count_changes(found: list[Change], unlike: Collection[str] = ()) -> tuple[Count, ...]:
+    always = (
+        name for kind, names in ALWAYS_COUNTED.items() if kind not in unlike for name in names
+    )
+    counts = Counter(dict.fromkeys(always, 0))
     counts.update(change.change for change in found)
     return tuple(Count(*item) for item in counts.items())
 
 
-def _values(subjects: Subjects) -> Iterator[tuple[str, Values]]:
-    """Each variable on the export's own scale, so that a new transform is not a revision."""
-    yield "arm", np.where(subjects.vaccine, "vaccine", "placebo")
-    yield from _readings("marker", subjects.marker, subjects.marker_scale)
+def _values(subjects: Subjects) -> Iterator[tuple[str, str, Values]]:
+    """Each variable's kind, name and values, as exported so that a new transform is no revision."""
+    yield "arm", "arm", np.where(subjects.vaccine, "vaccine", "placebo")
+    marker, scale = subjects.marker, subjects.marker_scale
+    if subjects.baseline is not None:
+        marker = marker + subjects.baseline.values[:, None]
+        yield from _readings("marker", "baseline", subjects.baseline.values[:, None], scale)
+    yield from _readings("marker", "marker", marker, scale)
     if subjects.closeout is not None:
-        yield from _readings("closeout", subjects.closeout, subjects.marker_scale)
+        yield from _readings("closeout", "closeout", subjects.closeout, scale)
     if subjects.predictor is not None and subjects.predictor_scale is not None:
-        yield from _readings("predictor", subjects.predictor[:, None], subjects.predictor_scale)
+        first = subjects.predictor[:, None]
+        yield from _readings("predictor", "predictor", first, subjects.predictor_scale)
+    for other in subjects.other_predictors:
+        name = f"predictor {other.scale.column}"
+        yield from _readings("predictor", name, other.values[:, None], other.scale)
     if subjects.covariate_values is not None:
         for covariate, values in zip(subjects.covariates, subjects.covariate_values.T, strict=True):
-            labels = np.array(covariate.levels)
-            yield (
-                f"covariate {covariate.name}",
-                labels[values.astype(int)] if len(labels) else values,
-            )
+            shown = np.array(covariate.levels)[values.astype(int)] if covariate.levels else values
+            yield "covariates", f"covariate {covariate.name}", shown
     if subjects.stratum is not None and subjects.stratum_names:
-        yield "stratum", np.array(subjects.stratum_names)[subjects.stratum]
+        yield "strata", "stratum", np.array(subjects.stratum_names)[subjects.stratum]
+    if risk := subjects.risk_strata:
+        yield "strata", "risk stratum", np.array(risk.levels)[risk.codes]
     if subjects.weight is not None:
-        yield "weight", subjects.weight
+        yield "weight", "weight", subjects.weight
     if subjects.subcohort is not None:
-        yield "subcohort flag", np.where(subjects.subcohort, "yes", "no")
+        yield "subcohort", "subcohort flag", np.where(subjects.subcohort, "yes", "no")
 
 
-def _readings(name: str, values: Floats, scale: Scale) -> Iterator[tuple[str, Values]]:
+def _readings(
+    kind: str, name: str, values: Floats, scale: Scale
+) -> Iterator[tuple[str, str, Values]]:
     for k, column in enumerate(scale.to_assay(values).T):
-        yield f"{name} replicate {k} values" if k else f"{name} values", column
+        yield kind, f"{name} replicate {k} values" if k else f"{name} values", column

@@ -1,0 +1,130 @@
+"""`vecurve share`: a lock without its participants' data, which still verifies.
+
+The manifest and the seal are copied as they are, so a filed digest holds for the bundle too.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from vecurve.audit.crate import CRATE, crate_text
+from vecurve.audit.manifest import MANIFEST, SEAL, Manifest, read_manifest, read_record, record_text
+from vecurve.audit.releases import is_older
+from vecurve.audit.sealing import intact_lock
+from vecurve.config.data import label_key
+from vecurve.errors import InputError, VecurveError
+from vecurve.files import sha256, write_text
+
+SHARE = "bundle.json"
+WORD = "report.docx"
+# Results and pages hold no participant's data. Every other kind of file is withheld.
+_SHARED = (".json", ".csv", ".html", ".svg", ".docx")
+
+
+@dataclass(frozen=True)
+class Share:
+    """`added` has the SHA-256 of each file that the bundle has and its lock has not.
+
+    `withheld` is for a reader. What may be absent is decided by `is_shared`, not by this record.
+    """
+
+    date: str
+    sealed: bool
+    with_data: bool
+    withheld: tuple[str, ...]
+    added: dict[str, str]
+
+    def files(self, bundle: Path, manifest: Manifest) -> dict[str, str]:
+        shared = {name: digest for name, digest in manifest.files.items() if is_shared(name)}
+        lost = {SEAL: ""} if self.sealed and not (bundle / SEAL).exists() else {}
+        return self.added | shared | lost | {SHARE: sha256(bundle / SHARE)}
+
+
+def is_shared(name: str) -> bool:
+    return name.endswith(_SHARED)
+
+
+def read_share(folder: Path) -> Share | None:
+    return read_record(Share, folder / SHARE) if (folder / SHARE).exists() else None
+
+
+def share(lock: Path, out: Path, with_data: bool = False) -> list[str]:
+    """Writes the bundle whole or not at all. Returns what the user should be told."""
+    if (lock / SHARE).exists():
+        raise InputError(f"{lock} is a bundle already. Hand it on as it is")
+    manifest = intact_lock(lock, "shared")
+    _refuse_disclosure(lock, manifest, with_data)
+    if out.exists() and not (out.is_dir() and not any(out.iterdir())):
+        raise InputError(f"{out} is already there, and was left alone. Name a new folder")
+    if any((folder / MANIFEST).exists() for folder in out.resolve().parents):
+        raise InputError(f"{out} lies inside a lock or a bundle. Name a folder outside it")
+    withheld = tuple(name for name in manifest.files if not is_shared(name))
+    record = Share(date.today().isoformat(), (lock / SEAL).exists(), with_data, withheld, {})
+    out.resolve().parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".sharing-", dir=out.resolve().parent) as aside:
+        staged = Path(aside, "new")
+        for name in (*filter(is_shared, manifest.files), MANIFEST, SEAL):
+            if (lock / name).exists():
+                (staged / name).parent.mkdir(parents=True, exist_ok=True)
+                (staged / name).write_bytes((lock / name).read_bytes())
+        names = write_additions(record, lock, lock, staged)
+        added = {name: sha256(staged / name) for name in names}
+        write_text(staged / SHARE, record_text(replace(record, added=added)))
+        staged.rename(out.resolve())
+    held = "It holds PARTICIPANT-LEVEL DATA" if with_data else "It holds no participant-level data"
+    return [
+        f"Wrote {out}, from a lock that is {'sealed' if record.sealed else 'NOT sealed'}. {held}.",
+        f"Withheld: {withheld_files(manifest)}",
+    ]
+
+
+def withheld_files(manifest: Manifest) -> str:
+    """Names that several analyses have in common are given once."""
+    kinds: dict[str, list[str]] = {}
+    for name in manifest.files:
+        if not is_shared(name):
+            kinds.setdefault(Path(name).name, []).append(name)
+    everywhere = len(manifest.config.get("analyses", ()))
+    common = [kind for kind, names in kinds.items() if len(names) == everywhere > 1]
+    rest = [name for kind, names in kinds.items() if kind not in common for name in names]
+    return ", ".join([f"each analysis's {', '.join(common)}"] * bool(common) + rest)
+
+
+def write_additions(record: Share, results: Path, data: Path, into: Path) -> list[str]:
+    """What a bundle adds, from the folders with a lock's results and its participants' data."""
+    manifest = read_manifest(results)
+    names: list[str] = []
+    into.mkdir(parents=True, exist_ok=True)
+    write_text(into / CRATE, crate_text(results, manifest, record.date, names, record.withheld))
+    return [*names, CRATE]
+
+
+def _refuse_disclosure(lock: Path, manifest: Manifest, with_data: bool) -> None:
+    (source,) = manifest.config["locks"].values()
+    if source["cutoff"] and is_older(manifest):
+        raise VecurveError(
+            f"{lock} was not shared: it has a cutoff, and the version that made it reported events "
+            "after the cutoff, by arm. Run it again, under a new name if it is sealed"
+        )
+    ids = manifest.config["columns"]["id"]
+    selecting = {_unqualified(column) for column in _selecting_columns(manifest.config)}
+    if ids and _unqualified(ids["column"]) in selecting and not with_data:
+        raise VecurveError(
+            f"{lock} was not shared: a `where` picks participants by {ids['column']}, so the "
+            "config in its manifest names them. Pick them by a flag in the export instead"
+        )
+
+
+def _unqualified(column: str) -> str:
+    return label_key(column).rpartition(".")[2]
+
+
+def _selecting_columns(config: Any) -> Iterator[str]:
+    if isinstance(config, dict):
+        yield from config.get("where") or ()
+        config = list(config.values())
+    for part in config if isinstance(config, list) else ():
+        yield from _selecting_columns(part)

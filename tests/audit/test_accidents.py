@@ -1,0 +1,176 @@
+"""What befalls a results folder in ordinary use."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from tests import trials
+from tests.commands import contents, vecurve
+from vecurve.audit.integrity import Seal, read_seal
+from vecurve.audit.manifest import read_manifest, record_text
+from vecurve.audit.sealing import seal
+from vecurve.audit.verification import verify
+from vecurve.config.study import load_config
+from vecurve.errors import InputError, VecurveError
+from vecurve.files import json_text, sha256
+from vecurve.pipeline.amendments import refuse_if_edited
+from vecurve.pipeline.planning import make_plan
+from vecurve.pipeline.run import open_run
+
+
+def plan_of(config, results=None):
+    results = results or config.parent / "results"
+    return make_plan(load_config(config), config, results, 1, lambda study, locks: {})
+
+
+def rewrite(path, content):
+    path.unlink()
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def test_a_seal_says_who_why_and_how(study):
+    lock = study / "results/final"
+    said = vecurve("seal", lock, "--by", "The DSMB's statistician", "--reason", "Final", "--as-is")
+    assert sha256(lock / "seal.json") in said
+    shown = "\n".join(verify(lock, digest=sha256(lock / "seal.json")).lines())
+    assert """by "The DSMB's statistician"; reason: 'Final'; with --as-is""" in shown
+    assert "changed" not in shown.replace("may have changed", "")
+    with pytest.raises(VecurveError, match="never rewritten"):
+        seal(lock, by="Someone else")
+
+
+def test_an_edited_seal_is_shown_up_by_its_checksum_the_log_and_its_digest(study, tmp_path):
+    lock = study / "results/final"
+    record = seal(lock, "A", "B", as_is=True)
+    filed, path = sha256(lock / "seal.json"), lock / "seal.json"
+    rewrite(path, path.read_text().replace("true", "false"))
+    assert verify(lock).problems == ["changed: seal.json"]
+    rewrite(path, record_text(replace(record, as_is=False)))
+    assert "not the one that the run log records" in verify(lock).problems[0]
+    moved = shutil.move(lock, tmp_path / "moved")
+    assert "does not have the digest" in verify(moved, digest=filed).problems[0]
+    rewrite(moved / "seal.json", json_text({"manifest_sha256": record.manifest_sha256}))
+    assert verify(moved).problems == ["changed: seal.json"]
+
+
+def test_by_default_a_seal_names_the_login(study, monkeypatch):
+    monkeypatch.setenv("LOGNAME", "login")
+    lock = study / "results/final"
+    seal(lock)
+    expected = Seal(sha256(lock / "manifest.json"), "login", None, False)
+    assert read_seal(lock, read_manifest(lock)) == expected
+
+
+def test_a_copied_study_is_held_to_its_own_config_before_sealing(study):
+    lock = study / "results/final"
+    assert refuse_if_edited(lock) == []
+    for sections, reason in [
+        ({"seed": 2}, "seed changed from 1 to 2"),
+        ({"seed": "many"}, "can no longer be read"),
+        ({"locks": {"other": {"data": "trial.csv"}}}, "no longer has a lock final"),
+    ]:
+        trials.write_config(study, **sections)
+        with pytest.raises(VecurveError, match=reason):
+            refuse_if_edited(lock)
+    trials.write_config(study)
+    (study / "trial.csv").unlink()
+    assert "NOT CHECKED: the export" in refuse_if_edited(lock)[0]
+    (study / "results/runs.jsonl").unlink()
+    with pytest.raises(VecurveError, match="its config was not found"):
+        refuse_if_edited(lock)
+
+
+def test_another_study_cannot_take_over_the_results(study):
+    other = trials.write_study(study / "other", trials.frame(seed=2), results="../results")
+    before = contents(study / "results")
+    with pytest.raises(InputError, match=f"made from another config, {study}/config.yaml"):
+        plan_of(other, study / "results")
+    assert contents(study / "results") == before
+    trials.write_study(study, trials.frame(seed=2))
+    assert plan_of(study / "config.yaml").notes == ()
+    (study / "config.yaml").unlink()
+    trials.write_config(other.parent, study="Another trial")
+    (note,) = plan_of(other, study / "results").notes
+    assert "the results of the study 'Vaccine trial', from other exports" in note
+
+
+def test_a_users_files_are_followed_to_where_they_move(study):
+    (study / "results/final/minutes.txt").write_text("Agreed.")
+    (study / "results/final/.DS_Store").touch()
+    assert plan_of(study / "config.yaml").notes == ()
+    with (study / "results/final/primary/estimates.csv").open("a") as table:
+        table.write("checked\n")
+    said = " ".join(vecurve("run", study / "config.yaml").split())
+    (minutes,) = study.glob("results/superseded/final/*/minutes.txt")
+    assert minutes.parent.name in said.replace("- ", "-")
+    assert "not as vecurve wrote them: minutes.txt, primary/estimates.csv." in said
+
+
+def test_a_file_managers_litter_damages_nothing(study):
+    lock = study / "results/final"
+    seal(lock)
+    for name in (".DS_Store", "report/Thumbs.db", "primary/._fit.npz", "~$report.docx"):
+        (lock / name).touch()
+    found = verify(lock)
+    assert found.problems == []
+    assert "report/Thumbs.db" in "".join(found.notes)
+    assert not plan_of(study / "config.yaml").damaged
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"results/final/{n}" for n in ("manifest.json", "seal.json", "primary/estimates.csv")),
+        "trial.csv",
+    ],
+)
+def test_converted_line_endings_are_named_as_the_cause(study, name):
+    seal(study / "results/final")
+    rewrite(study / name, (study / name).read_bytes().replace(b"\n", b"\r\n"))
+    for exports in ([], [study]):
+        (problem,) = verify(study / "results/final", exports=exports).problems
+        assert f"{name.rpartition('/')[2]} (only its line endings differ" in problem
+    assert "line endings" in plan_of(study / "config.yaml").notes[0]
+
+
+def test_a_renamed_sealed_lock_stays_sealed(study):
+    seal(study / "results/final")
+    (study / "results/final").rename(study / "results/primary")
+    assert "its folder is now primary" in plan_of(study / "config.yaml").notes[0]
+    locks = {"primary": {"data": "trial.csv"}, "later": {"data": "trial.csv"}}
+    plan = plan_of(trials.write_config(study, locks=locks))
+    assert (plan.sealed, plan.damaged) == (("primary",), False)
+    assert plan.notes == ("Lock primary was sealed as final, which its report still calls it.",)
+    assert [bundle.scope for bundle in plan.bundles] == ["later", "across-locks"]
+
+
+def test_the_comparison_is_withdrawn_when_a_lock_is_removed(study):
+    shutil.copytree(study / "results/final", study / "results/across-locks")
+    run = open_run(study / "config.yaml", None, 1)
+    run.claim.close()
+    assert "a comparison with a lock that is gone" in run.plan.notes[0]
+    assert not (study / "results/across-locks").exists()
+    assert len(list(study.glob("results/superseded/across-locks/*/report.html"))) == 1
+
+
+def test_a_plan_cannot_change_or_spend_again_a_sealed_locks_alpha(study):
+    def planned(spent=0.025, start=0, **information):
+        locks = {k: {"data": "trial.csv", "information": t} for k, t in information.items()}
+        spending = {"function": "obrien_fleming", "alpha": spent, "start": start}
+        return trials.write_config(study, locks=locks, spending=spending)
+
+    vecurve("run", planned(final=0.5))
+    summary = json.loads((study / "results/final/primary/summary.json").read_text())
+    assert summary["settings"]["questions"]["alpha"] == pytest.approx(0.001525, abs=5e-7)
+    seal(study / "results/final")
+    assert plan_of(planned(final=0.5, later=1)).notes == ()
+    assert plan_of(planned(start=0.5, later=1)).notes == ()
+    for edit in ({"final": 0.6}, {"earlier": 0.4, "final": 0.5}, {"spent": 0.05, "final": 0.5}):
+        with pytest.raises(InputError, match=r"sealed with alpha 0\.001525"):
+            plan_of(planned(**edit))
+    with pytest.raises(InputError, match=r"this plan would give it 0\.05"):
+        plan_of(trials.write_config(study))
+    with pytest.raises(InputError, match="would spend again"):
+        plan_of(planned(later=1))
