@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 STUDIES := table1 table2 planning calibration diagnostics estimators
 
-.PHONY: run install test lint bench $(STUDIES)
+.PHONY: run install test quick lint schema bench $(STUDIES)
 
 run: install
 	$(BIN)/vecurve run config/config.yaml --results results
@@ -14,17 +14,26 @@ install: .venv/installed
 test: .venv/dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(TESTS)
 
+# The statistics and the readers, without the tests that start a workflow or simulate many trials.
+quick: .venv/dev
+	$(MAKE) test TESTS="tests/stats tests/exports tests/config -m 'not slow'"
+
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint --config results=.venv/lint
+	# No rule has an environment of its own, on purpose: see docs/cluster.md. Nothing else may be found.
+	test "$$($(BIN)/snakemake --lint --config results=.venv/lint 2>&1 | grep '^    \* ' | sort -u)" \
+	  = "    * Specify a conda environment or container for each rule.:"
 	for source in native/*.c; do \
 	  $(CC) -std=c11 -O1 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror \
 	    -c $$source -o /dev/null || exit; \
 	done
+
+schema: install
+	$(BIN)/python -m vecurve.config.schema > workflow/schemas/config.schema.yaml
 
 bench: .venv/dev
 	$(BIN)/python -m tests.benchmarks

@@ -1,24 +1,18 @@
 # From trial exports to a report, for every lock and analysis in a config.
 #
-#     snakemake --cores N [--configfile CONFIG] [--config results=DIR]
+#     snakemake --cores N [--configfile CONFIG] [--config results=DIR] [LOCK/report.html]
 #
 # Without a config it runs the example. There is no `configfile:` directive, because Snakemake would
-# merge the example's locks and analyses into the user's study.
+# merge the example's locks and analyses into the user's study. docs/cluster.md has the rest.
 
 
-from pathlib import Path
+from vecurve.pipeline.workflow import open_workflow
 
-from vecurve.pipeline.workflow import Workflow
+study = open_workflow(workflow, config)
 
-study = Workflow(
-    configs=workflow.overwrite_configfiles,
-    example=Path(workflow.basedir, "config", "config.yaml"),
-    overrides=workflow.config_settings.config,
-    cores=workflow.resource_settings.cores or 1,
-)
+if study.works_in_results:
 
-
-workdir: str(study.results)
+    workdir: str(study.results)
 
 
 include: "workflow/rules/common.smk"
@@ -33,16 +27,18 @@ include: "workflow/rules/publish.smk"
 rule all:
     default_target: True
     input:
-        study.targets(),
+        finished(),
 
 
-onstart:
-    study.on("start")
+# A published file is no rule's output, so asking for one names a rule that leads to its folder.
+for file, scope in study.published_files().items():
 
-
-onsuccess:
-    study.on("success")
+    rule:
+        name:
+            file
+        input:
+            finished(scope),
 
 
 onerror:
-    study.on("failure")
+    study.note_failure()

@@ -20,6 +20,6 @@ dependencies:
   - pyyaml>=6.0
   - rich>=14
   - scipy>=1.15
-  - snakemake>=9.27,<10
+  - snakemake-minimal>=9.27,<10  # the `snakemake` recipe holds pandas below 3
   - snakemake-executor-plugin-slurm>=2.8
   - typer>=0.20

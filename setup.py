@@ -7,7 +7,6 @@ from setuptools.command.build_py import build_py
 
 BUNDLED = [
     "Snakefile",
-    "environment.yml",
     "workflow/**/*.smk",
     "workflow/**/*.yaml",
     "config/*.yaml",

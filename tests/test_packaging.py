@@ -17,7 +17,7 @@ def test_environment_yml_lists_the_projects_dependencies():
         f"python{PROJECT['requires-python']}",
         "c-compiler",
         "pip",
-        *PROJECT["dependencies"],
+        *(name.replace("snakemake>", "snakemake-minimal>") for name in PROJECT["dependencies"]),
     ]
 
 

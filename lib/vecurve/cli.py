@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -70,7 +71,8 @@ def run(
     """Run whatever is not up to date, and print the results."""
     from vecurve.terminal.running import print_results, run_with_progress
 
-    print_results(run_with_progress(config, results, cores, profile, snakemake_args or []))
+    if ran := run_with_progress(config, results, cores, profile, snakemake_args or []):
+        print_results(ran)
 
 
 @app.command()
@@ -148,6 +150,7 @@ def verify(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may be unable to show "−" or a label
         sys.stdout.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads takes time
     gc.set_threshold(200_000)  # collecting among the imports would slow start-up and exit
     atexit.register(gc.freeze)
     try:

@@ -16,7 +16,7 @@ from vecurve.jobs.plan import Plan
 from vecurve.pipeline.check import check_locks
 from vecurve.pipeline.locks import required_files
 from vecurve.pipeline.run import open_run, refuse_what_would_stop
-from vecurve.pipeline.workflow import PLANNED, Workflow
+from vecurve.pipeline.workflow import Workflow
 from vecurve.stages._runner import run_job
 from vecurve.stages.task import Task
 from vecurve.storage import load_outcome
@@ -52,16 +52,14 @@ def test_the_signatures_give_the_order_and_the_files(study):
     assert held == {*required, "manifest.json"}
 
 
-def test_a_rule_that_differs_from_its_stage_is_refused(study, monkeypatch):
-    monkeypatch.setenv(PLANNED, str(study / "results"))
-    monkeypatch.setenv("VECURVE_PYTHON", "")  # so that it is restored
-    workflow = Workflow([], study, {}, 1)
+def test_a_rule_that_differs_from_its_stage_is_refused(study):
+    workflow = Workflow(study / "results")
     (fit,) = (job for job in Plan.load(study / "results").jobs if job.stage == "fit")
     wildcards = SimpleNamespace(key=fit.key)
     with pytest.raises(VecurveError, match="rule fit names evidence, but its stage is fed by"):
         workflow.feed("evidence", wildcards)
     with pytest.raises(VecurveError, match="rule fit lacks nuisance"):
-        workflow.arguments(wildcards, {"cohort": workflow.feed("cohort", wildcards)})
+        workflow.command(wildcards, {"cohort": workflow.feed("cohort", wildcards)})
 
 
 def test_an_export_is_read_once_and_gives_what_each_ingest_job_would(tmp_path, monkeypatch):

@@ -8,8 +8,6 @@ use rule job as cohort with:
         ingest=fed_by("ingest"),
     output:
         receipt("cohort"),
-    group:
-        "prepare"
 
 
 use rule job as nuisance with:
@@ -17,8 +15,6 @@ use rule job as nuisance with:
         cohort=fed_by("cohort"),
     output:
         receipt("nuisance"),
-    group:
-        "prepare"
 
 
 use rule job as fit with:
@@ -27,8 +23,6 @@ use rule job as fit with:
         nuisance=fed_by("nuisance"),
     output:
         receipt("fit"),
-    group:
-        "prepare"
 
 
 use rule job as bootstrap with:
@@ -46,8 +40,6 @@ use rule job as gather with:
         bootstrap=fed_by("bootstrap"),
     output:
         receipt("gather"),
-    group:
-        "conclude"
 
 
 use rule job as evidence with:
@@ -67,5 +59,3 @@ use rule job as inference with:
         bridging=fed_by("bridging"),
     output:
         receipt("inference"),
-    group:
-        "conclude"

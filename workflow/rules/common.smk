@@ -15,4 +15,9 @@ def fed_by(name):
 
 def receipt(stage):
     """A job writes this last. It lists the job's files, which stand beside it."""
-    return f".work/{{scope}}/{{stage,{stage}}}-{{key}}/receipt.json"
+    return study.path(f".work/{{scope}}/{{stage,{stage}}}-{{key}}/receipt.json")
+
+
+def finished(*scopes):
+    """Those folders of the results, or all of them."""
+    return lambda wildcards: study.targets(*scopes)

@@ -4,7 +4,7 @@
 # run only when they are forced.
 
 
-use rule job as ingest with:
+use rule local_job as ingest with:
     input:
         exports=fed_by("exports"),
     output:
@@ -12,7 +12,7 @@ use rule job as ingest with:
     localrule: True
 
 
-use rule job as bridging with:
+use rule local_job as bridging with:
     input:
         exports=fed_by("exports"),
     output:

@@ -1,17 +1,26 @@
-# The pattern of every other rule. It has no jobs of its own.
+# The two patterns of the other rules. They have no jobs of their own.
 
 
-rule job:
+rule local_job:
     output:
-        receipt("job"),
+        receipt("local_job"),
     log:
-        "logs/{scope}/{stage}-{key}.log",
-    conda:
-        str(Path(workflow.basedir, "environment.yml"))
+        study.path("logs/{scope}/{stage}-{key}.log"),
+    priority: study.priority
+    threads: study.threads
     resources:
         mem_mb=study.memory,
         runtime=study.runtime,
     params:
-        arguments=study.arguments,
+        results=lambda wildcards: str(study.results),
+        command=study.command,
     shell:
-        '"$VECURVE_PYTHON" -P -m vecurve.stages {params.arguments:q} > {log:q} 2>&1'
+        "exec > {log:q} 2>&1; cd {params.results:q}; exec {params.command:q} --cores {threads}"
+
+
+# On a cluster it is submitted, together with the others of its group.
+use rule local_job as job with:
+    output:
+        receipt("job"),
+    group:
+        study.group

@@ -1,7 +1,7 @@
 # From the results of every analysis to each lock's report, and to the page across locks.
 
 
-use rule job as report with:
+use rule local_job as report with:
     input:
         evidence=fed_by("evidence"),
         inference=fed_by("inference"),
@@ -10,7 +10,7 @@ use rule job as report with:
     localrule: True
 
 
-use rule job as across_locks with:
+use rule local_job as across_locks with:
     input:
         ingest=fed_by("ingest"),
         evidence=fed_by("evidence"),

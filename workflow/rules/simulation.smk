@@ -6,7 +6,7 @@ use rule job as simulate with:
         receipt("simulate"),
 
 
-use rule job as performance with:
+use rule local_job as performance with:
     input:
         simulate=fed_by("simulate"),
     output:
@@ -14,7 +14,7 @@ use rule job as performance with:
     localrule: True
 
 
-use rule job as simulation_report with:
+use rule local_job as simulation_report with:
     input:
         performance=fed_by("performance"),
     output:

@@ -2,6 +2,7 @@
 
 import fcntl
 import getpass
+import io
 import json
 import os
 import socket
@@ -14,6 +15,7 @@ from vecurve.errors import VecurveError
 from vecurve.files import FORMAT
 from vecurve.jobs.plan import WORK
 
+_BUSY = "another vecurve is running in {}. Wait for it to end, or stop it"
 RUN_LOG = "runs.jsonl"
 SUPERSEDED = "superseded"
 
@@ -21,7 +23,8 @@ SUPERSEDED = "superseded"
 def claim(results: Path) -> IO[bytes]:
     """Exclusive use of a results folder until the returned file is closed.
 
-    The operating system drops the lock when its holder dies, so there is never one to clear.
+    The operating system drops the lock when its holder dies, so there is never one to clear. A
+    file system that has no such locks gets a `_Marker`.
     """
     (results / WORK).mkdir(parents=True, exist_ok=True)
     holder = (results / WORK / "run.lock").open("ab")
@@ -29,10 +32,42 @@ def claim(results: Path) -> IO[bytes]:
         fcntl.flock(holder, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         holder.close()
-        raise VecurveError(
-            f"another vecurve is running in {results}. Wait for it to end, or stop it"
-        ) from None
+        raise VecurveError(_BUSY.format(results)) from None
+    except OSError:
+        holder.close()
+        return _Marker(results)
     return holder
+
+
+class _Marker(io.FileIO):
+    """A file that only one process can create, which names it and is removed on closing."""
+
+    def __init__(self, results: Path) -> None:
+        path, host = (results / WORK / "run.holder").absolute(), socket.gethostname()
+        holder = path.read_text().split() if path.exists() else []
+        if holder[:1] == [host] and not _is_alive(int(holder[1])):
+            path.unlink(missing_ok=True)
+        try:
+            super().__init__(path, "x")
+        except FileExistsError:
+            raise VecurveError(
+                f"{_BUSY.format(results)}. This file system has no flock, so a run that was killed "
+                f"on another machine looks the same: if {path} names no live process, delete it"
+            ) from None
+        self.write(f"{host} {os.getpid()}\n".encode())
+
+    def close(self) -> None:
+        if not self.closed:
+            Path(self.name).unlink(missing_ok=True)
+        super().close()
+
+
+def _is_alive(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return True
 
 
 def entries(results: Path) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """Which code a stage runs, and its digest: the reason why an edit reruns only what uses it."""
 
-import ast
 import platform
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -26,7 +26,10 @@ LIBRARIES = {
 }
 TOOLS = ("cffi", "pyyaml", "snakemake")
 
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
+
 _version = cache(version)
+_sha256 = cache(sha256)
 
 
 def _kernel() -> tuple[str, str]:
@@ -56,16 +59,11 @@ def _source(module: str) -> Path | None:
 
 @cache
 def _imports(source: Path) -> set[str]:
+    """Matched rather than parsed, which would take longer than all the rest of planning."""
     names = set()
-    statements: list[ast.AST] = [ast.parse(source.read_bytes())]
-    while statements:
-        node = statements.pop()
-        if isinstance(node, ast.Import):
-            names |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-        for part in ("body", "orelse", "handlers", "finalbody", "cases"):
-            statements += getattr(node, part, [])
+    for module, listed in _IMPORT.findall(source.read_text(encoding="utf-8")):
+        words = re.findall(r"[\w.]+", listed)
+        names |= {module, *(f"{module}.{word}" for word in words)} if module else set(words)
     return names
 
 
@@ -87,7 +85,7 @@ def code_digest(stage: str) -> str:
     files = {source for module in modules if (source := _source(module))}
     if "jinja2" in modules:
         files |= {path for path in (PACKAGE / "report" / "templates").rglob("*") if path.is_file()}
-    content = {path.relative_to(PACKAGE).as_posix(): sha256(path) for path in sorted(files)}
+    content = {path.relative_to(PACKAGE).as_posix(): _sha256(path) for path in sorted(files)}
     used = sorted({module.partition(".")[0] for module in modules}.intersection(LIBRARIES))
     versions = [platform.python_version(), *(_version(LIBRARIES[name]) for name in used)]
     return digest_of([content, versions, _kernel() if "vecurve._likelihood" in modules else None])

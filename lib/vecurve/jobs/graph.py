@@ -71,6 +71,13 @@ def analysis_stages() -> dict[str, Stage]:
     return {name: stages[name] for name in order.static_order()}
 
 
+def earlier_than(name: str) -> set[str]:
+    """The stages that feed this one, directly or not."""
+    return {
+        found for feed in analysis_stages()[name].feeds for found in (feed, *earlier_than(feed))
+    }
+
+
 def analysis_files(bridging: bool) -> list[str]:
     """What an analysis's folder holds, whether or not it has an estimate."""
     stages = (stage for stage in analysis_stages().values() if not stage.is_sharded)

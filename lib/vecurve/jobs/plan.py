@@ -21,6 +21,7 @@ from vecurve.serial import from_plain, to_plain
 WORK = ".work"
 PLAN = f"{WORK}/plan.json"
 RECEIPT = "receipt.json"
+STAGES = (sys.executable, "-P", "-m", "vecurve.stages")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Job:
         Its input files, by the names that its rule gives them. Shards come last.
     people, seconds
         A forecast of its size, from which its memory and run time are requested.
+    cores
+        The most that it can use.
+    group
+        On a cluster, connected jobs of one group are submitted as one.
     """
 
     stage: str
@@ -53,6 +58,8 @@ class Job:
     feeds: dict[str, tuple[str, ...]]
     people: int = 0
     seconds: float = 0.0
+    cores: int = 1
+    group: str | None = None
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -84,8 +91,7 @@ class Job:
 
 def command_line(results: Path, arguments: Iterable[str]) -> str:
     """What runs a job from any shell, and so opens its log."""
-    command = shlex.join([sys.executable, "-P", "-m", "vecurve.stages", *arguments])
-    return f"cd {shlex.quote(str(results))} && {command}"
+    return f"cd {shlex.quote(str(results))} && {shlex.join([*STAGES, *arguments])}"
 
 
 def numbers_digest(jobs: Iterable[Job]) -> str:

@@ -1,33 +1,35 @@
 """Run Snakemake on a plan, keeping its detail in a log."""
 
-import ctypes
-import os
+import json
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from vecurve import parallel
 from vecurve.errors import InputError, VecurveError
 from vecurve.jobs.code import PACKAGE
 from vecurve.jobs.plan import RECEIPT, WORK
+from vecurve.pipeline import slurm
 from vecurve.pipeline.run import Run
-from vecurve.pipeline.workflow import PLANNED
+from vecurve.pipeline.workflow import PLANNED, SERVER
 
 # The Snakefile, workflow/ and config/: inside an installed package, or at the top of a checkout.
 HOME = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
+PROFILES = HOME / "workflow" / "profiles"
 SNAKEMAKE_LOG = "logs/snakemake.log"
-
-_PR_SET_PDEATHSIG = 1
 
 
 def profile_folder(name: str) -> str:
     """One of vecurve's own, a folder of the user's, or a name that Snakemake will look up."""
-    own = HOME / "workflow" / "profiles" / name
-    if name.isidentifier() and own.is_dir():
-        return str(own)
+    if name.isidentifier() and (PROFILES / name).is_dir():
+        return str(PROFILES / name)
     if Path(name).exists():
         return str(Path(name).resolve())
     if "/" in name:
@@ -35,51 +37,108 @@ def profile_folder(name: str) -> str:
     return name
 
 
-def _die_with_parent() -> None:
-    """The claim on the folder ends with this process, so Snakemake must not outlive it."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+class Snakemake(ExitStack):
+    """With `extra` arguments its standard output is this process's, as for `--dag`."""
 
+    def __init__(self, cores: int | None, profile: str, extra: Sequence[str]) -> None:
+        super().__init__()
+        self.cores, self.profile, self.extra = cores, profile_folder(profile), extra
+        self.submissions = slurm.Submissions()
+        self._process: subprocess.Popen[str] | None = None
 
-def run_snakemake(
-    run: Run,
-    cores: int | None,
-    profile: str,
-    extra: Sequence[str],
-    on_line: Callable[[str], None],
-) -> None:
-    """Raises VecurveError with the failed jobs' causes."""
-    results = run.results
-    command = [
-        *(sys.executable, "-P", "-m", "snakemake", *extra),
-        *("--snakefile", str(HOME / "Snakefile"), "--profile", profile),
-        *(["--cores", str(cores)] if cores else []),
-        # The claim replaces Snakemake's lock, and receipts replace its records of finished jobs.
-        *("--nolock", "--ignore-incomplete", "--drop-metadata", "--nocolor"),
-    ]
-    cache = str(results / WORK / ".cache")
-    (results / SNAKEMAKE_LOG).parent.mkdir(exist_ok=True)
-    for job in run.plan.jobs:  # so that a log without a receipt is from this run
-        if not (results / job.file(RECEIPT)).exists():
+    def warm_up(self) -> subprocess.Popen[str]:
+        """Start it, so that it is imported by the time that there is a plan."""
+        if self._process is None:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "vecurve.pipeline.tethered"],
+                stdin=subprocess.PIPE,
+                stdout=None if self.extra else subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                errors="replace",
+            )
+            self.enter_context(self._process)
+            self.callback(self._process.kill)
+        return self._process
+
+    def run(self, run: Run, on_line: Callable[[str], None]) -> None:
+        """Raises VecurveError with the failed jobs' causes."""
+        results = run.results
+        (results / SNAKEMAKE_LOG).parent.mkdir(exist_ok=True)
+        if not self.extra and run.is_up_to_date():
+            (results / SNAKEMAKE_LOG).write_text(
+                "Nothing to be done, so Snakemake did not start.\n"
+            )
+            return
+        process = self.warm_up()
+        assert process.stdin
+        assert process.stderr
+        due = [job for job in run.plan.jobs if not (results / job.file(RECEIPT)).exists()]
+        for job in due:  # so that a log without a receipt is from this run
             (results / job.log).unlink(missing_ok=True)
-    with (
-        (results / SNAKEMAKE_LOG).open("w", buffering=1, encoding="utf-8") as log,
-        subprocess.Popen(
-            command,
-            cwd=results,
-            env=os.environ | {PLANNED: str(results), "XDG_CACHE_HOME": cache},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            errors="replace",
-            preexec_fn=_die_with_parent,
-        ) as snakemake,
-    ):
-        for line in snakemake.stdout or ():
-            log.write(line)
-            on_line(line)
-    if snakemake.returncode:
-        raise VecurveError(_causes(run))
+        environment = {PLANNED: str(results), "XDG_CACHE_HOME": str(results / WORK / ".cache")}
+        if self.profile == str(PROFILES / "default") and parallel.CAN_FORK:
+            with suppress(OSError):  # without the server, each job starts Python itself
+                stages = {job.stage for job in due}
+                environment[SERVER] = self.enter_context(_job_server(results, stages))
+        order = {"folder": str(results), "environment": environment, "arguments": self._arguments()}
+        with (results / SNAKEMAKE_LOG).open("w", buffering=1, encoding="utf-8") as log:
+            try:
+                with suppress(BrokenPipeError):  # its own words will say why it ended
+                    print(json.dumps(order), file=process.stdin, flush=True)
+                for line in process.stderr:
+                    log.write(line)
+                    on_line(line)
+                    self.submissions.read(line)
+            except BaseException:
+                self._stop(process)
+                raise
+        if process.wait() and not (run.plan.damaged and run.is_up_to_date()):
+            self.submissions.cancel()
+            raise VecurveError(_causes(run))
+
+    def _arguments(self) -> list[str]:
+        on_slurm = self.profile == str(PROFILES / "slurm")
+        return [
+            *self.extra,
+            *(slurm.options(self.extra) if on_slurm else ()),
+            *("--snakefile", str(HOME / "Snakefile"), "--profile", self.profile),
+            # Snakemake would take a lock's folder named `default` for a profile.
+            *([] if "--workflow-profile" in self.extra else ["--workflow-profile", "none"]),
+            *(["--cores", str(self.cores)] if self.cores else []),
+            # The claim replaces Snakemake's lock, and receipts its records of finished jobs.
+            *("--nolock", "--ignore-incomplete", "--drop-metadata", "--nocolor"),
+        ]
+
+    def _stop(self, process: subprocess.Popen[str]) -> None:
+        """Its executor gets a moment to cancel its jobs, and to finish any submission under way."""
+        process.send_signal(signal.SIGINT)
+        with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+            process.wait(3 if self.submissions.name else 30)
+        process.kill()
+        self.submissions.cancel()
+
+
+@contextmanager
+def _job_server(results: Path, stages: set[str]) -> Iterator[str]:
+    """The socket of a process that has imported these stages, and forks for each job."""
+    with tempfile.TemporaryDirectory(prefix="vecurve-") as private:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address := f"{private}/jobs")
+            listener.listen(socket.SOMAXCONN)
+            command = [sys.executable, "-P", "-m", "vecurve.stages._server", str(listener.fileno())]
+            server = subprocess.Popen(
+                [*command, *sorted(stages)],
+                cwd=results,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[listener.fileno()],
+            )
+        with server:
+            try:
+                yield address
+            finally:
+                server.kill()
 
 
 def steps_done(line: str) -> tuple[int, int] | None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,16 @@ from vecurve.config.plan import Planned
 from vecurve.config.study import Study
 from vecurve.files import sha256
 from vecurve.jobs.code import environment
-from vecurve.jobs.graph import SHARD, analysis_files, analysis_stages
+from vecurve.jobs.graph import SHARD, analysis_files, analysis_stages, earlier_than
 from vecurve.jobs.plan import Bundle, Export, Job, numbers_digest
 from vecurve.pipeline.analysis import settings_of
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
 
 REPORT_FEEDS = ("evidence", "inference")
-# A shard is at least worth starting Python for, and at most what one would care to lose.
-SHORTEST_SHARD, LONGEST_SHARD = 0.3, 300.0
+# A shard is at least worth a job, and at most what one would care to lose.
+SHORTEST_SHARD, LONGEST_SHARD = 0.1, 300.0
+# On a cluster, analyses of fewer seconds than this share a job.
+SHORT_ANALYSIS = 30.0
 
 
 def lock_settings(study: Study, lock: str, name: str) -> dict[str, Any]:
@@ -149,7 +152,7 @@ class LockPlanner:
                 for part in parts
             )
             made[stage.name], keys[stage.name] = shards or [whole], [whole.key]
-        return [job for jobs in made.values() for job in jobs]
+        return _grouped([job for jobs in made.values() for job in jobs])
 
     def _shards(self, seconds: float) -> int:
         if chosen := self.study.bootstrap.shards:
@@ -185,7 +188,19 @@ class LockPlanner:
             },
         }
         feeds = {feed: files_of(j for j in jobs if j.stage == feed) for feed in REPORT_FEEDS}
-        return make_job("report", self.lock, settings, feeds)
+        job = make_job("report", self.lock, settings, feeds)
+        return replace(job, cores=len(self.study.analyses_at(self.lock)))
+
+
+def _grouped(jobs: list[Job]) -> list[Job]:
+    """An analysis is one cluster job, unless it has shards to run side by side."""
+    stages, shards = analysis_stages(), [job.stage for job in jobs if job.is_shard]
+    if len(shards) == len(set(shards)):
+        short = sum(job.seconds for job in jobs) < SHORT_ANALYSIS
+        return [replace(job, group="short" if short else "analysis") for job in jobs]
+    groups = {name: "prepare" for stage in shards for name in earlier_than(stage)}
+    groups |= {name: "conclude" for name in stages if earlier_than(name).intersection(shards)}
+    return [job if job.is_shard else replace(job, group=groups.get(job.stage)) for job in jobs]
 
 
 def files_of(jobs: Iterable[Job]) -> list[str]:

@@ -18,6 +18,7 @@ from vecurve.pipeline.across_locks import ACROSS_LOCKS, across_locks
 from vecurve.pipeline.amendments import refuse_respending, review_sealed
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
 from vecurve.pipeline.locks import LockPlanner, location, tables_of
+from vecurve.serial import to_plain
 from vecurve.simulation.design import expand
 
 SIMULATION_SHARD_SECONDS = 45.0
@@ -54,7 +55,7 @@ def make_plan(project: Project, config: Path, results: Path, cores: int, read: R
             bundles.append(across_locks(project, compared, planned, results))
         elif len(project.locks) == 1:
             stale = _stale_comparison(config, results)
-    bundles += [_simulation(project, name, sim) for name, sim in project.simulations.items()]
+    bundles += [_simulation(project, name, sim, cores) for name, sim in project.simulations.items()]
     notes += review_displaced(bundles, config, results) + stale
     return Plan(tuple(bundles), tuple(sealed), tuple(notes), damaged, (ACROSS_LOCKS,) * len(stale))
 
@@ -82,7 +83,7 @@ def _stale_comparison(config: Path, results: Path) -> list[str]:
     return []
 
 
-def _simulation(project: Project, name: str, simulation: Simulation) -> Bundle:
+def _simulation(project: Project, name: str, simulation: Simulation, cores: int) -> Bundle:
     grid, scope, shards = expand(name, simulation, project.seed), f"simulations/{name}", []
     for cell in grid.cells:
         people = cell.scenario.size
@@ -91,16 +92,19 @@ def _simulation(project: Project, name: str, simulation: Simulation) -> Bundle:
             * (cell.replicates + 30 + 1000 * approach.checks)
             for approach in cell.approaches.values()
         )
-        for part in ranges(grid.trials, ceil(grid.trials * per_trial / SIMULATION_SHARD_SECONDS)):
+        # As many shards for each core, and none much under a second.
+        rounds = ceil(grid.trials * per_trial / SIMULATION_SHARD_SECONDS / cores)
+        for part in ranges(grid.trials, min(rounds * cores, ceil(grid.trials * per_trial))):
             seconds = (part[1] - part[0]) * per_trial
             settings = {"cell": cell, SHARD: part}
             shards.append(make_job("simulate", scope, settings, {}, people=people, seconds=seconds))
     feeds = {"simulate": [shard.file("shard.npz") for shard in shards]}
     # The expanded grid could be too long for a command line.
     described = simulation.model_dump(mode="json", exclude_none=True, exclude={"title"})
-    measured = make_job(
-        "performance", scope, {"simulation": described, "seed": project.seed}, feeds
-    )
+    settings = {"simulation": described, "seed": project.seed}
+    # How the trials are split changes nothing, so the shards' keys stay out of this one.
+    whole = [shards[0].code, to_plain(grid.cells), grid.trials]
+    measured = make_job("performance", scope, settings, feeds, follows=whole)
     title = {"title": simulation.title or name}
     feeds = {"performance": [measured.file("performance.json")]}
     page = make_job("simulation_report", scope, title, feeds)

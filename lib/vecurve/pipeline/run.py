@@ -1,6 +1,7 @@
 """The opening and closing of a run, for `vecurve run` and for plain `snakemake` alike."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -13,7 +14,7 @@ from vecurve.config.study import Project, Study, load_config
 from vecurve.errors import InputError, VecurveError
 from vecurve.files import write_text
 from vecurve.jobs.graph import analysis_stages
-from vecurve.jobs.plan import WORK, Plan
+from vecurve.jobs.plan import RECEIPT, WORK, Plan
 from vecurve.pipeline.planning import make_plan
 from vecurve.stages._exports import confirm_unchanged
 from vecurve.stages._runner import save
@@ -32,14 +33,29 @@ class Run:
     def record_start(self) -> None:
         runlog.record_start(self.results, self.config, __version__)
 
-    def record_end(self, outcome: str) -> None:
+    def is_up_to_date(self) -> bool:
+        """Opening the run left a receipt for exactly those folders that were."""
+        receipts = (bundle.jobs[-1].file(RECEIPT) for bundle in self.plan.bundles)
+        return all((self.results / receipt).exists() for receipt in receipts)
+
+    def record_end(self, outcome: str | None) -> None:
+        """Without an `outcome`, the state of the results gives it."""
         current = {b.scope: b.key for b in self.plan.bundles if is_current(self.results, b)}
+        if outcome is None and self.plan.damaged:
+            outcome = "a sealed lock is damaged"
+        elif outcome is None:
+            outcome = "success" if len(current) == len(self.plan.bundles) else "unfinished"
         runlog.record(
             self.results, "ended", outcome=outcome, current=current, notes=self.plan.notes
         )
 
 
-def open_run(config: Path, results: Path | None, cores: int) -> Run:
+def open_run(
+    config: Path,
+    results: Path | None,
+    cores: int,
+    before_reading: Callable[[], object] = lambda: None,
+) -> Run:
     """Check the config and the data, which writes nothing, and then make ready for Snakemake."""
     project = load_config(config)
     results = (results or config.parent / project.results).absolute()
@@ -47,6 +63,7 @@ def open_run(config: Path, results: Path | None, cores: int) -> Run:
     read: dict[str, dict[str, Any]] = {}
 
     def count_people(study: Study, locks: list[str]) -> dict[str, int]:
+        before_reading()
         from vecurve.pipeline.check import read_locks  # only now is pandas needed
 
         for lock, analyses in read_locks(study, locks, config.parent).items():

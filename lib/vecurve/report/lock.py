@@ -87,12 +87,13 @@ def _markers_table(content: LockContent) -> Table:
     )
 
 
-def lock_report(content: LockContent) -> dict[str, str]:
+def lock_report(content: LockContent, cores: int = 1) -> dict[str, str]:
     sections = [Section(name, analysis) for name, analysis in content.analyses.items()]
     several = len(sections) > 1
     caption = "Below 1, the vaccine works better at a high response than at a low one."
     return render(
         "lock.html",
+        cores,
         lock=content,
         sections=sections,
         alpha=sections[0].summary.settings.questions.alpha,

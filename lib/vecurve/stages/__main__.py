@@ -5,45 +5,48 @@ import gc
 import json
 import os
 import sys
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
 from vecurve.errors import VecurveError
-from vecurve.jobs.plan import command_line
+from vecurve.jobs.plan import WORK, command_line
+
+_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def main() -> int:
+def import_stages(stages: Iterable[str]) -> None:
+    # These must be set before NumPy and Matplotlib are imported. BLAS threads would fight the
+    # other jobs for cores and change the order of sums; a machine's fonts would change figures.
+    os.environ.update(dict.fromkeys(_THREADS, "1"))
+    cache = Path(WORK, ".cache").resolve()
+    os.environ.update(MPLCONFIGDIR=str(cache), MPL_IGNORE_SYSTEM_FONTS="1")
+    # Freeing one large block stops glibc from handing every temporary array back to the system.
+    bytes(30 * 2**20)
+    # Imports are most of a small job, and they leave no garbage worth looking for.
+    gc.disable()
+    for stage in ("_runner", *stages):
+        import_module(f"vecurve.stages.{stage}")
+    gc.freeze()
+    gc.enable()
+
+
+def main(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m vecurve.stages", description=__doc__)
     parser.add_argument("stage")
     parser.add_argument("--settings", type=json.loads, required=True)
     parser.add_argument("--inputs", type=Path, nargs="*", default=[])
     parser.add_argument("--receipt", type=Path, required=True, help="outputs are put beside it")
-    arguments = parser.parse_args()
-    print(command_line(Path.cwd(), sys.argv[1:]), flush=True)
-
-    # These must be set before NumPy and Matplotlib are imported. BLAS threads would fight the
-    # other jobs for cores and change the order of sums; a machine's fonts would change figures.
-    threads = (
-        "OPENBLAS_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-    )
-    os.environ.update(dict.fromkeys(threads, "1"))
-    os.environ.update(MPLCONFIGDIR=str(Path(".work/.cache").resolve()), MPL_IGNORE_SYSTEM_FONTS="1")
-    # Freeing one large block stops glibc from handing every temporary array back to the system.
-    bytes(30 * 2**20)
-    # Imports are most of a small job, and they leave no garbage worth looking for.
-    gc.disable()
-    from vecurve.stages._runner import run_job
-    from vecurve.stages.task import Task
-
-    import_module(f"vecurve.stages.{arguments.stage}")
-    gc.freeze()
-    gc.enable()
-
-    task = Task(arguments.receipt.parent, arguments.settings, arguments.inputs)
+    parser.add_argument("--cores", type=int, default=1, help="which change no result")
+    arguments = parser.parse_args(words)
     try:
+        print(command_line(Path.cwd(), words), flush=True)
+        import_stages([arguments.stage])
+        from vecurve.stages._runner import run_job
+        from vecurve.stages.task import Task
+
+        folder = arguments.receipt.parent
+        task = Task(folder, arguments.settings, arguments.inputs, cores=arguments.cores)
         run_job(arguments.stage, task)
         task.write_receipt()
     except VecurveError as error:
@@ -56,4 +59,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

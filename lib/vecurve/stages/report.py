@@ -28,5 +28,5 @@ def run(task: Task) -> None:
         holm=adjusted,
         provenance=task.setting(Provenance, "provenance"),
     )
-    for name, text in lock_report(content).items():
+    for name, text in lock_report(content, task.cores).items():
         write_text(task.output(name), text)

@@ -1,6 +1,7 @@
 """`vecurve run`: progress while it runs, and the headline when it ends."""
 
 import os
+import signal
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +12,9 @@ from vecurve.audit.integrity import damaged_files
 from vecurve.audit.manifest import read_manifest
 from vecurve.audit.workspace import is_current
 from vecurve.errors import VecurveError
-from vecurve.pipeline.launch import profile_folder, run_snakemake, steps_done
+from vecurve.pipeline.launch import Snakemake, steps_done
 from vecurve.pipeline.run import Run, open_run
+from vecurve.pipeline.workflow import STARTED
 from vecurve.report.sentences import headline
 from vecurve.stats.summary import Summary
 from vecurve.storage import load
@@ -20,35 +22,63 @@ from vecurve.storage import load
 
 def run_with_progress(
     config: Path, results: Path | None, cores: int | None, profile: str, extra: Sequence[str]
-) -> Run:
-    folder, local = profile_folder(profile), profile == "default"
+) -> Run | None:
+    """None if `extra` had Snakemake do something else than run, such as draw the DAG."""
     # On a cluster a shard should be long; on this machine there should be one for each core.
-    run = open_run(config, results, (cores or os.cpu_count() or 1) if local else 1)
-    with run.claim:
+    at_once = (cores or _usable_cores()) if profile == "default" else 1
+    for name in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(name) == signal.SIG_DFL:  # and so not under nohup
+            signal.signal(name, signal.default_int_handler)
+    with Snakemake(cores, profile, extra) as snakemake:
+        run = open_run(config, results, at_once, snakemake.warm_up)
+        with run.claim:
+            return run if _logged(run, snakemake) else None
+
+
+def _usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _logged(run: Run, snakemake: Snakemake) -> bool:
+    """Whether this was a run, which only Snakemake can tell once it has arguments of the user's."""
+    started = not snakemake.extra
+    outcome: str | None = "interrupted"
+
+    def on_line(line: str) -> None:
+        nonlocal started
+        if not started and line.startswith(STARTED):
+            started = True
+            run.record_start()
+        show(line)
+
+    if started:
         run.record_start()
-        outcome = "interrupted"
-        try:
-            with _progress(verbatim=bool(extra)) as on_line:
-                run_snakemake(run, cores, folder, extra, on_line)
-            outcome = "a sealed lock is damaged" if run.plan.damaged else "success"
-        except KeyboardInterrupt:
-            print("\nInterrupted. The same command carries on from here.", file=sys.stderr)
-            raise
-        except (VecurveError, OSError):
-            outcome = "failure"
-            print(*run.plan.notes, sep="\n", end="\n" * bool(run.plan.notes), file=sys.stderr)
-            raise
-        finally:
-            with suppress(OSError):  # on a full disk, the next run records that this one stopped
+    try:
+        with _progress(verbatim=bool(snakemake.extra)) as show:
+            snakemake.run(run, on_line)
+        outcome = None
+    except KeyboardInterrupt:
+        print("\nInterrupted. The same command carries on from here.", file=sys.stderr)
+        raise
+    except (VecurveError, OSError):
+        outcome = "failure"
+        print(*run.plan.notes, sep="\n", end="\n" * bool(run.plan.notes), file=sys.stderr)
+        raise
+    finally:
+        if count := snakemake.submissions.count:
+            print(f"Jobs submitted to Slurm: {count}", file=sys.stderr)
+        with suppress(OSError):  # on a full disk, the next run records that this one stopped
+            if started:
                 run.record_end(outcome)
-    return run
+    return started
 
 
 @contextmanager
 def _progress(verbatim: bool) -> Iterator[Callable[[str], None]]:
     """A bar on a terminal, a line for each tenth elsewhere, or Snakemake's words `verbatim`."""
     if verbatim:
-        yield lambda line: print(line, end="", flush=True)
+        yield lambda line: print(line, end="", file=sys.stderr, flush=True)
     elif sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress

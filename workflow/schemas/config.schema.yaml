@@ -1,0 +1,975 @@
+# Written by `make schema`, from lib/vecurve/config/.
+$schema: https://json-schema.org/draft/2020-12/schema
+description: See docs/config.md.
+$defs:
+  Arm:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      vaccine:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: ['1']
+        minItems: 1
+      placebo:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: ['0']
+        minItems: 1
+      exclude:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+    type: [object, string, number, boolean, 'null']
+  Bootstrap:
+    additionalProperties: false
+    properties:
+      replicates: {default: 2000, maximum: 100000, minimum: 10, type: integer}
+      shards:
+        anyOf:
+        - {maximum: 1000, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Closeout:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      replicates:
+        anyOf:
+        - items: {$ref: '#/$defs/Column'}
+          type: array
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: []
+    type: [object, string, number, boolean, 'null']
+  Column:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+    type: [object, string, number, boolean, 'null']
+  Covariate:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      categorical:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Dates:
+    additionalProperties: false
+    properties:
+      start: {$ref: '#/$defs/Column'}
+      end: {$ref: '#/$defs/Column'}
+      inclusive: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
+  Endpoint:
+    additionalProperties: false
+    properties:
+      label:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      time:
+        anyOf:
+        - {$ref: '#/$defs/Column'}
+        - {$ref: '#/$defs/Dates'}
+        - {type: 'null'}
+        default: null
+      event:
+        anyOf:
+        - {$ref: '#/$defs/Flag'}
+        - {type: 'null'}
+        default: null
+      censored:
+        anyOf:
+        - {$ref: '#/$defs/Flag'}
+        - {type: 'null'}
+        default: null
+      schedule:
+        anyOf:
+        - {$ref: '#/$defs/Schedule'}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Entry:
+    additionalProperties: false
+    properties:
+      nuisance:
+        default: normal
+        enum: [normal, flexible, discrete, empirical, residual]
+        type: string
+      method:
+        default: mel
+        enum: [mel, acem, full, imputation]
+        type: string
+      shape:
+        default: linear
+        enum: [linear, factor, spline]
+        type: string
+      knots:
+        anyOf:
+        - {type: integer}
+        - items: {type: number}
+          type: array
+        - {type: 'null'}
+        default: null
+      early_infections: {default: false, type: boolean}
+      marker: {$ref: '#/$defs/Marker'}
+      closeout:
+        anyOf:
+        - {$ref: '#/$defs/Closeout'}
+        - {type: 'null'}
+        default: null
+      predictor:
+        anyOf:
+        - items: {$ref: '#/$defs/Predictor'}
+          maxItems: 6
+          type: array
+        - {$ref: '#/$defs/Predictor'}
+        - {type: 'null'}
+        default: []
+      covariates:
+        anyOf:
+        - items: {$ref: '#/$defs/Covariate'}
+          maxItems: 50
+          type: array
+        - {$ref: '#/$defs/Covariate'}
+        - {type: 'null'}
+        default: []
+      modifiers:
+        anyOf:
+        - items: {$ref: '#/$defs/Covariate'}
+          maxItems: 50
+          type: array
+        - {$ref: '#/$defs/Covariate'}
+        - {type: 'null'}
+        default: []
+      risk_strata:
+        anyOf:
+        - items: {$ref: '#/$defs/Column'}
+          type: array
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: []
+      bridging:
+        additionalProperties: {$ref: '#/$defs/NewGroup'}
+        default: {}
+        type: object
+      endpoint:
+        anyOf:
+        - type: [string, number, boolean]
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - {type: 'null'}
+        default: null
+      population:
+        anyOf:
+        - type: [string, number, boolean]
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - {type: 'null'}
+        default: null
+      family:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Flag:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      'yes':
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      'no':
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+    type: [object, string, number, boolean, 'null']
+  Lock:
+    additionalProperties: false
+    properties:
+      data:
+        anyOf:
+        - items: {$ref: '#/$defs/Table'}
+          maxItems: 50
+          minItems: 1
+          type: array
+        - {$ref: '#/$defs/Table'}
+        - {type: 'null'}
+      closeout: {default: true, type: boolean}
+      cutoff: {default: null}
+      alpha:
+        anyOf:
+        - {exclusiveMaximum: 0.5, exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      information:
+        anyOf:
+        - {exclusiveMinimum: 0, maximum: 1, type: number}
+        - {type: 'null'}
+        default: null
+      analyses:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          minItems: 1
+          type: array
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Marker:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      transform:
+        default: none
+        enum: [none, log10, log2, ln, sqrt]
+        type: string
+      label:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      exported_as:
+        anyOf:
+        - enum: [none, log10, log2, ln, sqrt]
+          type: string
+        - {type: 'null'}
+        default: null
+      lloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      uloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      below:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      above:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      levels:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          maxItems: 50
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      cuts:
+        anyOf:
+        - items: {type: number}
+          maxItems: 49
+          type: array
+        - {type: number}
+        - {type: 'null'}
+        default: []
+      fold_rise_from:
+        anyOf:
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: null
+      negative:
+        anyOf:
+        - {type: number}
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      replicates:
+        anyOf:
+        - items: {$ref: '#/$defs/Column'}
+          type: array
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: []
+      error_variance:
+        anyOf:
+        - {minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  NewGroup:
+    additionalProperties: false
+    properties:
+      path:
+        type: [string, number, boolean]
+      name:
+        default: ''
+        type: [string, number, boolean]
+      sheet:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      encoding:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      decimal:
+        anyOf:
+        - enum: [point, comma]
+          type: string
+        - {type: 'null'}
+        default: null
+      dates:
+        anyOf:
+        - enum: [dmy, mdy, excel, sas]
+          type: string
+        - {type: 'null'}
+        default: null
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      where:
+        additionalProperties:
+          anyOf:
+          - anyOf:
+            - items:
+                type: [string, number, boolean]
+              type: array
+            - type: [string, number, boolean]
+            - {type: 'null'}
+            minItems: 1
+          - {$ref: '#/$defs/Range'}
+        default: {}
+        type: object
+      pivot:
+        anyOf:
+        - {$ref: '#/$defs/Pivot'}
+        - {type: 'null'}
+        default: null
+      column:
+        type: [string, number, boolean]
+      fold_rise:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Pivot:
+    additionalProperties: false
+    properties:
+      names:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        minItems: 1
+      values:
+        type: [string, number, boolean]
+    type: [object, string, number, boolean, 'null']
+  Population:
+    additionalProperties: false
+    properties:
+      label:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      where:
+        additionalProperties:
+          anyOf:
+          - anyOf:
+            - items:
+                type: [string, number, boolean]
+              type: array
+            - type: [string, number, boolean]
+            - {type: 'null'}
+            minItems: 1
+          - {$ref: '#/$defs/Range'}
+        default: {}
+        type: object
+    type: [object, string, number, boolean, 'null']
+  Predictor:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      transform:
+        default: none
+        enum: [none, log10, log2, ln, sqrt]
+        type: string
+      label:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      exported_as:
+        anyOf:
+        - enum: [none, log10, log2, ln, sqrt]
+          type: string
+        - {type: 'null'}
+        default: null
+      lloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      uloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      below:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      above:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      levels:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          maxItems: 50
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      cuts:
+        anyOf:
+        - items: {type: number}
+          maxItems: 49
+          type: array
+        - {type: number}
+        - {type: 'null'}
+        default: []
+      affects_risk: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
+  Range:
+    additionalProperties: false
+    properties:
+      min:
+        anyOf:
+        - {}
+        - {type: 'null'}
+        default: null
+      max:
+        anyOf:
+        - {}
+        - {type: 'null'}
+        default: null
+      above:
+        anyOf:
+        - {}
+        - {type: 'null'}
+        default: null
+      below:
+        anyOf:
+        - {}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Report:
+    additionalProperties: false
+    properties:
+      targets:
+        default: [0.5, 0.7, 0.9]
+        items: {exclusiveMaximum: 1, exclusiveMinimum: 0, type: number}
+        type: array
+      risk_time:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  ScenarioKeys:
+    additionalProperties: false
+    properties:
+      size:
+        anyOf:
+        - {maximum: 2000000, minimum: 20, type: integer}
+        - {type: 'null'}
+        default: null
+      allocation:
+        anyOf:
+        - {maximum: 0.95, minimum: 0.05, type: number}
+        - {type: 'null'}
+        default: null
+      placebo_risk:
+        anyOf:
+        - {exclusiveMaximum: 0.9, exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      beta:
+        anyOf:
+        - maxItems: 3
+          minItems: 3
+          prefixItems:
+          - {maximum: 10, minimum: -10, type: number}
+          - {maximum: 10, minimum: -10, type: number}
+          - {maximum: 10, minimum: -10, type: number}
+          type: array
+        - {type: 'null'}
+        default: null
+      intervals:
+        anyOf:
+        - {exclusiveMaximum: 200, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+      dropout:
+        anyOf:
+        - {exclusiveMaximum: 0.9, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      timing:
+        anyOf:
+        - enum: [at_visits, dated]
+          type: string
+        - {type: 'null'}
+        default: null
+      marker_variance:
+        anyOf:
+        - {exclusiveMinimum: 0, maximum: 25, type: number}
+        - {type: 'null'}
+        default: null
+      skew:
+        anyOf:
+        - {maximum: 1.5, minimum: -1.5, type: number}
+        - {type: 'null'}
+        default: null
+      marker_levels:
+        anyOf:
+        - {maximum: 9, minimum: 2, type: integer}
+        - {type: 'null'}
+        default: null
+      rho:
+        anyOf:
+        - {exclusiveMaximum: 1, exclusiveMinimum: -1, type: number}
+        - {type: 'null'}
+        default: null
+      predictor_levels:
+        anyOf:
+        - {maximum: 20, minimum: 2, type: integer}
+        - {type: 'null'}
+        default: null
+      marker_fraction:
+        anyOf:
+        - {exclusiveMinimum: 0, maximum: 1, type: number}
+        - {type: 'null'}
+        default: null
+      predictor_fraction:
+        anyOf:
+        - {exclusiveMinimum: 0, maximum: 1, type: number}
+        - {type: 'null'}
+        default: null
+      closeout_fraction:
+        anyOf:
+        - {exclusiveMinimum: 0, maximum: 1, type: number}
+        - {type: 'null'}
+        default: null
+      assay_error:
+        anyOf:
+        - {minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      readings:
+        anyOf:
+        - {maximum: 10, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+      bend:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      early_period:
+        anyOf:
+        - {minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      early_protection:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      predictor_effect:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      closeout_shift:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      waning:
+        anyOf:
+        - {maximum: 1, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      imbalance:
+        anyOf:
+        - {maximum: 1, minimum: -1, type: number}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  Schedule:
+    additionalProperties: false
+    properties:
+      visits:
+        default: []
+        items: {minimum: 0, type: number}
+        maxItems: 200
+        type: array
+      window: {default: 0, minimum: 0, type: number}
+      events:
+        default: at_visits
+        enum: [at_visits, exact, binary]
+        type: string
+      partial: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
+  SharedColumns:
+    additionalProperties: false
+    properties:
+      id: {$ref: '#/$defs/Column'}
+      arm: {$ref: '#/$defs/Arm'}
+      time:
+        anyOf:
+        - {$ref: '#/$defs/Column'}
+        - {$ref: '#/$defs/Dates'}
+        - {type: 'null'}
+        default: null
+      event:
+        anyOf:
+        - {$ref: '#/$defs/Flag'}
+        - {type: 'null'}
+        default: null
+      censored:
+        anyOf:
+        - {$ref: '#/$defs/Flag'}
+        - {type: 'null'}
+        default: null
+      strata:
+        anyOf:
+        - items: {$ref: '#/$defs/Column'}
+          type: array
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: []
+      weight:
+        anyOf:
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: null
+      subcohort:
+        anyOf:
+        - {$ref: '#/$defs/Flag'}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+  SimulatedAnalysis:
+    additionalProperties: false
+    properties:
+      nuisance:
+        default: normal
+        enum: [normal, flexible, discrete, empirical, residual]
+        type: string
+      method:
+        default: mel
+        enum: [mel, acem, full, imputation]
+        type: string
+      shape:
+        default: linear
+        enum: [linear, factor, spline]
+        type: string
+      knots:
+        anyOf:
+        - {type: integer}
+        - items: {type: number}
+          type: array
+        - {type: 'null'}
+        default: null
+      early_infections: {default: false, type: boolean}
+      design:
+        default: BIP+CPV
+        enum: [BIP, CPV, BIP+CPV]
+        type: string
+      events:
+        default: at_visits
+        enum: [at_visits, exact, binary]
+        type: string
+      measurement_error:
+        default: none
+        enum: [none, replicates, stated]
+        type: string
+      affects_risk: {default: false, type: boolean}
+      checks: {default: false, type: boolean}
+      only:
+        additionalProperties:
+          anyOf:
+          - items:
+              type: [string, number, boolean]
+            type: array
+          - type: [string, number, boolean]
+          - {type: 'null'}
+        default: {}
+        type: object
+    type: [object, string, number, boolean, 'null']
+  Simulation:
+    additionalProperties: false
+    properties:
+      title:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      trials: {default: 500, maximum: 100000, minimum: 2, type: integer}
+      replicates: {default: 200, maximum: 100000, minimum: 10, type: integer}
+      alpha: {default: 0.05, exclusiveMaximum: 0.5, exclusiveMinimum: 0, type: number}
+      scenario:
+        $ref: '#/$defs/ScenarioKeys'
+        default: {size: null, allocation: null, placebo_risk: null, beta: null, intervals: null, dropout: null,
+          timing: null, marker_variance: null, skew: null, marker_levels: null, rho: null, predictor_levels: null,
+          marker_fraction: null, predictor_fraction: null, closeout_fraction: null, assay_error: null,
+          readings: null, bend: null, early_period: null, early_protection: null, predictor_effect: null,
+          closeout_shift: null, waning: null, imbalance: null}
+      grid:
+        default: {}
+      analyses:
+        additionalProperties: {$ref: '#/$defs/SimulatedAnalysis'}
+        minProperties: 1
+        type: object
+    type: [object, string, number, boolean, 'null']
+  Spending:
+    additionalProperties: false
+    properties:
+      function:
+        enum: [obrien_fleming, pocock]
+        type: string
+      alpha: {exclusiveMaximum: 0.5, exclusiveMinimum: 0, type: number}
+      start: {default: 0, maximum: 1, minimum: 0, type: number}
+    type: [object, string, number, boolean, 'null']
+  Table:
+    additionalProperties: false
+    properties:
+      path:
+        type: [string, number, boolean]
+      name:
+        default: ''
+        type: [string, number, boolean]
+      sheet:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      encoding:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      decimal:
+        anyOf:
+        - enum: [point, comma]
+          type: string
+        - {type: 'null'}
+        default: null
+      dates:
+        anyOf:
+        - enum: [dmy, mdy, excel, sas]
+          type: string
+        - {type: 'null'}
+        default: null
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      where:
+        additionalProperties:
+          anyOf:
+          - anyOf:
+            - items:
+                type: [string, number, boolean]
+              type: array
+            - type: [string, number, boolean]
+            - {type: 'null'}
+            minItems: 1
+          - {$ref: '#/$defs/Range'}
+        default: {}
+        type: object
+      pivot:
+        anyOf:
+        - {$ref: '#/$defs/Pivot'}
+        - {type: 'null'}
+        default: null
+    type: [object, string, number, boolean, 'null']
+additionalProperties: false
+properties:
+  study:
+    default: Vaccine trial
+    type: [string, number, boolean]
+  results:
+    default: results
+    type: [string, number, boolean]
+  seed: {default: 1, minimum: 0, type: integer}
+  simulations:
+    additionalProperties: {$ref: '#/$defs/Simulation'}
+    default: {}
+    type: object
+  columns: {$ref: '#/$defs/SharedColumns'}
+  schedule:
+    anyOf:
+    - {$ref: '#/$defs/Schedule'}
+    - {type: 'null'}
+    default: null
+  endpoints:
+    additionalProperties: {$ref: '#/$defs/Endpoint'}
+    default: {}
+    type: object
+  populations:
+    additionalProperties: {$ref: '#/$defs/Population'}
+    default: {}
+    type: object
+  defaults:
+    additionalProperties: true
+    default: {}
+    type: object
+  analyses:
+    additionalProperties: {$ref: '#/$defs/Entry'}
+    minProperties: 1
+    type: object
+  bootstrap:
+    $ref: '#/$defs/Bootstrap'
+    default: {replicates: 2000, shards: null}
+  report:
+    $ref: '#/$defs/Report'
+    default:
+      targets: [0.5, 0.7, 0.9]
+      risk_time: null
+  locks:
+    additionalProperties: {$ref: '#/$defs/Lock'}
+    minProperties: 1
+    type: object
+  spending:
+    anyOf:
+    - {$ref: '#/$defs/Spending'}
+    - {type: 'null'}
+    default: null
+type: [object, string, number, boolean, 'null']
