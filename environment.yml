@@ -18,6 +18,7 @@ dependencies:
   - pyreadstat>=1.3.8
   - python-calamine>=0.5
   - pyyaml>=6.0
+  - rdata>=1.1
   - rich>=14
   - scipy>=1.15
   - snakemake-minimal>=9.27,<10  # the `snakemake` recipe holds pandas below 3

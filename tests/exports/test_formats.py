@@ -8,6 +8,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from tests.exports import writers
+
 
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
@@ -36,6 +38,10 @@ WRITERS = {
     "Stata": pyreadstat.write_dta,
     "SPSS": pyreadstat.write_sav,
     "Parquet": lambda data, path: data.to_parquet(path),
+    "R data frame": lambda data, path: writers.write_r(path, writers.r_frame(data)),
+    "Dataset-JSON": writers.write_json,
+    "HTML": lambda data, path: path.write_text(writers.html_table(data), "utf-8"),
+    "XML spreadsheet": writers.write_xml_spreadsheet,
 }
 
 

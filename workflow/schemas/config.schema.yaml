@@ -745,7 +745,11 @@ $defs:
   SharedColumns:
     additionalProperties: false
     properties:
-      id: {$ref: '#/$defs/Column'}
+      id:
+        anyOf:
+        - {$ref: '#/$defs/Column'}
+        - {type: 'null'}
+        default: null
       arm: {$ref: '#/$defs/Arm'}
       time:
         anyOf:

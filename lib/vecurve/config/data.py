@@ -26,13 +26,15 @@ from vecurve.stats.cohort.scale import LOGARITHMS, Transform
 DecimalMark = Literal["point", "comma"]
 DateStyle = Literal["dmy", "mdy", "excel", "sas"]
 
+# From the full-width forms that East Asian keyboards type, to ASCII.
+NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 _SIDES = ("min", "above"), ("max", "below")
 
 
 def label_key(label: str) -> str:
     """What is compared of a header or a label: not its case or spacing, and 1.0 is 1."""
-    key = " ".join(unicodedata.normalize("NFC", label).casefold().split())
+    key = " ".join(unicodedata.normalize("NFC", label).translate(NARROW).casefold().split())
     whole = re.fullmatch(r"(-?\d+)[.,](0|00|0000+)", key)  # 1.000 may be a thousand
     return whole[1] if whole else key
 
@@ -210,7 +212,7 @@ Time = Annotated[
 
 
 class Columns(Section):
-    id: Column
+    id: Column | None = None
     arm: Arm
     time: Time | None = None
     event: Flag | None = None

@@ -7,7 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.config.data import Assay, Marker, label_key
+from vecurve.config.data import Assay, Marker
+from vecurve.exports.absences import question_absences
+from vecurve.exports.cells import word_key
 from vecurve.exports.field import Field
 from vecurve.exports.misreadings import question_results
 from vecurve.exports.numbers import snapped
@@ -22,14 +24,16 @@ _LARGEST_LOGGED = 1e15
 class Readings:
     """A column's `values` on the analysed scale, NaN where missing.
 
-    The rest is on the exported scale: the results that are plain numbers, and the limits that
-    results such as <10 and >2560 state.
+    The rest is on the exported scale: the extremes of the results that are plain numbers, and of
+    the limits that results such as <10 and >2560 state. `reaches_below` is whether any result is
+    below a lower limit.
     """
 
     values: Floats
-    plain: Sequence[float] | Floats = ()
-    lower: Sequence[float] | Floats = ()
-    upper: Sequence[float] | Floats = ()
+    plain: tuple[float, ...] = ()
+    lower: tuple[float, ...] = ()
+    upper: tuple[float, ...] = ()
+    reaches_below: bool = False
 
 
 def scale_of(assay: Assay, columns: Sequence[Readings]) -> Scale:
@@ -104,22 +108,15 @@ def read_assay(field: Field, assay: Assay, used: Flags | None = None) -> Reading
     unknown = np.isnan(read.values)
     absent = unknown & field.missing()
     field.count("subjects without a value", absent)
-    if field.table.pivot:
-        field.notice(
-            "results_empty",
-            used & absent & (field.rows > 0),
-            f"subjects have a row for {field.name} with no {field.table.pivot.values}, and count "
-            "as not measured. If results such as <10 stand in another column, such as AVALC, "
-            "pivot that one.",
-        )
+    question_absences(field, assay, used & absent, read.reaches_below)
     field.count("placebo recipients' values that are unusable, and not needed", unknown & ~absent)
     return read
 
 
 def _levels(field: Field, assay: Assay, used: Flags) -> Readings:
     index, texts = field.cells.spelt_as(assay.levels).distinct()
-    position = {label_key(level): number for number, level in enumerate(assay.levels)}
-    values = np.array([position.get(label_key(text), np.nan) for text in texts], dtype=float)[index]
+    position = {word_key(level): number for number, level in enumerate(assay.levels)}
+    values = np.array([position.get(word_key(text), np.nan) for text in texts], dtype=float)[index]
     field.refuse_cells(
         used & np.isnan(values) & ~field.missing(),
         f"not one of the levels {', '.join(assay.levels)}",
@@ -197,8 +194,13 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Readings:
         field.refuse_cells(used & which, fault, remedy)
         values[which] = np.nan
     kept = ~np.isnan(values)
-    field.count("values below the lower limit, set to half of it", kept & (below | (stated < lloq)))
+    low = kept & (below | (stated < lloq))
+    field.count("values below the lower limit, set to half of it", low)
     field.count("values above the upper limit, set to it", kept & (above | (stated > uloq)))
     shown = kept & field.settled
-    limits = stated[shown & below], stated[shown & above]
-    return Readings(_analysed(values, assay), stated[shown & ~below & ~above], *limits)
+    plain, lower, upper = (_extremes(stated[shown & k]) for k in (~below & ~above, below, above))
+    return Readings(_analysed(values, assay), plain, lower, upper, bool(low.any()))
+
+
+def _extremes(values: Floats) -> tuple[float, ...]:
+    return (values.min(), values.max()) if values.size else ()

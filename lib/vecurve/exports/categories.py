@@ -7,6 +7,7 @@ import numpy as np
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.config import data
 from vecurve.config.data import label_key
+from vecurve.exports.cells import word_key
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
 from vecurve.exports.numbers import looks_numeric, note_missing_codes, read_numbers
@@ -76,7 +77,7 @@ def read_levels(field: Field) -> tuple[Ints, tuple[str, ...]]:
         )
 
     index, texts = field.cells.blanked(missing).distinct()
-    keys = list(map(label_key, texts))
+    keys = list(map(word_key, texts))
     # Y and yes are one answer. F and T, or N and Y alone, keep their own spelling as labels.
     if (missing | answers).all():
         keys = [key and str(int(key in _YES)) for key in keys]

@@ -1,8 +1,8 @@
 """One column of an export, in the form that every format is brought to."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vecurve.arrays import Flags, Floats, Ints
-from vecurve.config.data import label_key
+from vecurve.config.data import NARROW, label_key
 
 # Spaces, and the zero-width characters that pasting and joining files leave behind.
 _PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
@@ -19,6 +19,20 @@ _PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 def trimmed(text: str) -> str:
     return text.strip(_PADDING)
+
+
+def word_key(text: str) -> str:
+    """As `label_key`, and a full stop after a word is no part of it."""
+    key = label_key(text)
+    return key[:-1] if key.endswith(".") and key[-3:-1].isalpha() else key
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A code that the file itself calls missing, and the label that may say why."""
+
+    code: str
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,11 +47,16 @@ class Cells:
         The value where the file stores a number, so that no decimal mark applies; otherwise NaN.
     code
         For a column with value labels, the text of the codes behind them.
+    declared, declarations
+        For a column with codes that the file calls missing: each cell's index among them, or -1.
+        Such a cell is empty.
     """
 
     text: Any
     number: Floats
     code: Any = None
+    declared: Ints | None = None
+    declarations: tuple[Declared, ...] = ()
 
     @classmethod
     def of_text(cls, text: Any) -> Self:
@@ -69,7 +88,9 @@ class Cells:
         chosen = pa.array(index, mask=index < 0)
         code = None if self.code is None else self.code.take(chosen).fill_null("")
         number = np.append(self.number, np.nan)[index]
-        return Cells(self.text.take(chosen).fill_null(""), number, code)
+        declared = None if self.declared is None else np.append(self.declared, -1)[index]
+        text = self.text.take(chosen).fill_null("")
+        return Cells(text, number, code, declared, self.declarations)
 
     def blanked(self, where: Flags) -> "Cells":
         return self.take(np.where(where, -1, np.arange(len(self)))) if where.any() else self
@@ -92,11 +113,11 @@ class Cells:
         return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
     def among(self, labels: Iterable[str]) -> Flags:
-        keys = set(map(label_key, labels))
+        keys = set(map(word_key, labels))
         if not keys:
             return np.zeros(len(self), dtype=bool)
         index, texts = self.distinct()
-        return np.array([label_key(text) in keys for text in texts], dtype=bool)[index]
+        return np.array([word_key(text) in keys for text in texts], dtype=bool)[index]
 
     def coded_as(self, codes: Collection[str]) -> Flags:
         """Whether each cell is one of these, by its text, its number or the code behind a label."""
@@ -108,7 +129,26 @@ class Cells:
         if self.code is not None:
             behind = Cells.of_text(self.code)
             listed |= behind.among(codes) & ~behind.empty
-        return listed
+        keys = set(map(word_key, codes)) - {""}
+        return listed | self.declared_as(
+            lambda d: bool({word_key(d.code), word_key(d.label)} & keys)
+        )
+
+    def declared_as(self, test: Callable[[Declared], bool]) -> Flags:
+        if self.declared is None:
+            return np.zeros(len(self), dtype=bool)
+        return np.array([*map(test, self.declarations), False])[self.declared]
+
+    def narrowed(self) -> "Cells":
+        """With ASCII in place of full-width digits and letters, unless among other scripts."""
+        if pc.all(pc.string_is_ascii(self.text), min_count=0).as_py():
+            return self
+        wide = self.matches("[ -~]*[！-～][ -~！-～]*")
+        if not wide.any():
+            return self
+        narrow = [text.translate(NARROW) for text in self.text.filter(wide).to_pylist()]
+        text = pc.replace_with_mask(self.text, wide, pa.array(narrow, pa.large_string()))
+        return replace(self, text=text)
 
     def spelt_as(self, labels: Collection[str]) -> "Cells":
         """The value labels, unless it is only the codes behind them that `labels` lists."""

@@ -31,6 +31,7 @@ _ORDERED: dict[DateStyle, str] = {
     "mdy": r"(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.](?P<year>\d{4})",
 }
 _SERIAL = r"(\d{1,5})(?:[.,]\d+)?"
+_SECONDS = r"(\d{9,10})(?:[.,]\d+)?"
 _DAY_ZERO = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 # Outside these years a date is a placeholder, a slip, or a serial number from another day zero.
 _YEARS = range(1950, 2080)
@@ -41,6 +42,8 @@ def day_number(day: date) -> int:
 
 
 def _day(text: str, style: DateStyle | None) -> float:
+    if style == "sas" and (seconds := re.fullmatch(_SECONDS, text)):
+        text = str(int(seconds[1]) // 86400)
     if style in _DAY_ZERO and (serial := re.fullmatch(_SERIAL, text)):
         day = date.fromordinal(_DAY_ZERO[style].toordinal() + int(serial[1]))
         return day_number(day) if day.year in _YEARS else np.nan
@@ -67,14 +70,19 @@ def read_dates(field: Field) -> Floats:
         return np.array([_day(text, style) for text in texts], dtype=float)[index]
 
     days, style = under(field.table.dates), field.table.dates
-    unordered = cells.matches(r"\d\d?[-/.]\d\d?[-/.]\d{4}") & (style not in _ORDERED)
+    unordered = cells.matches(r"\d\d?[-/.]\d\d?[-/.]\d{4}")
     if unordered.any():
-        days = np.where(unordered, _in_evident_order(field, under("dmy"), under("mdy")), days)
-    serial = cells.matches(_SERIAL) & (style not in _DAY_ZERO)
+        day_first, month_first = under("dmy"), under("mdy")
+        if style not in _ORDERED:
+            days = np.where(unordered, _in_evident_order(field, day_first, month_first), days)
+        either_way = unordered & ~np.isnan(day_first + month_first)
+        _refuse_half_converted(field, np.where(unordered, np.nan, days), bool(either_way.any()))
+    serial = cells.matches(f"{_SERIAL}|{_SECONDS}") & (style not in _DAY_ZERO)
     field.refuse_cells(
         serial,
         "a number in place of a date",
-        "Set the table's `dates` to excel (days since 1899-12-30) or sas (since 1960-01-01)",
+        "Set the table's `dates` to excel (days since 1899-12-30) or sas (days or seconds since "
+        "1960-01-01)",
     )
     field.refuse_cells(
         np.isnan(days) & ~field.missing() & ~serial,
@@ -83,6 +91,26 @@ def read_dates(field: Field) -> Floats:
         "Write it with a four-digit year, like 2024-01-05 or 05JAN2024",
     )
     return days
+
+
+def _refuse_half_converted(field: Field, converted: Floats, others_swappable: bool) -> None:
+    """A spreadsheet that expects the other order converts 08/04 wrongly, and leaves 30/08 as text.
+
+    So no converted date has a day over 12, and all those that are still text have.
+    """
+    known = ~np.isnan(converted)
+    days = converted[known].astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    day, month = (days - months).astype(int) + 1, months.astype(int) % 12 + 1
+    if np.all(day <= 12) and (not others_swappable or len(np.unique(days)) >= 10):
+        known[known] = day != month
+        field.refuse_cells(
+            known,
+            "a spreadsheet has converted only the dates whose day and month can be swapped, so it "
+            "may have swapped them",
+            "Import the original again with this column as text, or with the right order of day "
+            "and month",
+        )
 
 
 def _in_evident_order(field: Field, day_first: Floats, month_first: Floats) -> Floats:

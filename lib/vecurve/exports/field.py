@@ -1,5 +1,6 @@
 """A column that the config names, lined up with the subjects and able to say where a cell is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Field:
     column: Column
     cells: Cells
     rows: Ints
-    ids: Cells | None
+    id_of: Callable[[int], str] | None
     origin: str | None
     table: Table
     habits: Habits
@@ -40,8 +41,9 @@ class Field:
 
     def __post_init__(self) -> None:
         self.sound = self.origin is not None
+        self.cells = self.cells.narrowed()
         coded = self.cells.coded_as([*self.table.missing, *self.column.missing])
-        self.count("codes listed as missing", coded)
+        self.count("codes listed as missing", coded & ~self.cells.empty)
         self.exported, self.cells = self.cells, self.cells.blanked(coded)
         if self.habits.encoding_assumed and not self.cells.matches(r"[[:ascii:]]*").all():
             self.ledger.notice(
@@ -81,8 +83,12 @@ class Field:
         )
 
     def _describe(self, index: int) -> str:
-        subject = "" if self.ids is None else f" (subject {quoted(self.ids[index])})"
+        subject = "" if self.id_of is None else f" (subject {quoted(self.id_of(index))})"
         if not self.rows[index]:
             return f"no row{subject}"
+        if self.cells.declared is not None and self.cells.declared[index] >= 0:
+            declared = self.cells.declarations[self.cells.declared[index]]
+            label = f" ({quoted(declared.label)})" if declared.label else ""
+            return f"row {self.rows[index]}{subject} has {quoted(declared.code)}{label}"
         value = f"has {quoted(self.cells[index])}" if self.cells[index] else "has no value"
         return f"row {self.rows[index]}{subject} {value}"

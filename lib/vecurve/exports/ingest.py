@@ -14,6 +14,7 @@ from vecurve.config.data import (
     Table,
     label_key,
 )
+from vecurve.errors import InputError
 from vecurve.exports.formats.detect import read_export
 from vecurve.exports.formats.export import Content, Request
 from vecurve.exports.formats.typed import read_data_frame
@@ -34,7 +35,11 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
     if not source.closeout:
         extracts = {name: _without_closeout(extract) for name, extract in extracts.items()}
     names, ledger = _column_names(extracts.values()), Ledger(blind=source.cutoff is not None)
-    (id_name,) = {extract.columns.id.column for extract in extracts.values()}
+    ((anchor, id_name),) = {_anchor_and_id(extract) for extract in extracts.values()}
+    if id_name is None and (len(source.data) > 1 or source.data[0].pivot):
+        raise InputError(
+            "columns.id: missing. Tables are joined and pivoted by id: name its column"
+        )
     contents: dict[object, Content | None] = {}
     tables = []
     for number, table in enumerate(source.data, 1):
@@ -42,7 +47,7 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
         if _file_of(table) not in contents:
             contents[_file_of(table)] = None
             with ledger.collecting(table.path):
-                request = _request(sharing, id_name, names)
+                request = _request(sharing, anchor, names)
                 contents[_file_of(table)] = read_export(folder / table.path, request)
         origin = table.path if len(sharing) == 1 else f"{table.path} (table {number})"
         if content := contents[_file_of(table)]:
@@ -56,10 +61,10 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
 
 def read_frame(frame: pd.DataFrame, extract: Extract) -> Subjects:
     """As `read_lock`, for one table in memory. Rows are numbered from 1."""
-    table, id_name, ledger = Table(path="data"), extract.columns.id.column, Ledger()
+    table, (anchor, id_name), ledger = Table(path="data"), _anchor_and_id(extract), Ledger()
     tables = []
     with ledger.collecting("the DataFrame"):
-        request = _request([table], id_name, _column_names([extract]))
+        request = _request([table], anchor, _column_names([extract]))
         content = read_data_frame(frame, request)
         tables.append(SubjectTable.of(table, "the DataFrame", content, id_name, ledger))
     if not tables:
@@ -76,6 +81,12 @@ def read_new_group(group: NewGroup, measurements: Measurements, folder: Path) ->
         content = read_export(folder / group.path, _request([group], group.column, names))
     ledger.raise_problems()
     return read_group(group, content, measurements, ledger)
+
+
+def _anchor_and_id(extract: Extract) -> tuple[str, str | None]:
+    """The column that marks a table's header, and the id's if there is one."""
+    columns = extract.columns
+    return (columns.id or columns.arm).column, columns.id.column if columns.id else None
 
 
 def _file_of(table: Table) -> object:
@@ -109,8 +120,8 @@ def _subjects(
     subjects = {}
     for name, extract in extracts.items():
         columns, measurements = extract.columns, extract.measurements
-        roles = [("columns.id", columns.id), *trial_roles(columns), *analysis_roles(measurements)]
-        check_roles(joined, roles)
+        named = [("columns.id", columns.id)] if columns.id else []
+        check_roles(joined, [*named, *trial_roles(columns), *analysis_roles(measurements)])
         key = extract.model_dump_json(exclude={"measurements"})
         if key not in shared:
             shared[key] = read_participants(joined, extract, cutoff)

@@ -1,5 +1,6 @@
 """A lock's tables, joined on the subject id, and the column that each name stands for."""
 
+import dataclasses
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,16 +18,25 @@ from vecurve.limits import MAX_SUBJECTS
 
 @dataclass(frozen=True)
 class Joined:
-    """`complete` is false if a table could not be read, so a column may be in that one."""
+    """`chosen` indexes `everyone`, the first table's subjects.
+
+    `complete` is false if a table could not be read, so a column may be in that one. `found` keeps
+    each search for the subjects' rows, for all the analyses of a lock.
+    """
 
     tables: list[SubjectTable]
-    subjects: "pd.Index[str]"
+    everyone: "pd.Index[str]"
+    chosen: Ints
     ledger: Ledger
     complete: bool
     settled: Flags | bool = True
+    found: dict[tuple[int, str], tuple[str, Ints]] = dataclasses.field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.chosen)
 
     def only(self, kept: Flags) -> "Joined":
-        return replace(self, subjects=self.subjects[kept])
+        return replace(self, chosen=self.chosen[kept])
 
     def branch(self) -> "Joined":
         return replace(self, ledger=self.ledger.branch())
@@ -45,33 +55,47 @@ class Joined:
         ]
 
     def ids(self) -> Texts:
-        return np.array(self.subjects, dtype=str)
+        """In parts, since as Python strings they take several times the room."""
+        parts = np.array_split(self.chosen, len(self) // 20_000 + 1)
+        return np.concatenate([np.array(self.everyone[part], dtype=str) for part in parts])
 
     def same(self, name: str, other: str) -> bool:
         return not set(self.places(name)).isdisjoint(self.places(other))
 
+    def _column(self, number: int, key: str) -> tuple[Cells, Ints, tuple[str, Cells] | None]:
+        """Each subject's cell, its row's number or 0, and the column's twin."""
+        table = self.tables[number]
+        search = number, key if table.config.pivot else ""
+        if search not in self.found:
+            self.found[search] = table.find(key, self.everyone)
+        pivoted, rows = self.found[search]
+        content, key, rows = table.content, pivoted if search[1] else key, rows[self.chosen]
+        numbers = np.append(content.rows, 0)[rows]
+        return content.columns[key].take(rows), numbers, content.twin(key, rows)
+
     def field(self, column: Column) -> Field:
-        places, n = self.places(column.column), len(self.subjects)
+        places, n = self.places(column.column), len(self)
         table = self.tables[places[0][0] if places else 0]
         origin: str | None = None
-        cells, rows = Cells.of_text([]).take(np.full(n, -1)), np.zeros(n, dtype=np.int64)
         if places:
-            cells, rows = table.column(places[0][1], self.subjects)
+            cells, rows, twin = self._column(*places[0])
             origin = table.origin if self._copies_agree(column.column, places, cells) else None
-        elif self.complete:
+        else:
+            cells, rows, twin = Cells.of_text([]).take(np.full(n, -1)), np.zeros(n, np.int64), None
+        if not places and self.complete:
             offered = [name for table in self.tables for name in table.offered.values()]
             origins = ", ".join(dict.fromkeys(table.origin for table in self.tables))
             self.ledger.problems.append(f"{origins}: {no_such_column(column.column, offered)}")
-        ids = Cells.of_text(self.subjects.array)
-        habits = table.content.habits
-        return Field(
-            column, cells, rows, ids, origin, table.config, habits, self.ledger, self.settled
-        )
+        place = origin, table.config, table.content.habits, self.ledger
+        return Field(column, cells, rows, self._id, *place, self.settled, twin)
+
+    def _id(self, index: int) -> str:
+        return str(self.everyone[int(self.chosen[index])])
 
     def _copies_agree(self, name: str, places: list[tuple[int, str]], cells: Cells) -> bool:
         """ADaM copies ADSL's columns into every table. Only a true copy needs no qualifying."""
         for number, key in places[1:]:
-            copy, rows = self.tables[number].column(key, self.subjects)
+            copy, rows, _ = self._column(number, key)
             differs = _differing(cells, copy, rows)
             if differs.size:
                 first, other, k = self.tables[places[0][0]], self.tables[number], differs[0]
@@ -85,7 +109,7 @@ class Joined:
                 )
                 self.ledger.problems.append(
                     f"column {name} stands in both {first.origin} and {other.origin}, and differs "
-                    f"for {differs.size:,} subjects: {quoted(self.subjects[k])} has "
+                    f"for {differs.size:,} subjects: {quoted(self._id(k))} has "
                     f"{quoted(cells[k])} and {quoted(copy[k])}. {remedy}"
                 )
                 return False
@@ -116,7 +140,7 @@ def join(tables: list[SubjectTable], ledger: Ledger, complete: bool) -> Joined:
             _ = table.one_row_each  # duplicates are a problem even if no column is taken from it
     for number, table in enumerate(tables[1:], 2):
         _match_subjects(first, table, f"table {number}", ledger)
-    return Joined(tables, first.ids.sort_values(), ledger, complete)
+    return Joined(tables, first.ids.sort_values(), np.arange(len(first.ids)), ledger, complete)
 
 
 def _loosely(ids: "pd.Index[str]") -> "pd.Index[str]":

@@ -81,7 +81,7 @@ def _analysed(joined: Joined, extract: Extract) -> tuple[Joined, Flags, Flags]:
         return joined.only(left).field(Column(column=name))
 
     ledger, arm = joined.ledger, extract.columns.arm
-    kept = np.zeros(len(joined.subjects), dtype=bool)
+    kept = np.zeros(len(joined), dtype=bool)
     with ledger.collecting("the population"):
         kept = selected(extract.where, len(kept), field_of, "the population")
     if not kept.any():

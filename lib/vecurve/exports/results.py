@@ -1,11 +1,14 @@
 """Results as a laboratory reports them: a number, a titre, or something beyond a limit."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
+from vecurve.config.data import label_key
+from vecurve.exports.cells import Cells
 from vecurve.exports.field import Field
 from vecurve.exports.numbers import parse_numbers
 
@@ -32,9 +35,15 @@ class Results:
         return np.where(self.below | self.above, np.nan, self.stated)
 
 
+def _named(cells: Cells, listed: Sequence[str], words: str) -> Flags:
+    """A file may call a code missing, and label it as beyond a limit."""
+    labelled = cells.declared_as(lambda d: bool(re.fullmatch(words, label_key(d.label))))
+    return cells.coded_as(listed) | labelled
+
+
 def read_results(field: Field, lows: Sequence[str] = (), highs: Sequence[str] = ()) -> Results:
     """`lows` and `highs` are further words or codes for a result beyond a limit."""
-    low, high = field.cells.coded_as(lows), field.cells.coded_as(highs)
+    low, high = _named(field.cells, lows, BELOW_WORDS), _named(field.cells, highs, ABOVE_WORDS)
     cells = field.cells.blanked(low | high)
     stated = parse_numbers(field, cells.replaced(f"^(?:{_BELOW}|{_ABOVE})?(?:{_TITRE})?", ""))
     numeric = ~np.isnan(stated)

@@ -38,8 +38,10 @@ def table_field(
     column: Column, table: Table, origin: str, content: Content, rows: Ints, ledger: Ledger
 ) -> Field:
     """A column in some of a table's own rows, before they are anyone's."""
-    cells = content.columns[label_key(column.column)].take(rows)
-    return Field(column, cells, content.rows[rows], None, origin, table, content.habits, ledger)
+    key = label_key(column.column)
+    cells, twin = content.columns[key].take(rows), content.twin(key, rows)
+    place = origin, table, content.habits, ledger
+    return Field(column, cells, content.rows[rows], None, *place, twin=twin)
 
 
 def selected_rows(table: Table, origin: str, content: Content, place: str, ledger: Ledger) -> Ints:
@@ -76,10 +78,13 @@ class SubjectTable:
 
     @classmethod
     def of(
-        cls, table: Table, origin: str, content: Content, id_name: str, ledger: Ledger
+        cls, table: Table, origin: str, content: Content, id_name: str | None, ledger: Ledger
     ) -> "SubjectTable":
         kept = selected_rows(table, origin, content, f"table {len(ledger.tables) + 1}", ledger)
-        ids = content.columns[label_key(id_name)]
+        if id_name is None:
+            ids = Cells.of_numbers(content.rows.astype(float)).replaced("^(.)", r"row \1")
+        else:
+            ids = content.columns[label_key(id_name)]
         # Ids are stored at the width of the longest, so one of any length would exhaust memory.
         nameless = ~ids.take(kept).matches(f".{{1,{MAX_ID_CHARACTERS}}}")
         if nameless.any():
@@ -125,18 +130,16 @@ class SubjectTable:
     def one_row_each(self) -> Ints:
         return self._without_repeats(self.kept, "")
 
-    def column(self, key: str, subjects: "pd.Index[str]") -> tuple[Cells, Ints]:
-        """Each subject's cell and its row's number; an empty cell and 0 for one without a row."""
+    def find(self, key: str, subjects: "pd.Index[str]") -> tuple[str, Ints]:
+        """The key of the content's column that holds this one, and each subject's row or -1."""
         if pivot := self.config.pivot:
             index, names = self._pivoted
             wanted: Flags = np.array([label_key(name) == key for name in names])[index]
             rows = self._without_repeats(self.kept[wanted], f" of {self.offered[key]}")
-            cells = self.content.columns[label_key(pivot.values)]
+            ids, key = pd.Index(self.all_ids.take(rows).series()), label_key(pivot.values)
         else:
-            rows, cells = self.one_row_each, self.content.columns[key]
-        ids = pd.Index(self.all_ids.take(rows).series()) if pivot else self.ids
-        found = np.append(rows, -1)[ids.get_indexer(subjects)]
-        return cells.take(found), np.append(self.content.rows, 0)[found]
+            rows, ids = self.one_row_each, self.ids
+        return key, np.append(rows, -1)[ids.get_indexer(subjects)]
 
     def _without_repeats(self, rows: Ints, of_what: str) -> Ints:
         index, ids = self.all_ids.take(rows).distinct()

@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.config.data import Range, Where, label_key
+from vecurve.config.data import Range, Where
 from vecurve.errors import InputError
+from vecurve.exports.cells import word_key
 from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
@@ -43,7 +44,7 @@ def _labelled(field: Field, labels: list[str], place: str) -> Flags:
             f"`where` keeps no rows: none of those left has {field.name} = {choices(labels)}. "
             f"Choose from {choices(sorted(present))}"
         )
-    unmet = set(map(label_key, labels)) - set(map(label_key, present))
+    unmet = set(map(word_key, labels)) - set(map(word_key, present))
     if unmet and not field.ledger.blind:  # a later visit's rows may be still to come
         field.ledger.notice(
             "where_value_unused",

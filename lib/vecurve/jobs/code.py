@@ -22,6 +22,7 @@ LIBRARIES = {
     "pydantic": "pydantic",
     "pyreadstat": "pyreadstat",
     "python_calamine": "python-calamine",
+    "rdata": "rdata",
     "scipy": "scipy",
 }
 TOOLS = ("cffi", "pyyaml", "snakemake")

@@ -14,7 +14,7 @@ from vecurve.pipeline.locks import lock_settings
 from vecurve.stats.checks.identification import Identification, identification
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.selection import select_cohort
-from vecurve.stats.cohort.subjects import NewGroup, NewGroups
+from vecurve.stats.cohort.subjects import NewGroup, NewGroups, Subjects
 from vecurve.stats.estimators.choice import checked_estimator
 
 T = TypeVar("T")
@@ -27,6 +27,7 @@ FIRST_REPLICATES = 10
 class Checked:
     """Either `identification`, or the `no_estimate` with which the analysis will be published."""
 
+    subjects: Subjects
     cohort: Cohort
     identification: Identification | None
     new_groups: dict[str, NewGroup]
@@ -85,5 +86,10 @@ def _fitted(known: Known, cohort: Cohort) -> Checked:
     if isinstance(estimate := first["gather"], NoEstimate):
         estimate = Evaluation(known | {"cohort": cohort, "fit": first["fit"]})["gather"]
     if isinstance(estimate, NoEstimate):
-        return Checked(cohort, None, groups, estimate)
-    return Checked(cohort, identification(cohort, known["marker_model"], estimate.shape), groups)
+        return Checked(known["ingest"], cohort, None, groups, estimate)
+    return Checked(
+        known["ingest"],
+        cohort,
+        identification(cohort, known["marker_model"], estimate.shape),
+        groups,
+    )

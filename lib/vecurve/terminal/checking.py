@@ -10,6 +10,7 @@ from vecurve.pipeline.locks import location, tables_of
 from vecurve.pipeline.run import refuse_what_would_stop
 from vecurve.simulation.design import expand
 from vecurve.stats.cohort.people import ByArm
+from vecurve.terminal.quartiles import quartile_table
 
 
 def print_check(config: Path) -> None:
@@ -67,6 +68,12 @@ def _print_analysis(name: str, checked: Checked) -> None:
     print(f"    {'':34}{'placebo':>9}{'vaccine':>9}")
     for label, arms in rows.items():
         print(f"    {label:34}{arms.placebo:9}{arms.vaccine:9}")
+    print(
+        "",
+        *(f"    {line}" for line in quartile_table(checked.subjects, checked.new_groups)),
+        "",
+        sep="\n",
+    )
     if found:
         verdict = "weak_identification: there will be no verdict" if found.weak else "enough"
         print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")

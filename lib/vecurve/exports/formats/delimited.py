@@ -1,7 +1,6 @@
 """Text with commas, tabs, semicolons, bars or spaces between its values."""
 
 import csv
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,28 +9,37 @@ from pathlib import Path
 
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
-from vecurve.exports.formats.export import Content, Request, damaged
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Request
 from vecurve.exports.formats.grid import holds, named_columns, read_grid
-from vecurve.exports.formats.text import TextFile
+from vecurve.exports.formats.text import TextFile, lines_of
 from vecurve.limits import MAX_TITLE_ROWS
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 
 
-def read_delimited(path: Path, request: Request, gzipped: bool) -> Content:
-    try:
-        file = TextFile.examined(path, gzipped, request.encoding)
-        with file.lines() as lines:
-            head = list(islice(lines, MAX_TITLE_ROWS + 1))
-            start, delimiter = _find_header(head, request.anchor)
-            how = f"{_DELIMITERS[delimiter]}-separated text{', gzipped' * gzipped}, "
-            how += f"{file.encoding}{' assumed' * file.assumed}"
-            rows = _rows(chain(head[start:], lines), delimiter, start)
-            content = read_grid(how, rows, request, Cells.of_text)
-    except (EOFError, zlib.error) as error:
-        raise damaged("gzip", error) from None
+def read_delimited(path: Path, request: Request) -> Content:
+    file = TextFile.examined(path, request.encoding)
+    with file.opened() as stream:
+        lines = lines_of(stream)
+        top = list(islice(lines, MAX_TITLE_ROWS + 1))
+        start, delimiter = _find_header(top, request.anchor)
+        how = f"{_DELIMITERS[delimiter]}-separated text{file.how}"
+        rows = _rows(chain(top[start:], lines), delimiter, start)
+        (number, header), *head = islice(rows, SAMPLED_ROWS)
+        quoted = all(line.startswith('"') for line in top[start : start + 2])
+        if _has_row_names(header, [row for _, row in head if any(row)], quoted):
+            header, how = ["", *header], f"{how}, with row names"
+        content = read_grid(how, chain([(number, header)], head, rows), request, Cells.of_text)
     habits = replace(content.habits, semicolons=delimiter == ";", encoding_assumed=file.assumed)
     return replace(content, habits=habits)
+
+
+def _has_row_names(header: list[str], head: list[list[str]], quoted: bool) -> bool:
+    """R's write.table starts each row with its name, and gives that column no header."""
+    if any(len(row) != len(header) + 1 for row in head) or not any(row[-1] for row in head):
+        return False
+    names = {row[0] for row in head}
+    return len(names) == len(head) and (quoted or all(map(str.isdecimal, names)))
 
 
 def _find_header(head: list[str], anchor: str) -> tuple[int, str]:

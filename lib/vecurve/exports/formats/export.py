@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import Any
 
 from vecurve.arrays import Ints
 from vecurve.config.data import label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells, trimmed
+from vecurve.exports.formats.twins import find_twins, twin_key
 from vecurve.exports.ledger import choices
 from vecurve.limits import ALWAYS_UNPACKED_BYTES, MAX_COLUMNS, MAX_EXPANSION, MAX_SUBJECTS
+
+SAMPLED_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -22,14 +26,16 @@ class Request:
     sheet: str | None = None
     encoding: str | None = None
 
-    def positions(self, header: Sequence[str]) -> dict[str, int]:
-        """Where the wanted columns stand, by key."""
+    def positions(
+        self, header: Sequence[str], head: Sequence[Sequence[Any]] = ()
+    ) -> dict[str, int]:
+        """Where the wanted columns stand, by key; and their twins, which the first rows show."""
         if len(header) > MAX_COLUMNS:
             raise InputError(f"has over {MAX_COLUMNS:,} columns, the limit. Export fewer")
         found: dict[str, int] = {}
         problems = []
-        for position, name in enumerate(header):
-            key = label_key(trimmed(name))
+        keys = [label_key(trimmed(name)) for name in header]
+        for position, (name, key) in enumerate(zip(header, keys, strict=True)):
             if key in self.keys and found.setdefault(key, position) != position:
                 problems.append(
                     f"columns {found[key] + 1} and {position + 1} are both named {name!r}, case "
@@ -39,7 +45,8 @@ class Request:
             problems.append(no_such_column(self.anchor, header))
         if problems:
             raise InputError(*problems)
-        return found
+        twins = find_twins(found, keys, head)
+        return found | {twin_key(key, trimmed(header[k])): k for key, k in twins.items()}
 
     def check_rows(self, rows: int) -> None:
         if rows > self.most_rows:
@@ -77,6 +84,12 @@ class Content:
     skipped: Mapping[str, int] = field(default_factory=dict)
     cautions: Mapping[str, tuple[int, str]] = field(default_factory=dict)
 
+    def twin(self, key: str, rows: Ints) -> tuple[str, Cells] | None:
+        for other, cells in self.columns.items():
+            if other.startswith(twin_key(key)):
+                return other.removeprefix(twin_key(key)), cells.take(rows)
+        return None
+
 
 def no_such_column(name: str, header: Iterable[str]) -> str:
     names = {label_key(text): trimmed(text) for text in header if trimmed(text)}
@@ -94,6 +107,12 @@ def check_expansion(unpacked: int, packed: int) -> None:
             f"unpacks to over {MAX_EXPANSION} times its size, as a decompression bomb does. If it "
             "is a real export, save it without compression"
         )
+
+
+def locked() -> InputError:
+    return InputError(
+        "is protected by a password, and vecurve takes none. Open it, and save a copy without one"
+    )
 
 
 def damaged(kind: str, error: BaseException) -> InputError:

@@ -1,8 +1,10 @@
 """Formats that are rows of cells, with the header somewhere near the top."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,13 @@ import numpy as np
 from vecurve.config.data import label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells, trimmed
-from vecurve.exports.formats.export import Content, Habits, Request
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Habits, Request
 from vecurve.exports.ledger import SHOWN, first_few
 from vecurve.limits import MAX_ROWS
 
-SAMPLED_ROWS = 200
 _BATCH_CELLS = 200_000
+_TOTAL = r"(?i)((grand )?totals?|sum|mean|average):?"
+_NUMBER = r"[-+<>≤≥]? ?\.?\d[\d.,e+ -]*"
 
 Row = Sequence[Any]
 
@@ -33,6 +36,22 @@ def _is_empty(row: Row) -> bool:
     return not any(cell != "" and trimmed(str(cell)) for cell in row)
 
 
+def _texts(row: Row) -> list[str]:
+    return [text for cell in row if (text := trimmed(str(cell)))]
+
+
+def _holds_units(row: Row, anchor: int) -> bool:
+    nameless = len(row) > anchor and re.fullmatch(r"[-–]*|[(\[]\D*[)\]]", trimmed(str(row[anchor])))
+    texts = _texts(row)
+    return bool(nameless and texts) and not any(re.fullmatch(_NUMBER, text) for text in texts)
+
+
+def _holds_totals(row: Row, previous: Row) -> bool:
+    word, *rest = _texts(row) or [""]
+    labelled = re.fullmatch(_TOTAL, word) and word not in _texts(previous)
+    return bool(labelled) and all(re.fullmatch(_NUMBER, text) for text in rest)
+
+
 def read_grid(
     how: str,
     rows: Iterable[tuple[int, Row]],
@@ -43,18 +62,22 @@ def read_grid(
     rows = iter(rows)
     header_row, first = next(rows)
     header = [trimmed(str(cell)) for cell in first]
-    positions = request.positions(header)
-    head = list(islice(rows, max(1, min(SAMPLED_ROWS, _BATCH_CELLS // len(header)))))
+    head = list(islice(rows, max(1, min(SAMPLED_ROWS, _BATCH_CELLS // max(1, len(header))))))
+    positions = request.positions(header, [row for _, row in head])
+    anchor = positions[label_key(request.anchor)]
+    units = bool(head) and _holds_units(head[0][1], anchor)
+    head = head[units:]
     sample = [cell for _, row in head for cell in row if isinstance(cell, str)]
 
-    body = _Body(header, positions[label_key(request.anchor)])
+    body = _Body(header, anchor)
     wanted = list(positions.values())
-    picked = ((n, *[row[k] for k in wanted]) for n, row in chain(head, rows) if body.has(n, row))
+    pick = itemgetter(*wanted, anchor)
+    picked = ((n, *pick(row)) for n, row in body.data(chain(head, rows)))
     parts: dict[str, list[Cells]] = {key: [] for key in positions}
     numbers, total = [np.empty(0, dtype=np.int64)], 0
     while batch := list(islice(picked, _BATCH_CELLS // len(wanted))):
         request.check_rows(total := total + len(batch))
-        row_numbers, *columns = zip(*batch, strict=True)
+        row_numbers, *columns, _ = zip(*batch, strict=True)
         numbers.append(np.array(row_numbers))
         for key, values in zip(positions, columns, strict=True):
             parts[key].append(as_cells(values))
@@ -62,6 +85,7 @@ def read_grid(
 
     columns_read = {key: Cells.stacked(parts.pop(key)) for key in positions}
     skipped = {"rows above the header": header_row - 1, "empty rows": body.empty}
+    skipped |= {"rows of units below the header": units, "rows of totals": body.totals}
     content = Content(how, header, columns_read, np.concatenate(numbers), Habits(sample))
     return replace(content, skipped=skipped)
 
@@ -72,14 +96,26 @@ class _Body:
     def __init__(self, header: Sequence[str], anchor: int) -> None:
         self.anchor, self.width = anchor, len(header)
         self.named = max(k for k, name in enumerate(header, 1) if name)
-        self.empty = self.uneven = 0
+        self.empty = self.uneven = self.totals = 0
         self.examples: list[str] = []
         self.usual_width = 0
 
-    def has(self, number: int, row: Row) -> bool:
-        width = len(row)
-        if width == self.usual_width and str(row[self.anchor]).strip():
-            return width == self.width or self._fits(number, row)
+    def data(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
+        """Each is given a row late, since the last may be one of totals."""
+        previous = last = None
+        for numbered in rows:
+            row = numbered[1]
+            usual = len(row) == self.usual_width == self.width and str(row[self.anchor]).strip()
+            if usual or self._has(*numbered):
+                if last:
+                    yield last
+                previous, last = last, numbered
+        if last and previous and _holds_totals(last[1], previous[1]):
+            self.totals = 1
+        elif last:
+            yield last
+
+    def _has(self, number: int, row: Row) -> bool:
         if _is_empty(row):
             self.empty += 1
             if self.empty > MAX_ROWS // 10:

@@ -1,18 +1,17 @@
 """The lines of a text file, whatever its compression and encoding."""
 
 import codecs
-import gzip
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from vecurve.errors import InputError
-from vecurve.exports.formats.export import check_expansion
+from vecurve.exports.formats.compression import blocks, compression_of, unpacked
 from vecurve.limits import MAX_LINE_CHARACTERS
 
-GZIP = b"\x1f\x8b"
 ASSUMED_ENCODING = "Windows-1252"
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -21,47 +20,64 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
     codecs.BOM_UTF8: "UTF-8",
 }
-_BLOCK = 2**20
+_NOT_WESTERN = "[^\0-\u017f\u2010-\u2265\ufeff\udc80-\udcff]"
+# Fixed-width fields end in a few zero bytes. A damaged disk leaves hundreds.
+_PADDING = r"(?<!\0)\0{1,255}(?=[\",;|\t\n])"
+
+
+def _as_assumed(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(ASSUMED_ENCODING), error.end
+
+
+codecs.register_error(ASSUMED_ENCODING, _as_assumed)
 
 
 @dataclass(frozen=True)
 class TextFile:
+    """`mixed` is UTF-8 with stray bytes of the assumed encoding, as joining two files leaves."""
+
     path: Path
-    gzipped: bool
     encoding: str = "UTF-8"
     assumed: bool = False
+    mixed: bool = False
 
     @classmethod
-    def examined(cls, path: Path, gzipped: bool, stated: str | None) -> "TextFile":
+    def examined(cls, path: Path, stated: str | None) -> "TextFile":
         """One quick pass settles the encoding, and finds a bomb before anything is kept."""
-        utf8, marked = codecs.getincrementaldecoder("utf-8")(), None
-        invalid = multibyte = False
-        with path.open("rb") as raw, gzip.open(raw) if gzipped else raw as stream:
-            size = 0
-            while block := stream.read(_BLOCK):
-                marked = marked if size else _marked_encoding(block)
-                check_expansion(size := size + len(block), raw.tell())
-                if not block.isascii():
-                    utf8.errors = "surrogateescape"
-                    text = utf8.decode(block)
-                    valid = text.encode("utf-8", "ignore")
-                    invalid |= len(valid) < len(text.encode("utf-8", "surrogateescape"))
-                    multibyte |= not valid.isascii()
-            invalid |= bool(utf8.getstate()[0])
-        if marked or stated or not invalid:
-            return cls(path, gzipped, marked or stated or "UTF-8")
-        if multibyte:
+        utf8, marked = codecs.getincrementaldecoder("utf-8")("surrogateescape"), None
+        invalid = multibyte = foreign = False
+        for number, block in enumerate(blocks(path)):
+            marked = marked if number else marked_encoding(block)
+            if not block.isascii():
+                text = utf8.decode(block)
+                valid = text.encode("utf-8", "ignore")
+                invalid |= len(valid) < len(text.encode("utf-8", "surrogateescape"))
+                multibyte |= not valid.isascii()
+                foreign = foreign or bool(re.search(_NOT_WESTERN, text))
+        if marked or stated or not (invalid or utf8.getstate()[0]):
+            return cls(path, marked or stated or "UTF-8")
+        if foreign:
             raise InputError(
                 "only part of it is UTF-8, so one label may be spelt in two ways. Set the table's "
                 "`encoding`, such as windows-1252 or shift_jis, or export it as UTF-8"
             )
-        return cls(path, gzipped, ASSUMED_ENCODING, assumed=True)
+        return cls(path, "UTF-8" if multibyte else ASSUMED_ENCODING, True, multibyte)
+
+    @property
+    def how(self) -> str:
+        """What follows the format's name."""
+        packed = compression_of(self.path)
+        packing = ", gzipped" if packed == "gzip" else f", {packed}" * bool(packed)
+        mixed = f" with {ASSUMED_ENCODING}" * self.mixed
+        return f"{packing}, {self.encoding}{mixed}{' assumed' * self.assumed}"
 
     @contextmanager
-    def lines(self) -> Iterator[Iterator[str]]:
-        with gzip.open(self.path) if self.gzipped else self.path.open("rb") as stream:
+    def opened(self) -> Iterator[io.TextIOBase]:
+        errors = ASSUMED_ENCODING if self.mixed else "strict"
+        with unpacked(self.path) as stream:
             try:
-                yield _bounded(io.TextIOWrapper(stream, self.encoding))
+                yield io.TextIOWrapper(stream, self.encoding, errors)
             except UnicodeError:
                 raise InputError(
                     f"is not {self.encoding} text. Set the table's `encoding`, such as utf-8, "
@@ -69,7 +85,7 @@ class TextFile:
                 ) from None
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -81,19 +97,22 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _bounded(stream: io.TextIOBase) -> Iterator[str]:
+def lines_of(stream: io.TextIOBase) -> Iterator[str]:
     number = 0
     while line := stream.readline(MAX_LINE_CHARACTERS):
         number += 1
-        if "\0" in line:
-            raise InputError(
-                f"line {number} is not text. Export the table as delimited text, Excel (.xlsx, "
-                ".xls), SAS (.xpt, .sas7bdat), Stata, SPSS or Parquet; only text may be gzipped"
-            )
         if len(line) == MAX_LINE_CHARACTERS:
             raise InputError(
                 f"line {number} reaches {MAX_LINE_CHARACTERS:,} characters, the limit. Export the "
                 "table with one row to a line"
             )
+        if "\0" in line and "\0" in (line := re.sub(_PADDING, "", line)):
+            raise InputError(
+                f"line {number} is not text. Export the table as delimited text, Excel, SAS (.xpt, "
+                ".sas7bdat), Stata, SPSS, R, Dataset-JSON or Parquet; of these only text may be "
+                "gzipped"
+            )
+        if line[0] == "`" and re.fullmatch(r"```\w*\s*", line):  # pasted from Markdown
+            line = "\n"
         # Neither a byte-order mark nor DOS's end-of-file mark is data.
         yield line.removeprefix("\ufeff").removesuffix("\x1a")

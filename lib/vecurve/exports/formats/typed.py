@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
-from vecurve.exports.formats.export import Content, Request
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Request
 
 
 def of_arrow(array: Any, name: str) -> Cells:
@@ -68,5 +68,6 @@ def read_data_frame(frame: pd.DataFrame, request: Request) -> Content:
     if named := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(level=named)
     header = list(map(str, frame.columns))
-    columns = {key: _of_series(frame.iloc[:, k]) for key, k in request.positions(header).items()}
+    positions = request.positions(header, frame.head(SAMPLED_ROWS).to_numpy(object).tolist())
+    columns = {key: _of_series(frame.iloc[:, k]) for key, k in positions.items()}
     return Content("DataFrame", header, columns, np.arange(1, len(frame) + 1))
