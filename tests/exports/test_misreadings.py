@@ -46,10 +46,13 @@ def assert_read_as(desk, name, values, **keys):
         [1 / t for t in TITRES],
         [round(1 / t, 4) for t in TITRES[:7]],
         ["<1/10", 0.05],
+        [5, *((60 + t) / 1440 for t in TITRES[1:])],
+        [5, *(round(1 / t, 3) for t in TITRES[1:])],
+        [1 / 2**k for k in range(1, 9)],
         ["1/160", 14611, 29221],
         ["1/160", "Jan-40", "10-Jan"],
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_titres_that_a_spreadsheet_converted(desk, values):
     refusal = desk.refusal(desk.csv(holding(desk, values)), analysis=analysis(transform="log10"))

@@ -88,3 +88,13 @@ def test_endpoints_and_populations_come_from_one_reading_of_the_file(desk, aged,
     np.testing.assert_array_equal(read["young"].event, aged.event[aged.age < 40])
     np.testing.assert_array_equal(read["severe"].event, severe[aged.age.notna()])
     assert [c.number for c in read["severe"].reading.left_out] == [3]
+
+
+@pytest.mark.parametrize(("low", "warned"), [("<10", False), ("3", True)])
+def test_a_predictor_may_be_constant_in_a_population_but_not_in_the_trial(desk, low, warned):
+    name = desk.csv(desk.data.assign(baseline=low))
+    analysis = {"predictor": {"column": "baseline", "lloq": 10}}
+    read = desk.subjects(name, analysis=analysis, where={"region": "Zürich"})
+    assert set(read.predictor) == {5}
+    assert ("results_all_low" in str(read.reading.notices)) == warned
+    assert "constant" in desk.refusal(name, analysis=analysis)

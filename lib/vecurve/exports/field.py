@@ -25,6 +25,7 @@ class Field:
     Codes that are listed as missing are blank in `cells`, and still stand in `exported`.
     Under a cutoff, only the `settled` cells would be the same whatever happened afterwards.
     `twin` is the name and cells of a column that gives the same results as text.
+    What is a fault in the `whole_trial` may be none in a population, such as the seronegative.
     """
 
     column: Column
@@ -37,6 +38,7 @@ class Field:
     ledger: Ledger
     settled: Flags | bool = True
     twin: tuple[str, Cells] | None = None
+    whole_trial: bool = True
     sound: bool = True
 
     def __post_init__(self) -> None:

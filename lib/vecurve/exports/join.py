@@ -30,6 +30,7 @@ class Joined:
     ledger: Ledger
     complete: bool
     settled: Flags | bool = True
+    whole_trial: bool = True
     found: dict[tuple[int, str], tuple[str, Ints]] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -87,7 +88,7 @@ class Joined:
             origins = ", ".join(dict.fromkeys(table.origin for table in self.tables))
             self.ledger.problems.append(f"{origins}: {no_such_column(column.column, offered)}")
         place = origin, table.config, table.content.habits, self.ledger
-        return Field(column, cells, rows, self._id, *place, self.settled, twin)
+        return Field(column, cells, rows, self._id, *place, self.settled, twin, self.whole_trial)
 
     def _id(self, index: int) -> str:
         return str(self.everyone[int(self.chosen[index])])

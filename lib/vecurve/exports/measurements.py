@@ -74,7 +74,7 @@ def _require_spread(field: Field, values: Floats, role: str, whom: str) -> None:
         return
     if not known.size:
         field.refuse(f"no {whom} has a {role} value. Check the column's name, and `where`")
-    elif known.min() == known.max():
+    elif known.min() == known.max() and field.whole_trial:
         field.refuse(
             f"the {role} is constant: every {whom} who has a value has the same one, once limits "
             "and cuts are applied. Check `lloq`, `uloq` and `cuts`, or name another column"

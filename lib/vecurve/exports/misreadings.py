@@ -81,12 +81,15 @@ def _refuse_converted_titres(field: Field, numbers: Floats, beside_titres: bool)
     recurring = on_the_minute & ~_is_whole(distinct * 1000, 1e-3)
     whole = minutes.round()
     times = (on_the_minute.all() and recurring.any()) and (
-        _is_dilution_series(whole - 60)
+        _is_dilution_series(whole[recurring] - 60)
+        or _is_dilution_series(whole - 60)
         or (recurring.sum() >= 8 and np.gcd.reduce(np.minimum(whole, 2**53).astype(int)) == 1)
     )
-    fractions = distinct[-1] <= 0.25 and (
-        _is_dilution_series(distinct)
-        or (len(distinct) >= 8 and _is_whole(1 / distinct, 1e-5 / distinct).all())
+    # One larger number may have been typed for no response. The smallest lose most to rounding.
+    small = distinct[:-1] if distinct[-1] >= 2 else distinct
+    fractions = np.all(small <= 0.5) and (
+        (len(small) <= 16 and _is_dilution_series(small[-3:]))
+        or (len(small) >= 8 and _is_whole(1 / small, 1e-5 / small).all())
     )
     suspect = positive & bool(times or fractions)
     if beside_titres:  # a dilution is 1 or more
@@ -144,7 +147,14 @@ def _question_logarithms(field: Field, numbers: Floats, assay: Assay, censored: 
 def _question_low_values(field: Field, numbers: Floats, assay: Assay) -> None:
     """`lloq` would turn a column on another scale, or a code for no value, into non-responders."""
     known = numbers[~np.isnan(numbers)]
-    if assay.lloq is not None and len(known) >= 5 and known.max() < assay.lloq:
+    all_low = assay.lloq is not None and len(known) >= 5 and known.max() < assay.lloq
+    if all_low and not field.whole_trial:
+        field.ledger.notice(
+            "results_all_low",
+            f"In this population every number of {field.name} is below `lloq`. Check that the "
+            "column and the limit have the same unit.",
+        )
+    elif all_low:
         field.refuse(
             f"every number is below `lloq`, {assay.lloq:g}, which would make it constant. Give "
             "`lloq` in the column's unit, and set `exported_as` if the column is logged"

@@ -87,7 +87,7 @@ def _analysed(joined: Joined, extract: Extract) -> tuple[Joined, Flags, Flags]:
     if not kept.any():
         ledger.raise_problems()
     ledger.leave_out("subjects outside the population", ~kept)
-    population = joined.only(kept)
+    population = replace(joined.only(kept), whole_trial=not extract.where)
     vaccine, placebo, excluded = read_arms(population.field(arm), arm)
     ledger.leave_out("subjects in an arm that columns.arm excludes", excluded)
     return population.only(~excluded), vaccine[~excluded], placebo[~excluded]

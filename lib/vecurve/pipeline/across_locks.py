@@ -96,12 +96,13 @@ def _since(
         pairs = list(zip(before.values(), after.values(), strict=True))
     tables = ([pair[k] | {"name": ""} for pair in pairs] for k in (0, 1))
     changed = dict(setting_changes(then | {"data": next(tables)}, now | {"data": next(tables)}))
+    numbered = not (then["columns"]["id"] and now["columns"]["id"])  # a row's number is nobody
     return {
         "settings": list(changed.values()),
         "same_data": old_exports == exports and "lock.cutoff" not in changed,
         "unlike": [
             kind
             for kind, keys in _READ_BY.items()
-            if any(re.match(f"{keys}|{_EVERYTHING}", key) for key in changed)
+            if numbered or any(re.match(f"{keys}|{_EVERYTHING}", key) for key in changed)
         ],
     }
