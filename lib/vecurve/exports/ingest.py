@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from vecurve.config.data import (
     Extract,
@@ -56,6 +57,7 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
     if not tables or tables[0].config is not source.data[0]:
         ledger.raise_problems()
     joined = join(tables, ledger, complete=len(tables) == len(source.data))
+    pa.default_memory_pool().release_unused()  # NumPy cannot reuse what Arrow has freed
     return _subjects(joined, extracts, source.cutoff)
 
 
