@@ -10,7 +10,7 @@
 
 /* Sizes in doubles that hold for the widest instruction set. */
 enum { VC_SPARE_NODES = 8 };
-enum { VC_MAX_LANES = 4, VC_NODE_SIZE = VC_MAX_LANES * (9 + VC_MAX_NODE_FEATURES) };
+enum { VC_MAX_LANES = 4, VC_NODE_SIZE = VC_MAX_LANES * (11 + VC_MAX_NODE_FEATURES) };
 
 /* A block's sums are over its local parameters: its coefficient set, then H, then log gamma. They
  * are laid out as the value, the gradient, then the Hessian's lower triangle by rows. */
@@ -23,11 +23,24 @@ static inline int vc_sums_size(const vc_data *data) {
     return 1 + local + local * (local + 1) / 2;
 }
 
+static inline int vc_gammas(const vc_data *data) {
+    return data->n_intervals * (data->own_baselines ? data->n_sets : 1);
+}
+
+static inline int vc_dimension(const vc_data *data) {
+    return data->n_sets * vc_set_size(data) + vc_gammas(data);
+}
+
+static inline double *vc_level_row(const vc_data *data, int level) {
+    return data->by_level + (size_t)level * (size_t)(1 + vc_dimension(data) + vc_gammas(data));
+}
+
 typedef struct {
     const vc_data *data;
     const vc_block *block;
     const double *coefficients; /* the block's set */
     double hazard, log_gamma;   /* before, and in, the block's interval */
+    int first_gamma;            /* where the block's baseline starts among the gammas */
     int same_rule;              /* whether the last block had this set and rule */
     double *sums;               /* out */
     double *scores;             /* out, or NULL */

@@ -33,9 +33,12 @@ const char *vc_source_digest(void) { return VC_SOURCE_DIGEST; }
  * are collected by the blocks' interval, in rows of this layout, and spread once at the end. */
 enum { BY_H, BY_H_H, BY_H_GAMMA, BY_H_COEFFICIENT };
 
+/* The totals of one baseline. The gradient and the Hessian are shared by all. */
 typedef struct {
     int n_coefficients, n_intervals, dimension;
+    int first;                  /* where its log gammas start in theta */
     double *gradient, *hessian; /* the Hessian's lower triangle, until it is mirrored */
+    double *hazard;             /* (n_intervals + 1) H before each interval */
     double *by_interval;        /* (n_intervals + 1, BY_H_COEFFICIENT + n_coefficients) */
 } totals;
 
@@ -43,20 +46,31 @@ static double *interval_row(const totals *t, int interval) {
     return t->by_interval + interval * (BY_H_COEFFICIENT + t->n_coefficients);
 }
 
-static size_t by_interval_size(const vc_data *data) {
+static size_t baseline_size(const vc_data *data) {
     return (size_t)(data->n_intervals + 1) *
-           (size_t)(BY_H_COEFFICIENT + data->n_sets * vc_set_size(data));
+           (size_t)(1 + BY_H_COEFFICIENT + data->n_sets * vc_set_size(data));
+}
+
+static size_t baselines_size(const vc_data *data) {
+    return baseline_size(data) * (size_t)(vc_gammas(data) / data->n_intervals);
 }
 
 size_t vc_scratch_size(const vc_data *data) {
-    size_t hazards = (size_t)data->n_intervals + 1;
-    return hazards + by_interval_size(data) + (size_t)vc_sums_size(data) + VC_MAX_LANES +
+    return baselines_size(data) + (size_t)vc_sums_size(data) + VC_MAX_LANES +
            vc_task_scratch_size(data);
+}
+
+static totals totals_of(const vc_data *data, int baseline, double *gradient, double *hessian,
+                        double *scratch) {
+    const int n_coefficients = data->n_sets * vc_set_size(data), n = data->n_intervals;
+    double *own = scratch + (size_t)baseline * baseline_size(data);
+    return (totals){n_coefficients, n,   vc_dimension(data), n_coefficients + baseline * n, gradient,
+                    hessian,        own, own + n + 1};
 }
 
 static void add_block(const totals *t, const vc_block *block, int set, const double *sums) {
     const double *gradient = sums + 1, *triangle = gradient + set + 2;
-    const int first = block->set * set, own = t->n_coefficients + block->interval;
+    const int first = block->set * set, own = t->first + block->interval;
     for (int i = 0; i < set; i++) {
         t->gradient[first + i] += gradient[i];
         for (int j = 0; j <= i; j++)
@@ -79,9 +93,9 @@ static void spread_over_intervals(const totals *t, const double *gamma) {
     double *later = interval_row(t, t->n_intervals); /* grows into the sum over intervals past k */
     for (int k = t->n_intervals - 1; k >= 0; k--) {
         const double *own = interval_row(t, k);
-        double *row = t->hessian + (t->n_coefficients + k) * t->dimension;
-        double *gammas = row + t->n_coefficients;
-        t->gradient[t->n_coefficients + k] += gamma[k] * later[BY_H];
+        double *row = t->hessian + (t->first + k) * t->dimension;
+        double *gammas = row + t->first;
+        t->gradient[t->first + k] += gamma[k] * later[BY_H];
         for (int i = 0; i < t->n_coefficients; i++)
             row[i] += gamma[k] * later[BY_H_COEFFICIENT + i];
         for (int j = 0; j < k; j++)
@@ -91,11 +105,21 @@ static void spread_over_intervals(const totals *t, const double *gamma) {
     }
 }
 
+/* A level's scratch holds, at k, the derivatives by H of the rows that survived just through k. */
+static void spread_over_levels(const vc_data *data, const totals *t, const double *gamma) {
+    for (int level = 0; level < data->n_levels; level++) {
+        double *own = vc_level_row(data, level) + 1 + t->first, later = 0.0;
+        for (int k = t->n_intervals - 1; k >= 0; k--) {
+            later += own[vc_gammas(data) + k];
+            own[k] += gamma[k] * later;
+        }
+    }
+}
+
 double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *gradient,
                  double *hessian, double *scores, double *scratch) {
-    const int set = vc_set_size(data), n_coefficients = data->n_sets * set;
-    const int n_intervals = data->n_intervals, dimension = n_coefficients + n_intervals;
-    const double *log_gamma = theta + n_coefficients;
+    const int set = vc_set_size(data), n_intervals = data->n_intervals;
+    const int dimension = vc_dimension(data), baselines = vc_gammas(data) / n_intervals;
     void (*sum_block)(const vc_task *) = vc_block_portable;
 #ifdef VC_HAS_AVX2
     if (isa == VC_AVX2) sum_block = vc_block_avx2;
@@ -103,34 +127,46 @@ double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *g
     (void)isa;
 #endif
 
-    double *hazard = scratch;
-    totals t = {n_coefficients, n_intervals, dimension, gradient, hessian, hazard + n_intervals + 1};
-    vc_task task = {.data = data, .sums = t.by_interval + by_interval_size(data), .scores = scores};
+    vc_task task = {.data = data, .sums = scratch + baselines_size(data), .scores = scores};
     task.scratch = task.sums + vc_sums_size(data);
     while ((uintptr_t)task.scratch % ALIGNMENT) task.scratch++;
 
     memset(gradient, 0, sizeof(double) * (size_t)dimension);
     memset(hessian, 0, sizeof(double) * (size_t)dimension * (size_t)dimension);
-    memset(t.by_interval, 0, sizeof(double) * by_interval_size(data));
-    hazard[0] = 0.0;
-    for (int k = 0; k < n_intervals; k++) hazard[k + 1] = hazard[k] + exp(log_gamma[k]);
+    memset(scratch, 0, sizeof(double) * baselines_size(data));
+    if (data->n_levels) {
+        size_t size = (size_t)(vc_level_row(data, data->n_levels) - data->by_level);
+        memset(data->by_level, 0, sizeof(double) * size);
+    }
+    for (int baseline = 0; baseline < baselines; baseline++) {
+        totals t = totals_of(data, baseline, gradient, hessian, scratch);
+        for (int k = 0; k < n_intervals; k++)
+            t.hazard[k + 1] = t.hazard[k] + exp(theta[t.first + k]);
+    }
 
     double value = 0.0;
     for (int b = 0; b < data->n_blocks; b++) {
         const vc_block *block = &data->blocks[b];
+        const int k = block->interval;
+        totals t = totals_of(data, data->own_baselines * block->set, gradient, hessian, scratch);
         task.same_rule = b && block[-1].set == block->set && block[-1].rule == block->rule;
         task.block = block;
         task.coefficients = theta + block->set * set;
-        task.hazard = hazard[block->interval];
-        task.log_gamma = block->interval < n_intervals ? log_gamma[block->interval] : -INFINITY;
+        task.first_gamma = t.first - t.n_coefficients;
+        task.hazard = t.hazard[k];
+        task.log_gamma = k < n_intervals ? theta[t.first + k] : -INFINITY;
         sum_block(&task);
         value += task.sums[0];
         add_block(&t, block, set, task.sums);
     }
 
-    double *gamma = hazard;
-    for (int k = 0; k < n_intervals; k++) gamma[k] = exp(log_gamma[k]);
-    spread_over_intervals(&t, gamma);
+    for (int baseline = 0; baseline < baselines; baseline++) {
+        totals t = totals_of(data, baseline, gradient, hessian, scratch);
+        double *gamma = t.hazard;
+        for (int k = 0; k < n_intervals; k++) gamma[k] = exp(theta[t.first + k]);
+        spread_over_intervals(&t, gamma);
+        spread_over_levels(data, &t, gamma);
+    }
     for (int i = 0; i < dimension; i++)
         for (int j = 0; j < i; j++) hessian[j * dimension + i] = hessian[i * dimension + j];
     return isfinite(value) ? value : -INFINITY;

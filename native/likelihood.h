@@ -4,11 +4,12 @@
  * Row i, at node j of its rule, has the log hazard ratio
  *
  *     eta = c[0] + sum_f c[1 + f] features[f][i] + sum_l c[1 + n_features + l] nodes[l][j]
+ *           + offsets[level[i]]
  *
- * where c is the coefficient set of the row's block. With gamma = exp(log gamma), k the block's
- * interval and H = gamma[0] + ... + gamma[k - 1] + fraction[i] gamma[k], the row contributes
+ * where c is the coefficient set of the row's block. With gamma = exp(log gamma) that set's baseline,
+ * k the block's interval and H = gamma[0] + ... + gamma[k - 1] + fraction[i] gamma[k], the row contributes
  *
- *     count[i] log sum_j weights[j] exp(-H e^eta) F
+ *     count[i] log sum_j weights[j] own_weights[j][i] exp(-H e^eta) F
  *
  * F is 1 for a survivor, 1 - exp(-gamma[k] e^eta) for a case found at a visit, and gamma[k] e^eta
  * for a case with an exact time. The kernel does not know what the features mean, nor which model
@@ -39,15 +40,24 @@ typedef struct {
 typedef struct {
     int32_t n_blocks, n_rows, n_sets, n_intervals;
     int32_t n_features, n_nodes;
-    int32_t n_node_features; /* at most VC_MAX_NODE_FEATURES */
-    int32_t personal_rows;   /* 0, or m where the first m rows are those with rules: see nodes */
-    const vc_block *blocks;  /* (n_blocks) */
-    const double *count;     /* (n_rows); rows whose count is 0 are skipped */
-    const double *features;  /* (n_features, n_rows) */
-    const double *fraction;  /* (n_rows) for exact times, otherwise NULL */
-    const double *weights;   /* (rules, n_nodes); nodes whose weight is 0 are skipped */
-    const double *nodes;     /* (rules, n_node_features, n_nodes), or, where each row has its own,
-                                (n_node_features, n_nodes, personal_rows) */
+    int32_t n_node_features;   /* at most VC_MAX_NODE_FEATURES */
+    int32_t own_baselines;     /* 1 if each set has its own gammas, 0 if they share them */
+    int32_t own_nodes;         /* 1 if each row has its own nodes */
+    int32_t ruled_rows;        /* with own nodes or weights, only the first so many have a rule */
+    int32_t n_levels;          /* 0 if there are no offsets */
+    const vc_block *blocks;    /* (n_blocks) */
+    const double *count;       /* (n_rows); rows whose count is 0 are skipped */
+    const double *features;    /* (n_features, n_rows) */
+    const double *fraction;    /* (n_rows) for exact times, otherwise NULL */
+    const double *weights;     /* (rules, n_nodes); nodes whose weight is 0 are skipped */
+    const double *own_weights; /* (n_nodes, ruled_rows), or NULL for all 1 */
+    const double *nodes;       /* (rules, n_node_features, n_nodes), or, with own_nodes,
+                                  (n_node_features, n_nodes, ruled_rows) */
+    const int32_t *level;      /* (n_rows), below n_levels */
+    const double *offsets;     /* (n_levels) */
+    double *by_level;          /* out: (n_levels, 1 + d + g), for g log gammas. Each row opens with
+                                  the derivative by that offset, and that one's d derivatives by
+                                  theta. The rest is scratch. */
 } vc_data;
 
 typedef enum { VC_PORTABLE, VC_AVX2 } vc_isa;
@@ -65,7 +75,7 @@ size_t vc_scratch_size(const vc_data *data);
 /* One pass, on an instruction set that vc_supports.
  *
  * theta     (d) n_sets sets of 1 + n_features + n_node_features coefficients, then log gamma for
- *           each interval. An interval without cases may have log gamma = -infinity.
+ *           each baseline and interval. An interval without cases may have log gamma = -infinity.
  * gradient  (d) and hessian (d, d) are overwritten.
  * scores    NULL, or (n_rows, 3 + n_node_features). Each row that is not skipped gets the
  *           derivatives of its own log-likelihood, without its count, by c[0], by

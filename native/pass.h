@@ -31,13 +31,31 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
         double weight = data->weights[which * n_nodes + j];
         if (!(weight > 0)) continue;
         node *n = &r->nodes[r->size++];
-        n->weight = splat(weight);
+        n->weight = splat(weight), n->own = splat(1.0);
+        if (data->own_weights) n->own_weights = data->own_weights + j * (size_t)data->ruled_rows;
         for (size_t l = 0; l < (size_t)q; l++)
             n->feature[l] =
-                rows ? gather(data->nodes + (l * n_nodes + j) * (size_t)data->personal_rows, rows)
+                rows ? gather(data->nodes + (l * n_nodes + j) * (size_t)data->ruled_rows, rows)
                      : splat(data->nodes[(which * (size_t)q + l) * n_nodes + j]);
     }
     scale_rule(r, task->coefficients + 1 + data->n_features, q);
+}
+
+/* Add people's derivatives by eta, which are those by their offsets, to their levels' rows. */
+INLINE void add_to_levels(const vc_task *task, workspace w, const int32_t *rows, vec a, vec aa,
+                          vec aH, vec ak, const vec *ab, const int q) {
+    const vc_data *data = task->data;
+    const int set = vc_set_size(data), p = 1 + w.n_features, k = task->block->interval;
+    const int own = 1 + data->n_sets * set + task->first_gamma + k, gammas = vc_gammas(data);
+    for (int lane = 0; lane < LANES; lane++) {
+        double *row = vc_level_row(data, data->level[rows[lane]]);
+        double *by_set = row + 1 + task->block->set * set;
+        row[0] += a[lane];
+        for (int f = 0; f < p; f++) by_set[f] += aa[lane] * w.feature[f][lane];
+        for (int l = 0; l < q; l++) by_set[p + l] += ab[l][lane];
+        if (k < data->n_intervals) row[own] += ak[lane];
+        if (k) row[own + gammas - 1] += aH[lane];
+    }
 }
 
 /* Add people to the block's sums. q is 0 for a measured marker, whose node terms stay 0. */
@@ -79,6 +97,10 @@ INLINE void accumulate(const vc_task *task, workspace w, derivatives *d, vec cou
         row_k[set] += count * d->Hk, row_k[set + 1] += count * d->kk;
     }
 
+    if (task->data->n_levels) {
+        for (int l = 0; l < q; l++) ab[l] *= count;
+        add_to_levels(task, w, rows, count * a, count * aa, count * aH, count * ak, ab, q);
+    }
     if (!task->scores) return;
     for (int lane = 0; lane < LANES; lane++) {
         double *score = task->scores + (size_t)rows[lane] * (size_t)(3 + all_q);
@@ -106,18 +128,25 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
     const int32_t stop = task->block->first + task->block->rows;
     int32_t rows[CHUNK];
     vec counts[CHUNK / LANES], largest = {0};
-    if (q && !data->personal_rows && !task->same_rule) load_rule(w.rule, task, NULL, q);
+    if (q && !data->own_nodes && !task->same_rule) load_rule(w.rule, task, NULL, q);
 
     for (int32_t first = task->block->first; first < stop; first += CHUNK) {
         int32_t last = stop - first > CHUNK ? first + CHUNK : stop;
         int found = counted_rows(data->count, first, last, rows, (double *)counts);
         for (int at = 0; at < found; at += LANES) {
-            if (q && data->personal_rows) load_rule(w.rule, task, rows + at, q);
+            if (q && data->own_nodes) load_rule(w.rule, task, rows + at, q);
+            for (int j = 0; q && data->own_weights && j < w.rule->size; j++)
+                w.rule->nodes[j].own = gather(w.rule->nodes[j].own_weights, rows + at);
             vec eta = task->coefficients[0] + (q ? w.rule->top : splat(0.0));
             for (int f = 0; f < w.n_features; f++) {
                 vec x = gather(data->features + (size_t)f * (size_t)data->n_rows, rows + at);
                 w.feature[1 + f] = x;
                 eta += task->coefficients[1 + f] * x;
+            }
+            if (data->n_levels) {
+                int32_t levels[LANES];
+                for (int lane = 0; lane < LANES; lane++) levels[lane] = data->level[rows[at + lane]];
+                eta += gather(data->offsets, levels);
             }
             largest = larger(largest, eta);
             vec exposure = data->fraction ? gamma * gather(data->fraction, rows + at) : splat(0.0);
@@ -125,8 +154,9 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
                         eta + task->log_gamma, gamma > 1e-87 ? gamma : 1e-87};
             derivatives d;
             if (!q) measured(&d, p, end);
-            else if (q == 1 && end == SURVIVED) integrate_survivors(&d, p, w.rule);
-            else integrate(&d, p, w.rule, end, q);
+            else if (q > 1 || end != SURVIVED) integrate(&d, p, w.rule, end, q);
+            else if (data->own_weights) integrate_survivors(&d, p, w.rule, 1);
+            else integrate_survivors(&d, p, w.rule, 0);
             accumulate(task, w, &d, counts[at / LANES], p.hazard, exposure, rows + at, end, q);
         }
     }

@@ -28,9 +28,11 @@ typedef struct {
 /* A node, with e^eta factored into people.ratio and the node's own `relative`, at most 1. */
 typedef struct {
     vec weight, relative;
+    vec own;       /* the current people's own weights, or 1 */
     vec rise;      /* relative, less the rule's smallest */
     vec moment[6]; /* weight times R, Rx, Rxx, RR, RRx and RRxx, for R = relative, x = feature 0 */
     vec feature[MAX_Q];
+    const double *own_weights; /* where `own` is read from */
 } node;
 
 /* For each of BATCH nodes, exp(-rate x) = chance and 1 - exp(-rate x) = complement. */
@@ -110,13 +112,14 @@ INLINE void measured(derivatives *d, people p, const outcome end) {
 
 /* Survivors under a rule with one feature: nearly all of the work, at one exp a node. Survival is
  * taken relative to the safest node's, so the sum cannot underflow. */
-INLINE void integrate_survivors(derivatives *d, people p, const rule *r) {
+INLINE void integrate_survivors(derivatives *d, people p, const rule *r, const int own) {
     vec rate = p.hazard * p.ratio, mass = {0}, sum[6] = {{0}};
     for (const node *n = r->nodes; n < r->nodes + r->size; n += BATCH) {
         decay survival = decay_at(n, rate, 1);
         UNROLLED for (int j = 0; j < BATCH; j++) {
-            mass += survival.chance[j] * n[j].weight;
-            UNROLLED for (int m = 0; m < 6; m++) sum[m] += survival.chance[j] * n[j].moment[m];
+            vec chance = own ? survival.chance[j] * n[j].own : survival.chance[j];
+            mass += chance * n[j].weight;
+            UNROLLED for (int m = 0; m < 6; m++) sum[m] += chance * n[j].moment[m];
         }
     }
     vec once = p.ratio / mass, twice = once * p.ratio;
@@ -176,7 +179,7 @@ INLINE void integrate(derivatives *d, people p, const rule *r, const outcome end
         decay survival = decay_at(n, rate, 1), escape = survival;
         if (end == FAILED_AT_VISIT) escape = decay_at(n, density, 0);
         UNROLLED for (int j = 0; j < BATCH; j++) {
-            vec value = n[j].weight * survival.chance[j], k = {0}, kk = {0};
+            vec value = n[j].weight * n[j].own * survival.chance[j], k = {0}, kk = {0};
             if (end == FAILED_EXACTLY) {
                 value = k = kk = value * n[j].relative;
             } else if (end == FAILED_AT_VISIT) {

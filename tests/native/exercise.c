@@ -35,14 +35,22 @@ static void run(vc_isa isa, double spread) {
         b->interval = below(d.n_intervals + !b->failed);
         d.n_rows += b->rows;
     }
-    d.personal_rows = below(3) ? 0 : d.n_rows;
-    int size = d.n_sets * (1 + d.n_features + d.n_node_features) + d.n_intervals;
+    d.own_nodes = !below(3), d.own_baselines = below(2), d.ruled_rows = d.n_rows;
+    d.n_levels = below(2) * below(9);
+    int gammas = d.n_intervals * (d.own_baselines ? d.n_sets : 1);
+    int size = d.n_sets * (1 + d.n_features + d.n_node_features) + gammas;
+    int32_t *level = malloc(sizeof(int32_t) * (size_t)d.n_rows);
+    for (int row = 0; row < d.n_rows; row++) level[row] = below(d.n_levels);
+    double *offsets = values(d.n_levels, -1, 1, 0);
+    double *own = below(2) ? values(d.n_nodes * d.n_rows, 0.1, 1, 0) : NULL;
+    d.level = level, d.offsets = offsets, d.own_weights = own;
+    d.by_level = values(d.n_levels * (1 + size + gammas), 0, 0, 0);
     double *count = values(d.n_rows, 0.5, 3, 0.3);
     double *features = values(d.n_features * d.n_rows, -1, 1, 0);
     double *fraction = below(2) ? values(d.n_rows, 0, 1, 0.1) : NULL;
     double *weights = values(RULES * d.n_nodes, 0.01, 1, 0.2);
     for (int rule = 0; rule < RULES; rule++) weights[rule * d.n_nodes] = 0.5;
-    int places = d.personal_rows ? d.personal_rows : RULES;
+    int places = d.own_nodes ? d.n_rows : RULES;
     double *nodes = values(places * d.n_node_features * d.n_nodes, -1, 1, 0);
     d.blocks = blocks, d.count = count, d.features = features, d.fraction = fraction;
     d.weights = weights, d.nodes = nodes;
@@ -55,8 +63,8 @@ static void run(vc_isa isa, double spread) {
     if (spread < 1) printf("%.17g %.17g %.17g\n", value, gradient[0], hessian[0]);
     vc_solve(size, -1, hessian, gradient, theta, factor);
 
-    void *owned[] = {blocks, count,    features, fraction, weights, nodes,
-                     theta,  gradient, hessian,  factor,   scores,  scratch};
+    void *owned[] = {blocks,  count,  features, fraction, weights, nodes,   theta, gradient,
+                     hessian, factor, scores,   scratch,  level,   offsets, own,   d.by_level};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) free(owned[i]);
 }
 

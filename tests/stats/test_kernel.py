@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 from vecurve.stats.model.kernel import Kernel, instruction_sets
 from vecurve.stats.numerics.cholesky import solve_definite
 
-SETS, INTERVALS, FEATURES, NODES = 2, 3, 2, 7
+SETS, INTERVALS, FEATURES, NODES, LEVELS = 2, 3, 2, 7, 4
 
 
 @pytest.fixture(params=instruction_sets(), autouse=True)
@@ -18,7 +18,7 @@ def isa(request, monkeypatch):
 class Layout:
     """Every kind of block, with random data."""
 
-    def __init__(self, q=1, exact=False, personal=False):
+    def __init__(self, q=1, exact=False, personal=False, rich=False):
         random = np.random.default_rng(q)
         kinds = [
             (chosen, rule, interval, failed)
@@ -33,6 +33,7 @@ class Layout:
         n, integrated = sizes.sum(), np.sum(self.rule >= 0)
         self.features = random.normal(size=(FEATURES, n))
         self.fraction = random.random(n) if exact else None
+        self.level, self.baselines = random.integers(LEVELS, size=n), SETS if rich else 1
         self.kernel = Kernel(
             self.blocks,
             self.features,
@@ -40,45 +41,58 @@ class Layout:
             n_sets=SETS,
             n_intervals=INTERVALS,
             n_node_features=q,
+            own_baselines=rich,
+            level=self.level if rich else None,
         )
+        self.offsets = rich * random.normal(size=LEVELS)
+        self.kernel.offsets[:] = self.offsets[: rich * LEVELS]
+        self.own = np.ones((n, NODES))
+        self.own[:integrated] = random.random((integrated, NODES)) if rich else 1
         self.kernel.count[:] = random.poisson(1.2, n) * 0.7
         self.weights = random.dirichlet(np.ones(NODES), 2)
         self.weights[1, 2] = 0
         nodes = random.normal(size=(q, NODES, integrated) if personal else (2, q, NODES))
-        self.kernel.set_rules(nodes, self.weights, personal)
+        self.kernel.set_rules(
+            nodes, self.weights, personal, self.own[:integrated].T if rich else None
+        )
         self.nodes = np.zeros((n, q, NODES))
         self.nodes[:integrated] = (
             np.moveaxis(nodes, 2, 0) if personal else nodes[self.rule[:integrated]]
         )
-        self.theta = np.r_[random.normal(0, 0.4, SETS * (1 + FEATURES + q)), -2, -1, -3]
+        log_gamma = [-2, -1, -3, -1.5, -2.5, -2][: self.baselines * INTERVALS]
+        self.theta = np.r_[random.normal(0, 0.4, SETS * (1 + FEATURES + q)), log_gamma]
 
     def loglik(self, theta):
-        c, log_gamma = (
-            theta[:-INTERVALS].reshape(SETS, -1)[self.set],
-            np.append(theta[-INTERVALS:], -np.inf),
+        c, log_gamma = np.split(theta, [-self.baselines * INTERVALS])
+        c, baseline = c.reshape(SETS, -1)[self.set], self.set % self.baselines
+        log_gamma = np.pad(
+            log_gamma.reshape(-1, INTERVALS), ((0, 0), (1, 1)), constant_values=-np.inf
         )
-        eta = (c[:, 0] + np.sum(c[:, 1 : 1 + FEATURES] * self.features.T, axis=1))[:, None]
+        eta = c[:, 0] + np.sum(c[:, 1 : 1 + FEATURES] * self.features.T, axis=1)
+        eta = (eta + self.offsets[self.level])[:, None]
         eta = eta + np.einsum("il,ilj->ij", c[:, 1 + FEATURES :], self.nodes)
-        hazard = np.append(0, np.exp(log_gamma).cumsum())[self.interval]
+        hazard = np.exp(log_gamma).cumsum(axis=1)[baseline, self.interval]
+        log_gamma = log_gamma[baseline, self.interval + 1]
         if self.fraction is not None:
-            hazard += self.fraction * np.exp(log_gamma[self.interval])
+            hazard += self.fraction * np.exp(log_gamma)
         terms, case = -hazard[:, None] * np.exp(eta), self.failed == 1
-        own = log_gamma[self.interval[case], None] + eta[case]
+        own = log_gamma[case, None] + eta[case]
         terms[case] += (
             own
             if self.fraction is not None
             else np.where(own < -40, own, np.log(-np.expm1(-np.exp(np.maximum(own, -40)))))
         )
-        weights = np.where(self.rule[:, None] < 0, 1 / NODES, self.weights[self.rule])
+        weights = np.where(self.rule[:, None] < 0, 1 / NODES, self.weights[self.rule] * self.own)
         return self.kernel.count @ logsumexp(terms, axis=1, b=weights)
 
 
 LAYOUTS = pytest.mark.parametrize(
     "options",
     [
-        {"q": q, "exact": exact, "personal": personal}
+        {"q": q, "exact": exact, "personal": personal, "rich": rich}
         for q, personal in ((1, False), (2, False), (2, True), (8, True))
         for exact in (False, True)
+        for rich in (False, True)
     ],
     ids=str,
 )
@@ -109,6 +123,19 @@ def test_derivatives_match_finite_differences(options):
     _, gradient, hessian = layout.kernel.evaluate(layout.theta)
     np.testing.assert_allclose(gradient, by_value, rtol=1e-7, atol=1e-6)
     np.testing.assert_allclose(hessian, by_gradient, rtol=1e-7, atol=1e-6)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_derivatives_by_the_offsets_match_finite_differences(exact):
+    layout = Layout(2, exact, rich=True)
+
+    def value_and_gradient(offsets):
+        layout.kernel.offsets[:] = offsets
+        return np.hstack(layout.kernel.evaluate(layout.theta)[:2])
+
+    expected = differences(value_and_gradient, layout.offsets)
+    value_and_gradient(layout.offsets)
+    np.testing.assert_allclose(layout.kernel.by_level, expected, rtol=1e-7, atol=1e-6)
 
 
 @pytest.mark.parametrize("exact", [False, True])

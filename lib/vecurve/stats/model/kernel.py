@@ -32,14 +32,14 @@ def _pointer(array: Floats) -> Any:
 
 
 class Kernel:
-    """Buffers for one layout of rows. Write into `count` and `features`, then `evaluate`.
+    """Buffers for one layout of rows. Write into `count`, `features` and `offsets`, then `evaluate`.
 
     Parameters
     ----------
     blocks : (blocks, 6)
         The fields of `vc_block`.
     features : (features, rows)
-    fraction : (rows,), optional
+    fraction, level : (rows,), optional
     """
 
     def __init__(
@@ -51,6 +51,8 @@ class Kernel:
         n_sets: int,
         n_intervals: int,
         n_node_features: int,
+        own_baselines: bool = False,
+        level: Ints | None = None,
     ) -> None:
         first, rows, sets, rule, interval, failed = blocks.T
         # C trusts every index, so they are checked here, once.
@@ -60,6 +62,8 @@ class Kernel:
             and np.all(sets < n_sets)
             and np.all(interval + (failed != 0) <= n_intervals)
             and 1 <= n_node_features <= lib.VC_MAX_NODE_FEATURES
+            and n_intervals > 0
+            and (level is None or (level.shape == features.shape[1:] and level.min() >= 0))
             and (fraction is None or fraction.shape == features.shape[1:])
         ):
             raise ValueError("the blocks do not fit the arrays")
@@ -69,7 +73,11 @@ class Kernel:
 
         self.features = np.array(features, dtype=float, order="C")
         self.count = np.ones(features.shape[1])
-        dimension = n_sets * (1 + len(features) + n_node_features) + n_intervals
+        gammas = n_intervals * (n_sets if own_baselines else 1)
+        dimension = n_sets * (1 + len(features) + n_node_features) + gammas
+        self.offsets = np.zeros(0 if level is None else level.max() + 1)
+        by_level = np.zeros((len(self.offsets), 1 + dimension + gammas))
+        self.by_level = by_level[:, : 1 + dimension]
         self._theta, self._gradient = np.zeros(dimension), np.zeros(dimension)
         self._hessian = np.zeros((dimension, dimension))
         self._outputs = [_pointer(array) for array in (self._theta, self._gradient, self._hessian)]
@@ -78,6 +86,11 @@ class Kernel:
             "count": _pointer(self.count),
             "features": _pointer(self.features),
             "fraction": ffi.NULL if fraction is None else _pointer(np.array(fraction, dtype=float)),
+            "level": ffi.NULL
+            if level is None
+            else ffi.from_buffer("int32_t[]", level.astype(np.int32)),
+            "offsets": _pointer(self.offsets),
+            "by_level": _pointer(by_level),
         }
         sizes = {
             "n_blocks": len(blocks),
@@ -86,20 +99,32 @@ class Kernel:
             "n_intervals": n_intervals,
             "n_features": len(features),
             "n_node_features": n_node_features,
+            "own_baselines": own_baselines,
+            "ruled_rows": self._rows_with_rules,
+            "n_levels": len(self.offsets),
         }
         self._data = ffi.new("vc_data *", sizes | self._held)
         self._scratch = ffi.new("double[]", lib.vc_scratch_size(self._data))
 
-    def set_rules(self, nodes: Floats, weights: Floats, personal: bool = False) -> None:
-        """`weights` is (rules, J); `nodes` is (rules, q, J), or (q, J, rows) if `personal`."""
+    def set_rules(
+        self, nodes: Floats, weights: Floats, personal: bool = False, own: Floats | None = None
+    ) -> None:
+        """`weights` is (rules, J), and `own` (J, rows) multiplies them.
+
+        `nodes` is (rules, q, J), or (q, J, rows) if `personal`.
+        """
         (rules, size), data = weights.shape, self._data
         q = data.n_node_features
         expected = (q, size, self._rows_with_rules) if personal else (rules, q, size)
-        if nodes.shape != expected or rules < self._rules_needed:
+        fitting = own is None or own.shape == (size, self._rows_with_rules)
+        if nodes.shape != expected or rules < self._rules_needed or not fitting:
             raise ValueError("the rules do not fit the blocks")
         data.nodes = self._held["nodes"] = _pointer(np.ascontiguousarray(nodes, dtype=float))
         data.weights = self._held["weights"] = _pointer(np.ascontiguousarray(weights, dtype=float))
-        data.personal_rows = self._rows_with_rules if personal else 0
+        data.own_weights = self._held["own"] = (
+            ffi.NULL if own is None else _pointer(np.ascontiguousarray(own, dtype=float))
+        )
+        data.own_nodes = personal
         if size != data.n_nodes:
             data.n_nodes = size
             self._scratch = ffi.new("double[]", lib.vc_scratch_size(data))
