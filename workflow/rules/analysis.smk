@@ -50,12 +50,20 @@ use rule job as evidence with:
         receipt("evidence"),
 
 
+use rule job as correlates with:
+    input:
+        cohort=fed_by("cohort"),
+    output:
+        receipt("correlates"),
+
+
 use rule job as inference with:
     input:
         cohort=fed_by("cohort"),
         fit=fed_by("fit"),
         gather=fed_by("gather"),
         evidence=fed_by("evidence"),
+        correlates=fed_by("correlates"),
         bridging=fed_by("bridging"),
     output:
         receipt("inference"),

@@ -1,12 +1,14 @@
 """The sections that say how the data are analysed."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from vecurve.config.base import FolderName, Section
-from vecurve.config.data import Measurements, NewGroup
+from vecurve.config.base import FolderName, NoneOrMore, Section
+from vecurve.config.data import Measurements, NewGroup, label_key
 from vecurve.limits import MAX_REPLICATES, MAX_VISITS
 from vecurve.stats.settings import (
     Design,
@@ -25,6 +27,7 @@ class Schedule(Section):
     window: float = Field(0, ge=0)
     events: Events = "at_visits"
     partial: bool = False
+    unit: str | None = None
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -45,6 +48,11 @@ class Schedule(Section):
         return self
 
 
+class Joint(Section):
+    shorthand = "correlation"
+    correlation: float = Field(0, ge=-0.95, le=0.95)
+
+
 class Estimation(Section):
     """The options that a real analysis and a simulated one share."""
 
@@ -53,6 +61,8 @@ class Estimation(Section):
     shape: ShapeKind = "linear"
     knots: int | list[float] | None = None
     early_infections: bool = False
+    waning: Annotated[list[Annotated[float, Field(gt=0)]], NoneOrMore] = []
+    joint: Joint | None = None
 
     @field_validator("knots")
     @classmethod
@@ -63,28 +73,91 @@ class Estimation(Section):
             raise ValueError("a spline takes 3 to 7 knots")
         return knots
 
+    @field_validator("waning")
+    @classmethod
+    def _periods_in_order(cls, visits: list[float]) -> list[float]:
+        if any(a >= b for a, b in pairwise(visits)):
+            raise ValueError("list the visits in increasing order, each once")
+        return visits
+
+    def modelled(self, design: Design) -> Design:
+        """A design with what these options add to it."""
+        return replace(
+            design,
+            # With exact events a period can begin anywhere, and then begins an interval too.
+            visits=tuple(sorted({*design.visits, *self.waning})),
+            early_infections=self.early_infections,
+            waning=tuple(self.waning),
+            joint_correlation=self.joint.correlation if self.joint else None,
+            censored=self.nuisance == "flexible" and self.shape != "factor",
+        )
+
     def risk_model(self) -> RiskModel:
         knots = tuple(self.knots) if isinstance(self.knots, list) else self.knots
         return RiskModel(self.method, self.shape, knots or RiskModel.knots)
 
     def conflicts(
-        self, events: Events, *, predictor: bool, closeout: bool, noisy: bool, graded: bool
+        self,
+        events: Events,
+        visits: Sequence[float],
+        *,
+        predictors: int,
+        closeout: bool,
+        noisy: bool,
+        graded: bool,
+        modifiers: bool,
+        risk_strata: bool,
     ) -> list[str]:
         """Why these options do not combine, given what is measured; empty if they do."""
         acem, full = self.method == "acem", self.method == "full"
+        tabulated = self.nuisance in ("discrete", "empirical")
+        misplaced = [
+            time
+            for time in self.waning
+            if not (
+                visits and visits[0] < time < visits[-1] and (events == "exact" or time in visits)
+            )
+        ]
         rules = [
             (
-                not predictor and not closeout,
-                "VE(s) is not identified, because nothing shows how placebo recipients would have "
-                "responded: name a baseline predictor, closeout values, or both",
+                bool(misplaced),
+                "waning: list visits between the first and the last (with exact events, any times "
+                "between them). A binary endpoint has none",
+            ),
+            (
+                (acem or full) and bool(modifiers or risk_strata or self.waning),
+                f"method: {self.method} is not built for modifiers, waning or risk_strata: use "
+                "method: mel",
+            ),
+            (
+                (full or tabulated) and predictors > 1,
+                "several predictors need a regression of the marker: use nuisance: flexible, and "
+                "method: mel",
+            ),
+            (
+                tabulated and risk_strata,
+                f"nuisance: {self.nuisance} cannot allow for risk_strata in the marker's "
+                "distribution: use nuisance: flexible",
+            ),
+            (
+                self.joint is not None
+                and (
+                    (self.method, self.shape) != ("mel", "linear")
+                    or self.nuisance not in ("normal", "flexible")
+                    or noisy
+                    or self.early_infections
+                ),
+                "joint is built for method: mel, shape: linear and nuisance: normal or flexible, "
+                "without measurement error or early_infections",
             ),
             (
                 self.knots is not None and self.shape != "spline",
                 "knots belong to a spline: set shape: spline, or remove them",
             ),
             (
-                self.shape == "factor" and self.nuisance != "discrete",
-                "shape: factor needs a distribution on the marker's levels: set nuisance: discrete",
+                self.shape == "factor" and self.nuisance not in ("discrete", "flexible"),
+                "shape: factor needs a distribution on the marker's levels: set nuisance: discrete "
+                "or flexible",
             ),
             (
                 self.shape == "spline" and (graded or self.nuisance == "discrete"),
@@ -128,15 +201,23 @@ class Analysis(Measurements, Estimation):
     bridging: dict[FolderName, NewGroup] = {}
 
     def design(self, schedule: Schedule, closeout_collected: bool = True) -> Design:
-        return Design(
+        # A modifier is in the risk model, so one that is a predictor affects risk.
+        modifiers = [label_key(modifier.column) for modifier in self.modifiers]
+        affecting = [p.affects_risk or label_key(p.column) in modifiers for p in self.predictor]
+        named = [*self.modifiers, *self.covariates, *self.predictor]
+        spelling = {label_key(column.column): column.column for column in named}
+        design = Design(
             visits=tuple(schedule.visits or (0.0, 1.0)),
             window=schedule.window,
             events=schedule.events,
             partial=schedule.partial,
-            early_infections=self.early_infections,
+            time_unit=schedule.unit,
             closeout_pending=self.closeout is not None and not closeout_collected,
-            predictor_affects_risk=any(p.affects_risk for p in self.predictor[:1]),
+            predictor_affects_risk=any(affecting[:1]),
+            others_affect_risk=tuple(affecting[1:]),
+            modifiers=tuple(spelling[key] for key in dict.fromkeys(modifiers)),
         )
+        return self.modelled(design)
 
     def marker_model(self) -> MarkerModel:
         noisy = bool(self.marker.replicates) or self.marker.error_variance is not None
@@ -146,10 +227,13 @@ class Analysis(Measurements, Estimation):
         noisy = self.marker_model().noisy
         found = self.conflicts(
             schedule.events,
-            predictor=bool(self.predictor),
+            schedule.visits,
+            predictors=len(self.predictor),
             closeout=self.closeout is not None,
             noisy=noisy,
             graded=bool(self.marker.levels or self.marker.cuts),
+            modifiers=bool(self.modifiers),
+            risk_strata=bool(self.risk_strata),
         )
         if self.closeout and self.closeout.replicates and not noisy:
             found.append(

@@ -52,7 +52,10 @@ def _problems(analysis: SimulatedAnalysis, scenario: Scenario) -> list[str]:
     predictor = "BIP" in analysis.design
     found = analysis.conflicts(
         analysis.events,
-        predictor=predictor,
+        scenario.visits,
+        predictors=predictor,
+        modifiers=False,
+        risk_strata=False,
         closeout="CPV" in analysis.design,
         noisy=analysis.measurement_error != "none",
         graded=bool(scenario.marker_levels),

@@ -17,7 +17,8 @@ class Design:
     `closeout_pending` that the analysis names closeout values which this lock does not have yet.
     `predictor_affects_risk` is about the first predictor, and `others_affect_risk` the rest.
     `waning` lists the visits after which efficacy may differ. `joint_correlation` is that of the
-    responses to vaccine and to placebo, if both are in the risk model.
+    responses to vaccine and to placebo, if both are in the risk model. `censored` makes a marker
+    beyond a limit an interval, in place of the value substituted for it.
     """
 
     visits: tuple[float, ...]
@@ -31,6 +32,8 @@ class Design:
     modifiers: tuple[str, ...] = ()
     waning: tuple[float, ...] = ()
     joint_correlation: float | None = None
+    censored: bool = False
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True)

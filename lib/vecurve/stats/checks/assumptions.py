@@ -13,10 +13,12 @@ from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.checks.evidence import CHECK_LEVEL, Check
 from vecurve.stats.cohort.people import ByArm, Cohort
+from vecurve.stats.cohort.weights import Sample, within_levels
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams, resample
 from vecurve.stats.model.likelihood import Posterior
+from vecurve.stats.model.profile import Profile
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.numerics.newton import Evaluation, maximise
 from vecurve.stats.numerics.regression import standardised
@@ -46,9 +48,8 @@ def _tested(statistic: Callable[[Floats], Floats], cohort: Cohort, streams: Stre
 
 def balance(cohort: Cohort) -> Check:
     """A2: Hotelling's test of equal means in the two arms, for what is known on everyone."""
-    baseline = cohort.covariates
-    if cohort.has_predictor.all():
-        baseline = np.column_stack([baseline, cohort.predictor])
+    complete = (p.values for p in cohort.predictors if cohort.has_all([p]).all())
+    baseline = np.column_stack([cohort.covariates, *complete])
     if not baseline.size:
         return Check(untested="no baseline variable is known for everyone")
     baseline = standardised(baseline)
@@ -80,20 +81,61 @@ def _fisher(events: ByArm, arms: ByArm) -> float:
     return float(chance[as_rare].sum() / chance.sum())
 
 
+def _instrument(mel: Mel, sample: Sample) -> Floats:
+    """(n,) the one predictor, or else what the predictors and the stratum say of the marker."""
+    cohort, members = mel.cohort, sample.members
+    free = cohort.predictors_that(affect_risk=False)
+    stratum = cohort.stratum if mel.model.uses_stratum else None
+    columns = [p.values for p in free] if free or stratum else [cohort.predictor]
+    if stratum is None and len(columns) == 1:
+        return standardised(columns[0])
+    weights = sample.weights(mel.everyone)
+    marker, given = cohort.marker[members], mel.terms.covariates[members]
+    x = np.column_stack([given, *(standardised(column)[members] for column in columns)])
+    level = stratum.codes[members] + 1 if stratum else 0 * members
+    centred = (
+        within_levels(np.column_stack([marker, x]), level, weights) * np.sqrt(weights)[:, None]
+    )
+    slopes = np.linalg.lstsq(centred[:, 1:], centred[:, 0])[0]
+    # A stratum's mean leaves out the person's own marker, which does affect their risk.
+    residuals = marker - x @ slopes
+    residuals = weights * (residuals - np.average(residuals, weights=weights))
+    others = np.bincount(level, weights)[level] - weights + weights.mean()
+    index = x[:, given.shape[1] :] @ slopes[given.shape[1] :]
+    index += (np.bincount(level, residuals)[level] - residuals) / others * (stratum is not None)
+    found = np.zeros(len(cohort))
+    found[members] = standardised(index)
+    return found
+
+
 def predictor_effect(mel: Mel, streams: Streams) -> Check:
     """A4: the predictor's log hazard ratio per SD among vaccinees, given the marker and W."""
     cohort, terms = mel.cohort, mel.terms
-    if not cohort.has_predictor.any():
+    if not (cohort.has_predictor.any() or mel.model.uses_stratum):
         return Check(untested="the analysis uses no predictor")
     if mel.marker_model.noisy:
         return Check(untested="beside a noisy marker, the predictor predicts risk even if A4 holds")
-    sample, covariates = mel.model.samples[-1], terms.covariates[:, : len(cohort.covariate_names)]
-    columns = [standardised(cohort.predictor), terms.features(cohort.marker).T, covariates]
-    design = np.zeros((len(cohort), 1 + terms.shape.size + covariates.shape[1]))
-    design[sample.members] = np.column_stack(columns)[sample.members]
+    if terms.joint:
+        return Check(
+            untested="vaccinees do not show the response to placebo, which it predicts too"
+        )
+    sample = Sample(cohort, cohort.has_all(cohort.predictors))
+    members, tested = sample.members, _instrument(mel, sample)
+    in_model = terms.by_arm[0, 1 + terms.responses :].sum(axis=1) > 0
+    if not (cohort.predictors_that(affect_risk=False) or mel.model.uses_stratum):
+        in_model[len(cohort.covariate_names)] = False  # it is the one that is tested
+    marker = cohort.marker.copy()
+    for tail in mel.model.tails:
+        marker[cohort.censoring == tail.side] = np.nan
+    # Among the censored, the predictor would stand in for the part of the marker that is unseen.
+    members = members[between := ~np.isnan(marker[members])]
+    columns = [tested, terms.features(cohort.marker).T, terms.covariates[:, in_model]]
+    design = np.zeros((len(cohort), 1 + terms.shape.size + in_model.sum()))
+    design[members] = np.column_stack(columns)[members]
     none = np.zeros_like(cohort.interval)
-    rows = Rows(cohort, none, 0, none, design)
+    rows = Rows(cohort, none, 0, none, design, np.isin(np.arange(len(cohort)), members))
     kernel = rows.kernel(design[rows.person].T, n_sets=1, n_node_features=1)
+    profile = Profile(cohort, rows, kernel) if cohort.risk_strata else None
     # The kernel's intercept and node coefficient stay at 0.
     size = design.shape[1]
     used = np.r_[1 : 1 + size, size + 2 : size + 2 + cohort.n_intervals]
@@ -101,18 +143,23 @@ def predictor_effect(mel: Mel, streams: Streams) -> Check:
 
     def objective(point: Floats) -> Evaluation:
         theta[used] = point
-        value, gradient, hessian = kernel.evaluate(theta)
+        value, gradient, hessian = (profile or kernel).evaluate(theta)
         return Evaluation(value, gradient[used], hessian[used[:, None], used])
 
     def solve(counts: Floats, start: Floats) -> Floats:
         weights = np.zeros(len(cohort))
-        weights[sample.members] = sample.weights(counts)
+        weights[members] = sample.weights(counts)[between]
         kernel.count[:] = rows.merge(weights)
+        if profile:
+            profile.start(np.empty(0), REPLICATE_TOLERANCE)
         start = np.where(np.r_[np.ones(size), rows.events(weights)[1]] > 0, start, -np.inf)
         return maximise(objective, start, names, REPLICATE_TOLERANCE).point
 
     fitted = solve(mel.everyone, np.r_[np.zeros(size), np.full(cohort.n_intervals, -4.0)])
-    return _tested(lambda counts: solve(counts, fitted)[:1], cohort, streams)
+    check = _tested(lambda counts: solve(counts, fitted)[:1], cohort, streams)
+    # Risk that rises with the predicted response makes the placebo arm's slope too high.
+    direction = fitted[0] * np.cov(tested[members], marker[members])[0, 1]
+    return replace(check, suggests_rise=bool(direction > 0))
 
 
 def closeout_values(mel: Mel, streams: Streams) -> Check:
@@ -134,23 +181,31 @@ def closeout_values(mel: Mel, streams: Streams) -> Check:
 
     def excess(counts: Floats) -> Floats:
         posterior = without.likelihood.posterior(without.refit(fit, counts))
-        expected = np.sum(posterior.marker * posterior.probability, axis=0)[rows]
+        values = posterior.marker
+        for tail in mel.model.tails:  # as the laboratory would have reported them
+            reported = cohort.marker[cohort.censoring == tail.side][0]
+            values = np.where(cohort.marker_scale.side(values) == tail.side, reported, values)
+        expected = np.sum(values * posterior.probability, axis=0)[rows]
         return np.array([counts[closeout] @ (cohort.marker[closeout] - expected) / len(closeout)])
 
-    return _tested(excess, cohort, streams)
+    check = _tested(excess, cohort, streams)
+    # Low responses among the uninfected say that high ones were infected.
+    return replace(check, suggests_rise=bool(check.effect and check.effect.estimate < 0))
 
 
 def proportional_hazards(mel: Mel, fit: Fit, streams: Streams) -> Check:
     """A score test that the effects of vaccine, marker and their product drift over intervals."""
     cohort, likelihood = mel.cohort, mel.likelihood
-    if len(np.unique(cohort.interval[cohort.case])) < 2:
+    if (intervals := len(np.unique(cohort.interval[cohort.case]))) < 2:
         return Check(untested="all events are in one interval")
+    saturated = int(len(mel.terms.periods) == intervals)  # the vaccine's effect is free in each
     drift = np.arange(cohort.n_intervals + 1.0)
     centre = np.nanmean(cohort.marker)
 
     def score(point: Floats, part: Posterior) -> Floats:
         # Weighting each γ by its interval's number gives the hazard's derivative by the drift.
-        weighted = point + np.r_[np.zeros(len(mel.terms)), np.log1p(drift[:-1])]
+        weighted = point.copy()
+        weighted[len(mel.terms) : likelihood.size] += np.log1p(drift[:-1])
         residual = -likelihood.hazards(weighted, part.person)[0] * part.ratio
         case = cohort.case[part.person]
         y = likelihood.hazards(point, part.person[case])[1] * part.ratio[:, case]
@@ -159,7 +214,8 @@ def proportional_hazards(mel: Mel, fit: Fit, streams: Streams) -> Check:
         residual *= part.probability * likelihood.kernel.count[part.rows]
         by_marker = np.sum(residual * (part.marker - centre), axis=0) / np.nanstd(cohort.marker)
         vaccine = cohort.vaccine[part.person]
-        return np.array([residual.sum(axis=0) @ vaccine, by_marker.sum(), by_marker @ vaccine])
+        scores = [residual.sum(axis=0) @ vaccine, by_marker.sum(), by_marker @ vaccine]
+        return np.array(scores[saturated:])
 
     def statistic(counts: Floats) -> Floats:
         point = mel.refit(fit, counts)

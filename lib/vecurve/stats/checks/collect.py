@@ -1,92 +1,155 @@
 """Work out all the evidence for one analysis."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from vecurve.errors import EstimationError
 from vecurve.stats.checks import assumptions, description, refits
-from vecurve.stats.checks.evidence import Check, Evidence, Relaxed, Shifted
+from vecurve.stats.checks.evidence import Check, Comparison, Correlated, Evidence, Relaxed, Shifted
 from vecurve.stats.checks.identification import identification
 from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams
+from vecurve.stats.settings import MarkerModel
+
+T = TypeVar("T")
 
 
 def _why_not(error: EstimationError) -> str:
     return f"its model could not be fitted ({error.cause})"
 
 
-def check_assumptions(estimator: Estimator, streams: Streams) -> dict[str, Check]:
-    """A check whose own model has no estimate is reported as untested, and stops nothing."""
-    cohort, streams = estimator.cohort, streams.branch("checks")
-    mel = _as_mel(estimator)
-    tests: dict[str, Callable[[], Check]] = {
-        "A2": lambda: assumptions.balance(cohort),
-        "A3": lambda: assumptions.early_events(cohort),
-        "A4": lambda: assumptions.predictor_effect(mel, streams),
-        "A5": lambda: assumptions.closeout_values(mel, streams),
-        "PH": lambda: assumptions.proportional_hazards(mel, mel.fit(), streams),
-    }
-    checks = {}
-    for name, test in tests.items():
-        try:
-            checks[name] = test()
-        except EstimationError as error:
-            checks[name] = Check(untested=_why_not(error))
-    return checks
+class Examination:
+    """The parts of the evidence that take refits, each worked out when it is first asked for.
 
+    They use MEL whatever the analysis's method. One that cannot be had stops nothing, and leaves
+    its reason in `unavailable`.
+    """
 
-def _as_mel(estimator: Estimator) -> Mel:
-    if isinstance(estimator, Mel):
-        return estimator
-    return Mel(estimator.cohort, estimator.marker_model, estimator.terms.shape)
+    def __init__(
+        self, estimator: Estimator, streams: Streams, shifts: tuple[float, ...] = refits.SHIFTS
+    ) -> None:
+        if not isinstance(estimator, Mel):
+            estimator = Mel(estimator.cohort, estimator.marker_model, estimator.terms.shape)
+        self._mel, self._streams, self._shifts = estimator, streams, shifts
+        self._refits = streams.branch("sensitivity")
+        self.unavailable: dict[str, str] = {}
+        self.stratum_predicts = estimator.model.uses_stratum
+        self._without_a4 = refits.with_a4_relaxed(estimator)
+        self.rests_on_a4 = self._without_a4 is not None
 
+    @cached_property
+    def _fit(self) -> Fit:
+        return self._mel.fit()
 
-def _relax_a4(mel: Mel, streams: Streams) -> Relaxed | str:
-    cohort = mel.cohort
-    if not cohort.has_predictor.any():
-        return "the analysis uses no predictor"
-    if cohort.design.predictor_affects_risk:
-        return "the predictor is already in the risk model"
-    relaxed = replace(cohort, design=replace(cohort.design, predictor_affects_risk=True))
-    if identification(relaxed, mel.marker_model, mel.terms.shape).weak:
-        return "without it the curve would be too weakly identified for a verdict"
-    try:
-        return refits.predictor_in_risk_model(mel, streams)
-    except EstimationError as error:
-        return _why_not(error)
+    @cached_property
+    def checks(self) -> dict[str, Check]:
+        mel, streams = self._mel, self._streams.branch("checks")
+        tests: dict[str, Callable[[], Check]] = {
+            "A2": lambda: assumptions.balance(mel.cohort),
+            "A3": lambda: assumptions.early_events(mel.cohort),
+            "A4": lambda: assumptions.predictor_effect(mel, streams),
+            "A5": lambda: assumptions.closeout_values(mel, streams),
+            "PH": lambda: assumptions.proportional_hazards(mel, self._fit, streams),
+        }
+        checks = {}
+        for name, test in tests.items():
+            try:
+                checks[name] = test()
+            except EstimationError as error:
+                checks[name] = Check(untested=_why_not(error))
+        return checks
 
+    def _tried(self, name: str, refit: Callable[[], T], unless: str | None = None) -> T | None:
+        if unless is None:
+            try:
+                return refit()
+            except EstimationError as error:
+                unless = _why_not(error)
+        self.unavailable[name] = unless
+        return None
 
-def _shift_closeout(mel: Mel, streams: Streams) -> tuple[Shifted, ...] | str:
-    if not mel.cohort.has_closeout.any():
-        return "the analysis uses no closeout values"
-    if mel.cohort.marker_scale.levels or mel.terms.shape.kind == "factor":
-        return "a marker in levels cannot be shifted"
-    try:
-        return tuple(refits.shifted_closeout(mel, streams))
-    except EstimationError as error:
-        return _why_not(error)
+    @cached_property
+    def relaxed(self) -> Relaxed | None:
+        mel, cohort, unless = self._mel, self._without_a4, None
+        if cohort is None:
+            unless = "the analysis uses no predictor"
+            if mel.cohort.has_predictor.any():
+                unless = "the predictor is already in the risk model"
+        elif identification(cohort, mel.marker_model, mel.terms.shape).weak:
+            unless = "without it the curve would be too weakly identified for a verdict"
+        return self._tried(
+            "A4",
+            lambda: refits.predictor_in_risk_model(mel, cohort or mel.cohort, self._refits),
+            unless,
+        )
+
+    @cached_property
+    def shifted(self) -> tuple[Shifted, ...]:
+        mel, unless = self._mel, None
+        if not mel.cohort.has_closeout.any():
+            unless = "the analysis uses no closeout values"
+        elif mel.cohort.marker_scale.levels or mel.terms.shape.kind == "factor":
+            unless = "a marker in levels cannot be shifted"
+        return (
+            self._tried(
+                "A5", lambda: refits.shifted_closeout(mel, self._refits, self._shifts), unless
+            )
+            or ()
+        )
+
+    @cached_property
+    def correlated(self) -> tuple[Correlated, ...]:
+        if not self._mel.terms.joint:
+            return ()
+        return (
+            self._tried("joint", lambda: refits.other_correlations(self._mel, self._refits)) or ()
+        )
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        """The flexible model knows no measurement error, so both take the readings as they are."""
+        mel = self._mel
+        if mel.marker_model.kind != "normal":
+            return None
+
+        def compared() -> Comparison:
+            plain = (
+                Mel(mel.cohort, MarkerModel(), mel.terms.shape) if mel.marker_model.noisy else mel
+            )
+            fit = self._fit if plain is mel else plain.fit()
+            return refits.against_flexible(plain, fit, self._streams.branch("comparison"))
+
+        return self._tried("flexible", compared)
 
 
 def collect_evidence(estimator: Estimator, fit: Fit, streams: Streams) -> Evidence:
-    cohort, mel = estimator.cohort, _as_mel(estimator)
-    relaxed = _relax_a4(mel, streams.branch("sensitivity"))
-    shifted = _shift_closeout(mel, streams.branch("sensitivity"))
-    sandwich = estimator.sandwich(fit)
+    cohort, examined, sandwich = (
+        estimator.cohort,
+        Examination(estimator, streams),
+        estimator.sandwich(fit),
+    )
+    placebo, vaccine = description.incidence(estimator, fit)
     return Evidence(
         edges=cohort.edges,
-        placebo=description.incidence(estimator, fit, vaccine=False),
-        vaccine=description.incidence(estimator, fit, vaccine=True),
+        placebo=placebo,
+        vaccine=vaccine,
         cells=tuple(description.sampling_cells(cohort)),
         marker_histogram=description.marker_histogram(cohort),
-        prediction=description.prediction(cohort) if cohort.has_predictor.any() else None,
+        prediction=description.prediction(cohort),
         residuals=description.residuals(estimator),
         error_variance=estimator.model.estimate(estimator.everyone).error_variance,
         sandwich_se=None if sandwich is None else np.sqrt(sandwich.diagonal()),
-        checks=check_assumptions(estimator, streams),
-        relaxed=None if isinstance(relaxed, str) else relaxed,
-        shifted=() if isinstance(shifted, str) else shifted,
-        unavailable={k: v for k, v in {"A4": relaxed, "A5": shifted}.items() if isinstance(v, str)},
+        checks=examined.checks,
+        relaxed=examined.relaxed,
+        shifted=examined.shifted,
+        correlated=examined.correlated,
+        comparison=examined.comparison,
+        unavailable=examined.unavailable,
+        marker_fit=tuple(description.marker_fit(estimator)),
+        stratum_predicts=examined.stratum_predicts,
+        rests_on_a4=examined.rests_on_a4,
     )

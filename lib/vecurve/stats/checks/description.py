@@ -1,5 +1,6 @@
 """Counts, incidence and binned distributions. No bin describes fewer than FEWEST people."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,8 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import Sample, weighted_quantiles
 from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.inference.efficacy import GRID_POINTS, marker_grid
-from vecurve.stats.inference.risk import marker_effects
+from vecurve.stats.nuisance.flexible import Flexible
+from vecurve.stats.nuisance.joint import Joint
 from vecurve.stats.nuisance.normal import Normal
 
 FEWEST = 5
@@ -17,7 +19,10 @@ FEWEST = 5
 
 @dataclass(frozen=True)
 class Cell:
-    """A sampling cell, with the mean weight of its measured members."""
+    """A sampling cell, with the mean weight of its measured members.
+
+    One with none is pooled: the other cells of its case status share its people, by their sizes.
+    """
 
     cell: str
     at_risk: int
@@ -32,7 +37,14 @@ def sampling_cells(cohort: Cohort) -> list[Cell]:
 
     names, measured = cohort.cell_names, cohort.has_marker
     columns = names, count(cohort.vaccine), count(measured), count(measured & cohort.has_predictor)
-    return [Cell(name, n, m, n / m, both) for name, n, m, both in zip(*columns, strict=True)]
+    sample = Sample(cohort)
+    totals = np.bincount(
+        sample.cell, sample.weights(np.ones(len(cohort)), strict=False), len(names)
+    )
+    return [
+        Cell(name, n, m, total / m if m else np.nan, both)
+        for name, n, m, both, total in zip(*columns, totals.tolist(), strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -49,8 +61,13 @@ class Incidence:
     implied: Floats
 
 
-def incidence(estimator: Estimator, fit: Fit, vaccine: bool) -> Incidence:
-    cohort = estimator.cohort
+def incidence(estimator: Estimator, fit: Fit) -> tuple[Incidence, Incidence]:
+    """Of the placebo arm and of the vaccine arm."""
+    placebo, vaccine = _implied_risks(estimator, fit)
+    return _incidence(estimator.cohort, False, placebo), _incidence(estimator.cohort, True, vaccine)
+
+
+def _incidence(cohort: Cohort, vaccine: bool, implied: Floats) -> Incidence:
     arm, ends = cohort.vaccine == vaccine, cohort.edges[1:]
     case, time = cohort.case[arm], cohort.time[arm]
     if cohort.fraction is None:
@@ -65,27 +82,53 @@ def incidence(estimator: Estimator, fit: Fit, vaccine: bool) -> Incidence:
         events=np.bincount(cohort.interval[arm][case], minlength=cohort.n_intervals),
         observed=1 - survival,
         observed_se=survival * np.sqrt(greenwood),
-        implied=_implied_risk(estimator, fit, vaccine),
+        implied=implied,
     )
 
 
-def _implied_risk(estimator: Estimator, fit: Fit, vaccine: bool) -> Floats:
-    cohort, model, size = estimator.cohort, estimator.model, len(fit.terms)
-    members, weights = model.samples[0].members, model.samples[0].weights(estimator.everyone)
-    marker = cohort.marker[members]
-    if estimator.marker_model.noisy:  # spread each reading over the true markers behind it
-        nuisance, law = model.estimate(estimator.everyone), model.law[members]
-        nodes, masses = nuisance.rules(fit.nodes)
-        means = np.sum(model.regressors[members] * nuisance.coefficients[law], axis=1)
-        marker, weights = (means + nodes[law].T).ravel(), (weights * masses[law].T).ravel()
-        members = np.tile(members, nodes.shape[1])
-    eta = marker_effects(fit.shape, fit.parameters[None], marker)[:, 0]
-    eta += cohort.risk_covariates()[1][members] @ fit.parameters[estimator.terms.adjustment]
-    log_hazard = np.logaddexp.accumulate(fit.parameters[size:])
+def _implied_risks(estimator: Estimator, fit: Fit) -> Floats:
+    """(2, K)"""
+    cohort, model, terms = estimator.cohort, estimator.model, estimator.terms
+    sample = Sample(cohort, cohort.has_all(cohort.predictors_that(affect_risk=True)))
+    order = np.argsort(model.law[sample.members], kind="stable")
+    members, weights = sample.members[order], sample.weights(estimator.everyone)[order]
+    law = model.law[members]
+    split = int(np.sum(law < model.n_laws))
+    people, responses, masses = (
+        members[split:],
+        cohort.marker[None, members[split:]],
+        weights[split:],
+    )
+    if split:  # spread a reading over the true markers behind it, or over the unseen response
+        rules = model.ruler(members[:split])(model.estimate(estimator.everyone), fit.nodes)
+        spread, shares = rules.responses(law[:split]), rules.masses(law[:split]) * weights[:split]
+        people = np.append(people, np.tile(members[:split], len(shares)))
+        responses = np.hstack(
+            [responses.repeat(len(spread), axis=0), spread.reshape(len(spread), -1)]
+        )
+        masses = np.append(masses, shares)
+
+    coefficients, log_gamma, offsets = np.split(
+        fit.parameters, [len(terms), len(terms) + cohort.n_intervals]
+    )
+    features = [
+        masses**0,
+        *terms.shape.basis(responses[0]),
+        *responses[1:],
+        *cohort.risk_covariates()[1][people].T,
+    ]
+    eta = terms.by_arm @ coefficients @ np.array(features)
+    if cohort.risk_strata:
+        eta += offsets[cohort.risk_strata.codes[people]]
+    log_hazard = np.logaddexp.accumulate(
+        [log_gamma, log_gamma + terms.by_interval @ coefficients], 1
+    )
     if cohort.design.early_infections:
-        weights = weights * np.exp(np.exp(log_hazard[0] + eta[1]))
-    risks = (-np.expm1(-np.exp(np.minimum(log + eta[int(vaccine)], 50))) for log in log_hazard)
-    return np.array([np.average(risk, weights=weights) for risk in risks])
+        masses = masses * np.exp(np.exp(np.minimum(log_hazard[1, 0] + eta[1], 3)))
+    risks = [
+        -np.expm1(-np.exp(np.minimum(log[:, None] + eta, 50))) @ masses for log in log_hazard.T
+    ]
+    return np.asarray(np.array(risks).T / masses.sum())
 
 
 @dataclass(frozen=True)
@@ -114,8 +157,9 @@ def histogram(values: Floats, weights: Floats) -> Histogram:
 
 
 def marker_histogram(cohort: Cohort) -> Histogram:
-    sample, grid = Sample(cohort), marker_grid(cohort)
-    values, weights = cohort.marker[sample.members], sample.weights(np.ones(len(cohort)))
+    sample, grid = Sample(cohort), marker_grid(cohort.uncensored())
+    values = cohort.marker[sample.members]
+    weights = sample.weights(np.ones(len(cohort)), strict=False)
     if len(grid) == GRID_POINTS:
         return histogram(values, weights)
     shares = np.bincount(np.searchsorted(grid, values), weights / weights.sum())
@@ -133,8 +177,11 @@ class Prediction:
     correlation: float
 
 
-def prediction(cohort: Cohort) -> Prediction:
-    sample = Sample(cohort, with_predictor=True)
+def prediction(cohort: Cohort) -> Prediction | None:
+    """Of the first predictor."""
+    if np.isnan(cohort.predictor).all():
+        return None
+    sample = Sample(cohort, ~np.isnan(cohort.predictor))
     weights = sample.weights(np.ones(len(cohort)))
     marker, predictor = cohort.marker[sample.members], cohort.predictor[sample.members]
     deciles = weighted_quantiles(predictor, weights, np.linspace(0, 1, 11))
@@ -164,10 +211,59 @@ def residuals(estimator: Estimator) -> Residuals | None:
     model = estimator.model
     if not isinstance(model, Normal):
         return None
-    regression, weights = model.regressions[-1], model.samples[-1].weights(estimator.everyone)
+    weights = model.samples[-1].weights(estimator.everyone)
+    regression = model.fitted(len(model.samples) - 1, weights)[0]
     coefficients, sd = regression.fit(weights)
     if not sd > 1e-7 * regression.marker.std():
         return None
     values = regression.residuals(coefficients) / sd
     third, fourth = (float(np.average(values**power, weights=weights)) for power in (3, 4))
     return Residuals(histogram(values, weights), third, fourth - 3, len(values))
+
+
+@dataclass(frozen=True)
+class MarkerFit:
+    """The share of markers below each of some values, where the first predictor is in a range.
+
+    Without a predictor there is one range, of everyone, whose ends are None.
+    """
+
+    low: float | None
+    high: float | None
+    people: int
+    marker: Floats
+    observed: Floats
+    modelled: Floats
+
+
+def marker_fit(estimator: Estimator) -> Iterator[MarkerFit]:
+    """For a regression model: a table of frequencies fits by construction."""
+    cohort, model = estimator.cohort, estimator.model
+    model = model.arms[0] if isinstance(model, Joint) else model
+    if estimator.marker_model.noisy:
+        model = Normal(cohort)
+    if not isinstance(model, Normal | Flexible):
+        return
+    members, weights = model.samples[-1].members, model.samples[-1].weights(estimator.everyone)
+    marker, predictor = cohort.marker[members], np.nan_to_num(cohort.predictor[members])
+    # Between the atoms, where a distribution on them can be compared with a continuous one.
+    bounds = (model if isinstance(model, Flexible) else Flexible(cohort)).bounds.copy()
+    for side, limit in ((-1, cohort.marker_scale.lloq), (1, cohort.marker_scale.uloq)):
+        if side in cohort.marker_scale.side(marker) and limit is not None and len(bounds):
+            bounds[0 if side < 0 else -1] = limit - 1e-9 * (1 + abs(limit))
+    bounds = _pooled(np.r_[-np.inf, bounds, np.inf], marker)[1:-1]
+    modelled = model.below(model.estimate(estimator.everyone), members, bounds)
+    quartiles = np.unique(weighted_quantiles(predictor, weights, np.linspace(0, 0.75, 4)))
+    starts = np.unique(predictor) if len(np.unique(predictor)) <= 4 else quartiles
+    if len(starts) < 4 < len(np.unique(predictor)):  # many are at its limit, and are a level apart
+        starts = np.unique(np.append(starts, predictor[predictor > starts[0]].min()))
+    bins = np.searchsorted(_pooled(np.append(starts, np.inf), predictor), predictor, "right")
+    for level in np.unique(bins):
+        who, named = (
+            bins == level,
+            cohort.has_all(cohort.predictors[:1]).any() and cohort.predictors,
+        )
+        share = weights[who] / weights[who].sum()
+        low, high = (float(end(predictor[who])) if named else None for end in (np.min, np.max))
+        observed = (marker[who] < bounds[:, None]) @ share
+        yield MarkerFit(low, high, int(who.sum()), bounds, observed, modelled[:, who] @ share)

@@ -3,19 +3,31 @@
 from dataclasses import dataclass
 
 from vecurve.arrays import Floats
-from vecurve.stats.checks.description import Cell, Histogram, Incidence, Prediction, Residuals
-from vecurve.stats.numerics.wald import Contrast
+from vecurve.stats.checks.description import (
+    Cell,
+    Histogram,
+    Incidence,
+    MarkerFit,
+    Prediction,
+    Residuals,
+)
+from vecurve.stats.inference.efficacy import Sufficiency
+from vecurve.stats.numerics.wald import Contrast, normal_below
 
 CHECK_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
 class Check:
-    """A test's result, with the 95% interval of what it measures, or why it was not made."""
+    """A test's result, with the 95% interval of what it measures, or why it was not made.
+
+    `suggests_rise` is false where a failure in that direction could only hide a rise in efficacy.
+    """
 
     p_value: float | None = None
     effect: Contrast | None = None
     untested: str | None = None
+    suggests_rise: bool = True
 
     @property
     def fired(self) -> bool:
@@ -32,6 +44,10 @@ class Relaxed:
     slope: float
     slope_se: float
 
+    @property
+    def test(self) -> Sufficiency:
+        return Sufficiency(self.slope, self.slope_se, normal_below(self.slope / self.slope_se))
+
 
 @dataclass(frozen=True)
 class Shifted:
@@ -42,6 +58,27 @@ class Shifted:
     slope_change: float
     se_ratio: float
     log_ratio_change: Floats
+
+
+@dataclass(frozen=True)
+class Correlated:
+    """What another correlation in the joint model does to the slope, and to VE where s1 = s0."""
+
+    correlation: float
+    slope_change: float
+    se_ratio: float
+    unmoved_change: float
+    unmoved_se_ratio: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The log hazard ratio at some markers under the normal model and under the flexible one."""
+
+    marker: Floats
+    normal: Floats
+    flexible: Floats
+    disagrees: bool
 
 
 @dataclass(frozen=True)
@@ -61,3 +98,8 @@ class Evidence:
     relaxed: Relaxed | None
     shifted: tuple[Shifted, ...]
     unavailable: dict[str, str]
+    correlated: tuple[Correlated, ...] = ()
+    comparison: Comparison | None = None
+    marker_fit: tuple[MarkerFit, ...] = ()
+    stratum_predicts: bool = False
+    rests_on_a4: bool = True

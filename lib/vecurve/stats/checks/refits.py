@@ -1,5 +1,7 @@
-"""What the answer would be if A4 or A5 failed."""
+"""What the answer would be if A4, A5, the normal curve or the stated correlation were wrong."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,83 +9,154 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.errors import EstimationError
 from vecurve.stats.checks.assumptions import CHECK_REPLICATES, bootstrapped
-from vecurve.stats.checks.evidence import Relaxed, Shifted
+from vecurve.stats.checks.evidence import Comparison, Correlated, Relaxed, Shifted
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.strata import crossed
 from vecurve.stats.cohort.weights import marker_sd
-from vecurve.stats.estimators.base import REPLICATE_TOLERANCE
+from vecurve.stats.estimators.base import FIT_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams
-from vecurve.stats.inference.efficacy import log_ratio_weights, marker_grid, slope_weights
+from vecurve.stats.inference.efficacy import landmarks, marker_grid, slope_weights, typical_weights
+from vecurve.stats.inference.modification import unmoved
+from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.settings import MarkerModel
 
 # In standard deviations of the marker.
-SHIFTS = np.array([-0.5, -0.35, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.35, 0.5])
-SHIFT_REPLICATES = 50
+SHIFTS = (-0.5, -0.35, -0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2, 0.35, 0.5)
+CORRELATIONS = (-0.25, 0.0, 0.25, 0.5, 0.75)
+FEW_REPLICATES = 50
+# Two models disagree where their log hazard ratios differ by more than all of: this amount, this
+# share of the estimate's standard error, and this many standard errors of the difference.
+ENOUGH_TO_MATTER, SHARE_OF_SE, BEYOND_CHANCE = 0.05, 1 / 3, 2.8
 
 
-def predictor_in_risk_model(mel: Mel, streams: Streams) -> Relaxed:
-    """People without the predictor are stood for by those like them who have it."""
-    cohort, shape = mel.cohort, mel.terms.shape
-    known = cohort.has_predictor
-    completed = cohort.interval == cohort.n_intervals
-    kind = np.where(
-        cohort.cell >= 0, 6 + cohort.cell, 3 * cohort.vaccine + cohort.case + 2 * completed
+def with_a4_relaxed(mel: Mel) -> Cohort | None:
+    """With all that predicts placebo recipients' responses in the risk model, unless it is."""
+    cohort, stratum = mel.cohort, mel.cohort.stratum if mel.model.uses_stratum else None
+    if stratum and stratum.codes.min() < 0:  # then it is not known of all placebo recipients
+        stratum = None
+    if not (stratum or (cohort.predictors_that(affect_risk=False) and cohort.has_predictor.any())):
+        return None
+    affecting = [bool(cohort.has_all([p]).any()) for p in cohort.predictors]
+    design = replace(
+        cohort.design,
+        predictor_affects_risk=any(affecting[:1]),
+        others_affect_risk=tuple(affecting[1:]),
     )
+    if stratum is None:
+        return replace(cohort, design=design)
+    risk_strata = crossed(cohort.risk_strata, stratum) if cohort.risk_strata else stratum
+    return replace(cohort, design=design, stratum=None, risk_strata=risk_strata)
 
-    def weighted(counts: Floats) -> Floats:
-        people, measured = np.bincount(kind, counts), np.bincount(kind, counts * known)
-        weights: Floats = counts * known * (people / np.maximum(measured, 1))[kind]
-        return weights
 
-    filled = replace(
-        cohort,
-        predictor=np.where(known, cohort.predictor, cohort.predictor[known & cohort.has_marker][0]),
-        design=replace(cohort.design, predictor_affects_risk=True),
-    )
-    relaxed = Mel(filled, mel.marker_model, shape)
-    fit = relaxed.fit(counts=weighted(mel.everyone))
-    size, marker = len(fit.terms), marker_grid(cohort)
+def predictor_in_risk_model(mel: Mel, cohort: Cohort, streams: Streams) -> Relaxed:
+    """For the cohort that `with_a4_relaxed` gives."""
+    relaxed = Mel(cohort, mel.marker_model, mel.terms.shape)
+    fit, marker = relaxed.fit(), marker_grid(cohort)
+    size = len(fit.terms)
     weights = np.vstack(
-        [slope_weights(cohort, shape, size), log_ratio_weights(shape, size, marker)]
+        [slope_weights(cohort, fit.shape, size), typical_weights(cohort, relaxed.terms, marker)]
     )
 
     def statistic(counts: Floats) -> Floats:
-        counts = weighted(counts)
-        nuisance = relaxed.model.estimate(counts)
-        point = relaxed.solve(counts, nuisance, fit.nodes, fit.point, REPLICATE_TOLERANCE).point
-        return weights @ relaxed.on_user_scale(point)[:size]
+        return weights @ relaxed.on_user_scale(relaxed.refit(fit, counts))[:size]
 
     value, draws = bootstrapped(statistic, cohort, streams, CHECK_REPLICATES)
     se = draws.std(axis=0, ddof=1)
     return Relaxed(marker, value[1:], se[1:], float(value[0]), float(se[0]))
 
 
-def shifted_closeout(mel: Mel, streams: Streams) -> list[Shifted]:
-    """For those of SHIFTS that can be fitted. All use the same resamples, so ratios are smooth."""
-    cohort, shape, size = mel.cohort, mel.terms.shape, len(mel.terms)
-    slope, sd = slope_weights(cohort, shape, size), marker_sd(cohort)
-    curve = log_ratio_weights(shape, size, marker_grid(cohort))
+def _changes(
+    mel: Mel, variants: Mapping[float, Cohort], weights: Floats, streams: Streams
+) -> dict[float, tuple[Floats, Floats]]:
+    """For those that can be fitted: how far each weighted sum moves, and its SE's ratio.
 
-    def refitted(moved: Cohort) -> tuple[Floats, float]:
-        estimator = Mel(moved, mel.marker_model, shape)
-        fit = estimator.fit()
-        value, draws = bootstrapped(
-            lambda counts: estimator.on_user_scale(estimator.refit(fit, counts))[:size],
+    All use the same resamples, so the ratios are smooth. No variant alters the marker's model.
+    """
+    size, nuisances = len(mel.terms), dict[bytes, Nuisance]()
+
+    def refitted(estimator: Mel) -> tuple[Floats, Floats]:
+        fit = estimator.fit(mel.model.estimate(mel.everyone))
+
+        def statistic(counts: Floats) -> Floats:
+            if (key := counts.astype(np.uint8).tobytes()) not in nuisances:
+                nuisances[key] = mel.model.estimate(counts)
+            point = estimator.refit(fit, counts, nuisances[key])
+            return weights @ estimator.on_user_scale(point)[:size]
+
+        value, draws = bootstrapped(statistic, mel.cohort, streams, FEW_REPLICATES)
+        return value, draws.std(axis=0)
+
+    base, base_se = usual = refitted(mel)
+    found = {}
+    for key, cohort in variants.items():
+        with suppress(EstimationError):
+            same = cohort is mel.cohort
+            value, se = usual if same else refitted(Mel(cohort, mel.marker_model, mel.terms.shape))
+            found[key] = value - base, se / base_se
+    return found
+
+
+def shifted_closeout(mel: Mel, streams: Streams, steps: tuple[float, ...]) -> tuple[Shifted, ...]:
+    cohort, terms, sd = mel.cohort, mel.terms, marker_sd(mel.cohort)
+    slope = slope_weights(cohort, terms.shape, len(terms))
+    weights = np.vstack([slope, typical_weights(cohort, terms, marker_grid(cohort))])
+
+    def shifted(shift: float) -> Cohort:
+        marker = cohort.marker + shift * cohort.has_closeout
+        return replace(cohort, marker=marker, closeout_shift=shift) if shift else cohort
+
+    changes = _changes(mel, {step: shifted(step * sd) for step in steps}, weights, streams)
+    return tuple(
+        Shifted(step * sd, step, float(change[0]), float(ratio[0]), change[1:])
+        for step, (change, ratio) in changes.items()
+    )
+
+
+def other_correlations(mel: Mel, streams: Streams) -> tuple[Correlated, ...]:
+    cohort, terms, stated = mel.cohort, mel.terms, mel.cohort.design.joint_correlation
+    assert stated is not None
+    slope = slope_weights(cohort, terms.shape, len(terms))
+    weights = np.vstack([slope, unmoved(cohort, terms, mel.model)[1]])
+    variants = {
+        rho: cohort
+        if rho == stated
+        else replace(cohort, design=replace(cohort.design, joint_correlation=rho))
+        for rho in sorted({*CORRELATIONS, stated})
+    }
+    return tuple(
+        Correlated(rho, float(change[0]), float(ratio[0]), float(change[1]), float(ratio[1]))
+        for rho, (change, ratio) in _changes(mel, variants, weights, streams).items()
+    )
+
+
+def against_flexible(mel: Mel, fit: Fit, streams: Streams) -> Comparison:
+    """A normal fit by MEL, with the flexible fit nearest to it."""
+    cohort, marker = mel.cohort, landmarks(mel.cohort)
+    between = cohort.marker[cohort.has_marker & cohort.vaccine & (cohort.beyond_limit == 0)]
+    censored = replace(cohort, design=replace(cohort.design, censored=len(np.unique(between)) > 1))
+    flexible = Mel(censored, MarkerModel("flexible"), fit.shape)
+    nuisance = flexible.model.estimate(mel.everyone)
+    found = flexible.solve(mel.everyone, nuisance, fit.nodes, fit.point, FIT_TOLERANCE)
+    fits = (mel, fit), (flexible, replace(fit, point=found.point))
+    weights = typical_weights(cohort, mel.terms, marker)
+    weights = np.vstack([weights, (weights[-1] - weights[0]) / 2])
+
+    def ratios(points: list[Floats]) -> Floats:
+        return np.concatenate([weights @ mel.on_user_scale(p)[: len(mel.terms)] for p in points])
+
+    normal, other = np.split(ratios([fit.point, found.point]), 2)
+    gap = np.abs(other - normal)
+    if disagrees := bool(gap.max() > ENOUGH_TO_MATTER):
+        _, draws = bootstrapped(
+            lambda counts: ratios([estimator.refit(own, counts) for estimator, own in fits]),
             cohort,
             streams,
-            SHIFT_REPLICATES,
+            FEW_REPLICATES,
         )
-        return value, float(np.std(draws @ slope))
-
-    base, base_se = refitted(cohort)
-    results = []
-    for step in SHIFTS.tolist():
-        moved = replace(cohort, marker=cohort.marker + step * sd * cohort.has_closeout)
-        try:
-            coefficients, se = refitted(moved) if step else (base, base_se)
-        except EstimationError:
-            continue
-        change = coefficients - base
-        results.append(
-            Shifted(step * sd, step, float(slope @ change), se / base_se, curve @ change)
+        first, second = np.split(draws, 2, axis=1)
+        least = np.maximum(
+            SHARE_OF_SE * first.std(axis=0), BEYOND_CHANCE * (second - first).std(axis=0)
         )
-    return results
+        disagrees = bool(np.any(gap > np.maximum(least, ENOUGH_TO_MATTER)))
+    return Comparison(marker, normal[:-1], other[:-1], disagrees)

@@ -7,7 +7,7 @@ import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.stats.checks.evidence import Evidence
-from vecurve.stats.inference.efficacy import Sufficiency, efficacy
+from vecurve.stats.inference.efficacy import Efficacy, Sufficiency, efficacy
 from vecurve.stats.numerics.percentile import Spread
 from vecurve.stats.numerics.wald import critical_value
 
@@ -25,6 +25,15 @@ class Alternative:
 
 
 @dataclass(frozen=True)
+class OtherCorrelation:
+    """The joint model's two tests if its correlation were another."""
+
+    correlation: float
+    test: Sufficiency
+    unmoved: Efficacy
+
+
+@dataclass(frozen=True)
 class Sensitivity:
     """`tipping_shift` is the smallest closeout shift that changes the sufficiency conclusion."""
 
@@ -32,16 +41,22 @@ class Sensitivity:
     closeout_shifted: tuple[Alternative, ...]
     tipping_shift: float | None
     tipping_shift_in_sd: float | None
+    correlations: tuple[OtherCorrelation, ...] = ()
 
 
-def sensitivity(evidence: Evidence, slope: Spread, log_ratio: Floats, alpha: float) -> Sensitivity:
-    """`slope` and `log_ratio` are the main analysis's."""
+def sensitivity(
+    evidence: Evidence,
+    slope: Spread,
+    log_ratio: Floats,
+    unmoved: tuple[float, Spread] | None,
+    alpha: float,
+) -> Sensitivity:
+    """`slope` and `log_ratio` are the main analysis's, and so in a joint model is `unmoved`."""
     relaxed = None
     if refit := evidence.relaxed:
         margin = critical_value(alpha) * refit.log_ratio_se
         ve, lower, upper = (efficacy(refit.log_ratio + m) for m in (0, margin, -margin))
-        test = Sufficiency.of(Spread(np.array([refit.slope]), np.array([refit.slope_se])))
-        relaxed = Alternative(test, ve, lower, upper)
+        relaxed = Alternative(refit.test, ve, lower, upper)
 
     # Changes are added to the main result, so that a shift of 0 reproduces it exactly.
     slopes = [slope.moved(row.slope_change, row.se_ratio) for row in evidence.shifted]
@@ -61,6 +76,16 @@ def sensitivity(evidence: Evidence, slope: Spread, log_ratio: Floats, alpha: flo
         for (before, start), (after, end) in pairwise(zip(margins, places, strict=True))
         if (before < 0) != (after < 0)
     ]
-    if not crossings:
-        return Sensitivity(relaxed, shifted, None, None)
-    return Sensitivity(relaxed, shifted, *min(crossings, key=lambda at: abs(at[0])).tolist())
+    nearest = min(crossings, key=lambda at: abs(at[0])).tolist() if crossings else [None, None]
+    correlations = tuple(
+        OtherCorrelation(
+            row.correlation,
+            Sufficiency.of(slope.moved(row.slope_change, row.se_ratio)),
+            Efficacy.of(
+                unmoved[0], unmoved[1].moved(row.unmoved_change, row.unmoved_se_ratio), alpha
+            ),
+        )
+        for row in evidence.correlated
+        if unmoved
+    )
+    return Sensitivity(relaxed, shifted, nearest[0], nearest[1], correlations)

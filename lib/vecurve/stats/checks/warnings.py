@@ -1,23 +1,23 @@
 """The warnings that an estimate earns. docs/results.md lists their codes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from vecurve.stats.checks.evidence import Evidence
+from vecurve.stats.checks.description import Residuals
+from vecurve.stats.checks.evidence import Check, Comparison, Evidence
 from vecurve.stats.checks.identification import Identification
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Notice
 from vecurve.stats.cohort.weights import sampling_follows_marker
 from vecurve.stats.estimators.base import QUADRATURE_TOLERANCE, Fit
-from vecurve.stats.inference.bootstrap import Estimate
+from vecurve.stats.inference.bootstrap import MOST_FAILED, Estimate
+from vecurve.stats.inference.efficacy import efficacy
+from vecurve.stats.inference.modification import GroupCurve
 from vecurve.stats.settings import MarkerModel, RiskModel
 
-# With any of these, no verdict is given.
-WITHHOLDING = ("weak_identification", "several_maxima", "unstable_bootstrap")
-
 DECISIVE_LEAD = 2.0
-MOST_FAILED = 0.10
 FEWEST_CASES = 30
 SANDWICH_RATIO = 1.25
 SKEWED = 0.5
@@ -27,7 +27,15 @@ FEWEST_CONTINUOUS_VALUES = 6
 def reliability(
     found: Identification, cohort: Cohort, fit: Fit, estimate: Estimate
 ) -> Iterator[Notice]:
-    if found.weak:
+    if found.weak and found.joint_cases is not None:
+        yield Notice(
+            "weak_identification",
+            "The data say too little about the response that each arm does not show: as much as "
+            f"{found.joint_cases:.1f} cases with both responses known, where {found.needed:g} are "
+            "needed. The surface and its tests are not reliable, and no verdict is given. It takes "
+            "a predictor that does not affect risk, closeout values, or more cases.",
+        )
+    elif found.weak:
         yield Notice(
             "weak_identification",
             "The baseline predictor and closeout data say too little about how placebo recipients "
@@ -63,6 +71,14 @@ def reliability(
 
 
 def follow_up(cohort: Cohort, time: float) -> Iterator[Notice]:
+    periods = np.searchsorted(
+        cohort.design.waning, cohort.edges[cohort.interval[cohort.case]], "right"
+    )
+    if 0 < len(np.unique(periods)) <= len(cohort.design.waning):
+        yield Notice(
+            "period_without_cases",
+            "A period that `waning` marks out has no cases, so its efficacy is not estimated.",
+        )
     if time > cohort.edges[cohort.well_followed]:
         yield Notice(
             "few_followed",
@@ -96,12 +112,38 @@ def numerics(fit: Fit, estimate: Estimate, evidence: Evidence, alpha: float) -> 
             )
 
 
+def disagreement(comparison: Comparison | None, scale: Scale) -> Iterator[Notice]:
+    if comparison and comparison.disagrees:
+        normal, flexible = (
+            ", ".join(f"{ve:.0%}".replace("-", "−") for ve in efficacy(ratio))
+            for ratio in (comparison.normal, comparison.flexible)
+        )
+        yield Notice(
+            "marker_model_disagrees",
+            f"At responses of {', '.join(map(scale.show, comparison.marker))}, efficacy is "
+            f"{normal} if the marker is taken to be normal, but {flexible} under its own "
+            "distribution and limits. No verdict is given. Set nuisance: flexible.",
+        )
+
+
+def harm(groups: Iterable[GroupCurve], scale: Scale, wanes: bool) -> Iterator[Notice]:
+    for row in groups:
+        if row.harm:
+            when = f" from time {row.start:g} to {row.end:g}" * wanes
+            yield Notice(
+                "harm_in_group",
+                f"In the group {row.group}{when}, the interval shows a higher risk with vaccine "
+                f"than with placebo at a response of {scale.show(row.harm.marker)}.",
+            )
+
+
 def modelling(
     cohort: Cohort,
     marker_model: MarkerModel,
     risk_model: RiskModel,
     found: Identification,
-    evidence: Evidence,
+    stratum_predicts: bool,
+    shown: Residuals | None,
 ) -> Iterator[Notice]:
     risk = cohort.tally.cases.placebo / cohort.tally.at_risk.placebo
     if risk_model.method == "acem" and ((found.explained or 0) < 0.8 or risk > 0.15):
@@ -117,20 +159,20 @@ def modelling(
             f"nuisance: {marker_model.kind} conditions on categorical covariates only, so it "
             "assumes that the numeric ones say nothing more about the marker.",
         )
-    if sampling_follows_marker(cohort):
+    if sampling_follows_marker(cohort, stratum_predicts):
         yield Notice(
             "informative_sampling",
             "Vaccinees were sampled by something that predicts the marker and is not in the model, "
-            "which biases the curve. Add the sampling strata to the covariates.",
+            "which biases the curve. Name the baseline variables that decided it in "
+            "columns.strata, and use nuisance: flexible.",
         )
     values = len(np.unique(cohort.marker[cohort.has_marker]))
     if marker_model.kind in ("normal", "residual") and values < FEWEST_CONTINUOUS_VALUES:
         yield Notice(
             "marker_not_continuous",
             f"The marker has only {values} values, but nuisance: {marker_model.kind} treats it as "
-            "continuous, which can bias the curve badly. Use nuisance: discrete.",
+            "continuous, which can bias the curve badly. Use nuisance: flexible.",
         )
-    shown = evidence.residuals
     if marker_model.kind == "normal" and shown:
         limit = max(SKEWED, 3 * np.sqrt(6 / shown.people))
         if abs(shown.skewness) > limit:
@@ -138,12 +180,11 @@ def modelling(
                 "skewed_marker",
                 f"The marker's residuals have skewness {shown.skewness:.1f}, but nuisance: normal "
                 "assumes none, and can be badly biased by it, most of all with closeout values. "
-                "Try a transform, or nuisance: residual.",
+                "Use nuisance: flexible.",
             )
 
 
-def assumptions(cohort: Cohort, evidence: Evidence) -> Iterator[Notice]:
-    design = cohort.design
+def failed_checks(cohort: Cohort, checks: dict[str, Check], rests_on_a4: bool) -> dict[str, Notice]:
     findings = {
         "A2": ("baseline_imbalance", "The arms differ at baseline, which speaks against A2"),
         "A3": (
@@ -162,12 +203,14 @@ def assumptions(cohort: Cohort, evidence: Evidence) -> Iterator[Notice]:
         ),
         "PH": (
             "hazards_not_proportional",
-            "The effect of vaccine or marker changes over time, so VE(s) is an average over it",
+            "The effect of vaccine or marker changes over time, so VE(s) is an average over it; "
+            "`waning` estimates efficacy by period",
         ),
     }
-    relaxed = {"A3": design.early_infections, "A4": design.predictor_affects_risk}
-    for name, check in evidence.checks.items():
+    relaxed, failed = {"A3": cohort.design.early_infections, "A4": not rests_on_a4}, {}
+    for name, check in checks.items():
         if check.fired and not relaxed.get(name):
             code, finding = findings[name]
             shown = "< 0.001" if (check.p_value or 0) < 0.001 else f"= {check.p_value:.3f}"
-            yield Notice(code, f"{finding} (p {shown}).")
+            failed[name] = Notice(code, f"{finding} (p {shown}).")
+    return failed

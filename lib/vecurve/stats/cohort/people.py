@@ -1,12 +1,13 @@
 """The analysed people, and what is known of each one's response to vaccine."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.cohort.subjects import Notice, Reading
+from vecurve.stats.cohort.subjects import Assayed, Covariate, Factor, Notice, Reading
 from vecurve.stats.settings import Design
 
 
@@ -54,7 +55,7 @@ class Cohort:
         The response to vaccine: a vaccinee's marker or a placebo recipient's closeout value, NaN
         if unknown. It is the mean of `readings` values whose squared deviations sum to `scatter`.
     predictor : (n,)
-        NaN if unknown.
+        The first, NaN if unknown. `other_predictors` has the rest.
     covariates : (n, p)
         Numbers, and indicators for all but the first level of each categorical covariate.
         `is_indicator` says which.
@@ -62,6 +63,16 @@ class Cohort:
         The joint level of the categorical covariates.
     cell, weight : (n,)
         A vaccinee's sampling cell (-1 for people who could not be sampled), and supplied weight.
+    peers, supplied : (n,)
+        The same for everyone, in either arm. The weight is NaN where none was supplied.
+    variables
+        The covariates before they were coded, with the levels that occur.
+    stratum
+        The sampling stratum, as far as it is known at baseline and says more than the covariates.
+    placebo_marker : (n,)
+        A placebo recipient's response to placebo, NaN if unknown.
+    closeout_shift
+        What a sensitivity analysis has added to every closeout value.
     """
 
     vaccine: Flags
@@ -88,6 +99,15 @@ class Cohort:
     tally: Tally
     reading: Reading
     notices: tuple[Notice, ...]
+    other_predictors: tuple[Assayed, ...] = ()
+    variables: tuple[Covariate, ...] = ()
+    stratum: Factor | None = None
+    risk_strata: Factor | None = None
+    peers: Ints | None = None
+    supplied: Floats | None = None
+    placebo_marker: Floats | None = None
+    baseline: Assayed | None = None
+    closeout_shift: float = 0.0
 
     def __len__(self) -> int:
         return len(self.vaccine)
@@ -101,8 +121,44 @@ class Cohort:
         return ~np.isnan(self.marker)
 
     @property
+    def predictors(self) -> tuple[Assayed, ...]:
+        first = [Assayed(self.predictor, self.predictor_scale)] if self.predictor_scale else []
+        return (*first, *self.other_predictors)
+
+    def predictors_that(self, affect_risk: bool) -> list[Assayed]:
+        flags = (self.design.predictor_affects_risk, *self.design.others_affect_risk)
+        affecting = {k for k, flag in enumerate(flags) if flag}
+        return [p for k, p in enumerate(self.predictors) if (k in affecting) == affect_risk]
+
+    @property
     def has_predictor(self) -> Flags:
-        return ~np.isnan(self.predictor)
+        """Whether each person has any."""
+        known = ~np.isnan(self.predictor)
+        for other in self.other_predictors:
+            known |= ~np.isnan(other.values)
+        return known
+
+    def has_all(self, predictors: Iterable[Assayed]) -> Flags:
+        known = np.ones(len(self), dtype=bool)
+        for predictor in predictors:
+            known &= ~np.isnan(predictor.values)
+        return known
+
+    @property
+    def identifies_curve(self) -> bool:
+        """Whether anything shows how placebo recipients would have responded."""
+        return bool(np.any((self.has_predictor | self.has_marker) & ~self.vaccine))
+
+    @property
+    def beyond_limit(self) -> Ints:
+        """-1 for a marker below the assay's lower limit, 1 for one at its upper, otherwise 0."""
+        shift = self.closeout_shift and self.closeout_shift * ~self.vaccine
+        return self.marker_scale.side(self.marker - shift)
+
+    @property
+    def censoring(self) -> Ints:
+        """The same, if the analysis takes such a marker for an interval."""
+        return self.beyond_limit * self.design.censored
 
     @property
     def has_closeout(self) -> Flags:
@@ -120,12 +176,56 @@ class Cohort:
         reached = min(time[max(len(time) - max(10, len(time) // 20), 0)] for time in arms)
         return int(np.searchsorted(self.edges[1:], reached, "right"))
 
+    def overall_interval(self) -> int:
+        """The last one well followed, or if later the first by whose end both arms have cases."""
+        arms = (self.interval[self.case & arm] for arm in (self.vaccine, ~self.vaccine))
+        firsts = [int(intervals.min()) for intervals in arms if len(intervals)]
+        return max([self.well_followed - 1, 0, *firsts])
+
+    def risk_time(self, asked: float | None) -> float:
+        return min(asked or float(self.edges[self.overall_interval() + 1]), float(self.edges[-1]))
+
     def risk_covariates(self) -> tuple[tuple[str, ...], Floats]:
-        """The names and (n, p) values of W in the risk model, which may include the predictor."""
-        if self.predictor_scale is None or not self.design.predictor_affects_risk:
+        """The names and (n, p) values of W in the risk model, with predictors that affect risk."""
+        if not (predictors := self.predictors_that(affect_risk=True)):
             return self.covariate_names, self.covariates
-        names = (*self.covariate_names, self.predictor_scale.column)
-        return names, np.column_stack([self.covariates, self.predictor])
+        names = (*self.covariate_names, *(p.scale.column for p in predictors))
+        return names, np.column_stack([self.covariates, *(p.values for p in predictors)])
+
+    def columns_of(self, name: str) -> list[int]:
+        """Where a covariate or predictor stands among `risk_covariates`."""
+        levels = next((v.levels for v in self.variables if v.name == name), ())
+        own = {name, *(f"{name}[{level}]" for level in levels)}
+        return [k for k, column in enumerate(self.risk_covariates()[0]) if column in own]
+
+    def uncensored(self) -> "Cohort":
+        """The same, with the values that were substituted beyond the limits taken as they are."""
+        return replace(self, design=replace(self.design, censored=False))
+
+    def of_placebo(self) -> "Cohort":
+        """The same people, with the response to placebo as the marker to weight and to model."""
+        assert self.peers is not None
+        assert self.placebo_marker is not None
+        sampled = ~self.vaccine & (self.time > self.design.visits[0])
+        cell = np.full(len(self), -1)
+        _, first, cell[sampled] = np.unique(self.peers[sampled], True, True)
+        kinds = np.where(self.case[sampled][first], "placebo cases", "placebo non-cases")
+        return replace(
+            self,
+            marker=self.placebo_marker,
+            cell=cell,
+            cell_names=tuple(kinds.tolist()),
+            weight=self.supplied_weights(sampled & ~np.isnan(self.placebo_marker)),
+            closeout_shift=0.0,
+        )
+
+    def supplied_weights(self, measured: Flags) -> Floats:
+        """(n,) weights as supplied, in each arm where all the measured have one; otherwise 1."""
+        weight = np.ones(len(self))
+        for who in (measured & self.vaccine, measured & ~self.vaccine):
+            if self.supplied is not None and np.all(self.supplied[who] > 0):
+                weight[who] = self.supplied[who]
+        return weight
 
     def interval_name(self, k: int) -> str:
         return f"({self.edges[k]:g}, {self.edges[k + 1]:g}]"

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from vecurve.arrays import Floats
+from vecurve.arrays import Floats, Ints
 
 Transform = Literal["none", "log10", "log2", "ln", "sqrt"]
 LOGARITHMS: tuple[Transform, ...] = ("log10", "log2", "ln")
@@ -51,6 +51,21 @@ class Scale:
 
     def to_assay(self, values: Floats) -> Floats:
         return _FORWARD_AND_BACK[self.transform][1](values)
+
+    def side(self, values: Floats) -> Ints:
+        """-1 below the lower limit, 1 at the upper, and 0 between them or if not measured."""
+        side = np.zeros(values.shape, dtype=np.int64)
+        # The slack absorbs the rounding of a transform, or of a shift that was taken off again.
+        if self.lloq is not None:
+            side[values < self.lloq - 1e-12 * (1 + abs(self.lloq))] = -1
+        if self.uloq is not None:
+            side[values >= self.uloq - 1e-12 * (1 + abs(self.uloq))] = 1
+        return side
+
+    def limit(self, side: int) -> float:
+        limit = self.lloq if side < 0 else self.uloq
+        assert limit is not None
+        return limit
 
     def show(self, value: float) -> str:
         """An analysed value as the user knows it."""

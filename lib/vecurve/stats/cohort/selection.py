@@ -1,37 +1,49 @@
 """From subjects to the cohort: who is at risk, and whose measurements may be used."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
-from vecurve.errors import InputError
-from vecurve.limits import MAX_COVARIATES
+from vecurve.stats.cohort.covariates import categories, coded_covariates
 from vecurve.stats.cohort.followup import FollowUp, follow_up, misdescribed
 from vecurve.stats.cohort.people import ByArm, Cohort, Tally
-from vecurve.stats.cohort.subjects import Notice, Subjects
+from vecurve.stats.cohort.strata import baseline_stratum, taken
+from vecurve.stats.cohort.subjects import Assayed, Notice, Subjects
 from vecurve.stats.settings import Design
 
-# Markers were subsampled if under this share of the vaccinated non-cases have one.
+# Markers were subsampled if under this share of an arm's non-cases have one.
 SUBSAMPLED = 0.9
+# Closeout values survive this share of placebo events after the last visit, or one.
+MOST_LATE_EVENTS = 0.02
 
 
 def select_cohort(subjects: Subjects, design: Design) -> Cohort:
-    """Raises InputError if the schedule does not fit the times or VE(s) is not identified."""
+    """Raises InputError if the schedule does not fit the times."""
+    return _select(subjects, design)[0]
+
+
+def cohort_order(subjects: Subjects, design: Design) -> Ints:
+    """Each member of the cohort's place among the subjects."""
+    return _select(subjects, design)[1]
+
+
+def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
     followed = follow_up(subjects, design)
     n, vaccine = len(subjects.vaccine), subjects.vaccine
     included = followed.at_marker_visit | design.early_infections
     notices: list[Notice] = []
 
-    from_marker = _usable_markers(subjects, followed, notices)
+    usable = _usable_markers(subjects, followed, design, notices)
+    from_marker, from_placebo = usable & vaccine, usable & ~vaccine
     from_closeout = _usable_closeouts(subjects, followed, design, notices)
     marker, readings, scatter = _responses(subjects, from_marker, from_closeout)
+    placebo_marker = _responses(subjects, from_placebo, np.zeros(n, dtype=bool))[0]
     predictor = np.full(n, np.nan) if subjects.predictor is None else subjects.predictor
-    if not (from_closeout | (included & ~vaccine & ~np.isnan(predictor))).any():
-        raise InputError(
-            "VE(s) is not identified: no placebo recipient has a baseline predictor or a usable "
-            "closeout value, and it takes one or the other. Name a predictor, or leave this "
-            "analysis out of the lock with locks.<name>.analyses. "
-            + " ".join(notice.message for notice in notices if notice.code.startswith("closeout"))
-        )
+    predictor, *others = (
+        _usable_predictor(values, subjects)
+        for values in (predictor, *(other.values for other in subjects.other_predictors))
+    )
     notices += misdescribed(followed, included, vaccine, from_marker, design)
     if followed.pending.any():
         message = (
@@ -41,14 +53,22 @@ def select_cohort(subjects: Subjects, design: Design) -> Cohort:
         )
         notices.append(Notice("visit_pending", message))
 
-    covariates, names, is_indicator = _coded_covariates(subjects, included)
-    category, category_names = _categories(subjects, included)
+    variables, covariates, names, is_indicator = coded_covariates(subjects, included, notices)
+    category, category_names = categories(subjects, included)
     cell, cell_names = _sampling_cells(subjects, followed)
     weight = np.ones(n) if subjects.weight is None else np.where(from_marker, subjects.weight, 1.0)
+    peers = _peers(subjects, followed, cell)
 
     # Sorting by content makes the bootstrap blind to the export's row order and to its ids.
-    keys = (weight, scatter, readings, cell, *covariates.T, predictor, marker, followed.time)
-    order = np.lexsort([*(key for key in keys if np.any(key != key[0])), followed.case, vaccine])
+    factors = [f.codes for f in (*subjects.strata, subjects.risk_strata) if f]
+    optional = (subjects.weight, subjects.baseline.values if subjects.baseline else None)
+    keys = (
+        *(np.where(usable, values, np.nan) for values in optional if values is not None),
+        *(placebo_marker, *others, *factors, peers),
+        *(weight, scatter, readings, cell, *covariates.T, predictor, marker, followed.time),
+    )
+    varying = (key for key in keys if np.any(key != key[0]) and not np.isnan(key).all())
+    order = np.lexsort([*varying, followed.case, vaccine])
     order = order[included[order]]
 
     def by_arm(who: Flags) -> ByArm:
@@ -56,21 +76,39 @@ def select_cohort(subjects: Subjects, design: Design) -> Cohort:
 
     early = ~followed.at_marker_visit
     unfinished = included & ~followed.case & (followed.interval == 0)
+    # Under a cutoff, a count of what was set aside would tell of the events after it.
+    told = early | (subjects.later_event is None)
+    used = from_marker | (from_placebo & (design.joint_correlation is not None))
     tally = Tally(
         subjects=by_arm(np.ones(n, dtype=bool)),
         early_events=by_arm(early & subjects.event),
         early_censored=by_arm(early & ~subjects.event),
         at_risk=by_arm(included),
         cases=by_arm(included & followed.case),
-        late_events=by_arm(included & followed.late_case),
+        late_events=by_arm(included & followed.late_case & subjects.event),
         no_interval_completed=by_arm(unfinished),
         moved_onto_visit=by_arm(followed.moved),
         markers_used=by_arm(from_marker | from_closeout),
-        markers_unused=by_arm(_measured(subjects.marker, n) & ~from_marker),
-        closeouts_unused=int(np.sum(_measured(subjects.closeout, n) & ~from_closeout)),
-        predictors=by_arm(included & ~np.isnan(predictor)),
+        markers_unused=by_arm(_measured(subjects.marker, n) & ~used & told),
+        closeouts_unused=int(np.sum(_measured(subjects.closeout, n) & ~from_closeout & told)),
+        predictors=by_arm(included & ~np.all(np.isnan([predictor, *others]), axis=0)),
     )
-    return Cohort(
+    risk_strata = subjects.risk_strata and taken(subjects.risk_strata, order)
+    modelled = [category[order], *([risk_strata.codes] if risk_strata else [])]
+    stratum = baseline_stratum(
+        [
+            taken(column, order)
+            for column in subjects.strata
+            if not _is_predictor(column.name, subjects)
+        ],
+        vaccine[order],
+        followed.case[order],
+        modelled,
+    )
+    # A line through the markers between the limits takes two values to draw.
+    between = from_marker & (subjects.marker_scale.side(marker) == 0)
+    censored = design.censored and len(np.unique(marker[between])) > 1
+    cohort = Cohort(
         vaccine=vaccine[order],
         case=followed.case[order],
         time=followed.time[order],
@@ -91,77 +129,136 @@ def select_cohort(subjects: Subjects, design: Design) -> Cohort:
         weight=weight[order],
         marker_scale=subjects.marker_scale,
         predictor_scale=subjects.predictor_scale,
-        design=design,
+        design=replace(design, censored=censored),
         tally=tally,
         reading=subjects.reading,
         notices=(*subjects.reading.notices, *notices),
+        other_predictors=tuple(
+            Assayed(values[order], other.scale)
+            for values, other in zip(others, subjects.other_predictors, strict=True)
+        ),
+        variables=variables,
+        stratum=stratum,
+        risk_strata=risk_strata,
+        peers=np.unique(peers[order], return_inverse=True)[1],
+        supplied=None
+        if subjects.weight is None
+        else np.where(usable, subjects.weight, np.nan)[order],
+        placebo_marker=placebo_marker[order] if from_placebo.any() else None,
+        baseline=subjects.baseline
+        and replace(
+            subjects.baseline, values=np.where(usable, subjects.baseline.values, np.nan)[order]
+        ),
     )
+    return cohort, order
+
+
+def _is_predictor(name: str, subjects: Subjects) -> bool:
+    scales = (subjects.predictor_scale, *(other.scale for other in subjects.other_predictors))
+    return any(scale and scale.column.casefold() == name.casefold() for scale in scales)
 
 
 def _measured(values: Floats | None, n: int) -> Flags:
     return np.zeros(n, dtype=bool) if values is None else np.any(~np.isnan(values), axis=1)
 
 
-def _usable_markers(subjects: Subjects, followed: FollowUp, notices: list[Notice]) -> Flags:
-    measured = _measured(subjects.marker, len(subjects.vaccine))
-    if placebo := np.sum(measured & ~subjects.vaccine):
+def _measured_for_later_event(
+    measured: Flags, arm: Flags, subjects: Subjects, followed: FollowUp
+) -> Flags | None:
+    """Who may have been measured only because they became a case after the analysis ends.
+
+    It is None if the arm was not subsampled. A few lost samples are not subsampling, and setting
+    the late cases aside would then only add bias.
+    """
+    others = arm & followed.at_marker_visit & ~followed.case & ~followed.late_case
+    if measured[others].sum() >= SUBSAMPLED * others.sum():
+        return None
+    late = measured & arm & followed.at_marker_visit & followed.late_case
+    return late if subjects.subcohort is None else late & ~subjects.subcohort
+
+
+def _usable_markers(
+    subjects: Subjects, followed: FollowUp, design: Design, notices: list[Notice]
+) -> Flags:
+    """In both arms."""
+    vaccine, cut_off = subjects.vaccine, subjects.later_event is not None
+    measured = _measured(subjects.marker, len(vaccine))
+    usable = measured & followed.at_marker_visit
+    late = usable & vaccine & followed.late_case
+    dropped, from_placebo = (
+        _measured_for_later_event(measured, arm, subjects, followed) for arm in (vaccine, ~vaccine)
+    )
+    if from_placebo is not None:
+        usable &= ~from_placebo
+    placebo = np.sum((usable if cut_off else measured) & ~vaccine)
+    if placebo and design.joint_correlation is None:
         message = (
             f"{placebo} placebo recipients have a value in the marker column. That is their "
-            "response to placebo, not to vaccine, so it is not used."
+            "response to placebo, not to vaccine, so it is described but not modelled."
         )
         notices.append(Notice("placebo_markers_unused", message))
+    if dropped is None or not (late.any() or cut_off):
+        return usable
 
-    eligible = subjects.vaccine & followed.at_marker_visit
-    usable = eligible & measured
-    late = usable & followed.late_case
-    others = eligible & ~followed.case & ~followed.late_case
-    # A few lost samples are not subsampling, and setting the late cases aside would only add bias.
-    if late.any() and measured[others].sum() < SUBSAMPLED * others.sum():
-        dropped = late if subjects.subcohort is None else late & ~subjects.subcohort
-        usable &= ~dropped
-        message = (
-            f"{late.sum()} vaccinees with a marker became cases after the analysis ends, and count "
-            "as non-cases. The marker was subsampled, so they may have been measured because of "
-            f"that event: {dropped.sum()} of their markers are set aside, and only those that "
-            "columns.subcohort flags are kept."
-        )
-        if subjects.subcohort is None:
-            message += " With no such flag, the curve is biased if these are many."
-        if subjects.weight is not None and (late & ~dropped).any():
-            message += " Check that the supplied weights of those kept are non-cases' weights."
-        notices.append(Notice("late_cases", message))
-    return usable
+    message = (
+        "Vaccinees who became cases after the analysis ends count as non-cases. The marker was "
+        "subsampled, so they may have been measured because of that event: their markers are set "
+        "aside, unless columns.subcohort flags them."
+    )
+    if not cut_off:
+        message += f" That sets aside {dropped.sum()} of {late.sum()}."
+    if subjects.subcohort is None:
+        message += " With no such flag, the curve is biased if these are many."
+    elif subjects.weight is not None:
+        message += " Check that the supplied weights of those kept are non-cases' weights."
+    notices.append(Notice("late_cases", message))
+    return usable & ~dropped
+
+
+def _usable_predictor(values: Floats, subjects: Subjects) -> Floats:
+    """Under a cutoff, without the values that only a later event can have caused to be assayed."""
+    if subjects.later_event is None or subjects.subcohort is None:
+        return values
+    outside = ~np.isnan(values) & ~subjects.subcohort & ~subjects.event
+    for arm in (subjects.vaccine, ~subjects.vaccine):
+        if not np.any(outside & arm & ~subjects.later_event):
+            values = np.where(outside & arm, np.nan, values)
+    return values
 
 
 def _usable_closeouts(
     subjects: Subjects, followed: FollowUp, design: Design, notices: list[Notice]
 ) -> Flags:
     measured = _measured(subjects.closeout, len(subjects.vaccine))
+    late, cases = (np.sum(who & ~subjects.vaccine) for who in (followed.late_case, followed.case))
+    dropped = None
     if design.closeout_pending:
         message = "This lock has no closeout data yet, so it uses the baseline predictor alone."
         notices.append(Notice("closeout_not_collected", message))
     elif subjects.closeout is not None and subjects.later_event is not None:
-        message = (
-            "Closeout values are not used, because the analysis stops at a cutoff. They exist only "
-            "for people who stayed uninfected until closeout."
-        )
-        notices.append(Notice("closeout_dropped", message))
-        return np.zeros_like(measured)
+        dropped = "Closeout values are not used, because the analysis stops at a cutoff."
     elif subjects.closeout is not None and not measured.any():
         message = "The closeout column is empty, so the analysis uses no closeout data."
         notices.append(Notice("closeout_empty", message))
-
-    late_events = np.sum(followed.late_case & ~subjects.vaccine)
-    if measured.any() and late_events:
-        reason = f"{late_events} placebo events fall after the schedule's last visit"
-        message = (
-            f"{measured.sum()} closeout values are not used, because {reason}. They exist only for "
-            "people who stayed uninfected until closeout, so using them would select on later "
-            "outcomes."
+    elif measured.any() and late > max(1, MOST_LATE_EVENTS * cases):
+        dropped = (
+            f"{measured.sum()} closeout values are not used, because {late} placebo events fall "
+            "after the schedule's last visit."
         )
-        notices.append(Notice("closeout_dropped", message))
-        return np.zeros_like(measured)
-    return measured & followed.at_marker_visit
+    elif measured.any() and late:
+        message = (
+            f"Closeout values are used, although {late} of {late + cases} placebo events fall "
+            "after the schedule's last visit. That can bias the marker's effect in the placebo "
+            "arm by about the same share."
+        )
+        notices.append(Notice("closeout_after_late_events", message))
+    if dropped:
+        reason = (
+            "They exist only for people who stayed uninfected until closeout, so using them would "
+            "select on later outcomes."
+        )
+        notices.append(Notice("closeout_dropped", f"{dropped} {reason}"))
+    return measured & followed.at_marker_visit & (not dropped)
 
 
 def _responses(
@@ -178,46 +275,16 @@ def _responses(
     return mean, readings, scatter
 
 
-def _coded_covariates(
-    subjects: Subjects, included: Flags
-) -> tuple[Floats, tuple[str, ...], tuple[bool, ...]]:
-    names, is_indicator, columns = [], [], [np.empty((len(included), 0))]
-    for index, covariate in enumerate(subjects.covariates):
-        assert subjects.covariate_values is not None
-        values = subjects.covariate_values[:, [index]]
-        present = np.unique(values[included])
-        if len(present) < 2:
-            raise InputError(
-                f"collinear_covariates: {covariate.name} is the same for everyone at risk. "
-                "Remove it from covariates"
-            )
-        levels = present[1:] if covariate.levels else present[:0]
-        names += [f"{covariate.name}[{covariate.levels[int(level)]}]" for level in levels]
-        names += [] if covariate.levels else [covariate.name]
-        if len(names) > 4 * MAX_COVARIATES:
-            raise InputError(
-                f"covariates: with the levels of {covariate.name} they make more than "
-                f"{4 * MAX_COVARIATES} terms, which is the limit. Pool levels, or use fewer"
-            )
-        is_indicator += [True] * len(levels) or [False]
-        columns.append(1.0 * (values == levels) if covariate.levels else values)
-    return np.hstack(columns), tuple(names), tuple(is_indicator)
+def _peers(subjects: Subjects, followed: FollowUp, cell: Ints) -> Ints:
+    """The sampling cells, and cells like them for everyone else.
 
-
-def _categories(subjects: Subjects, included: Flags) -> tuple[Ints, tuple[str, ...]]:
-    category = np.zeros(len(included), dtype=np.int64)
-    names = [""]
-    for index, covariate in enumerate(subjects.covariates):
-        if subjects.covariate_values is None or not covariate.levels:
-            continue
-        size = len(covariate.levels)
-        joint = category * size + subjects.covariate_values[:, index].astype(np.int64)
-        present, category[included] = np.unique(joint[included], return_inverse=True)
-        names = [
-            f"{names[code // size]}, {covariate.name}={covariate.levels[code % size]}"
-            for code in present
-        ]
-    return category, tuple(name.removeprefix(", ") for name in names)
+    Those who completed follow-up are apart, since only they can be sampled at closeout.
+    """
+    completed = followed.interval == len(followed.edges) - 1
+    kind = np.where(
+        cell >= 0, 6 + followed.case, 3 * subjects.vaccine + followed.case + 2 * completed
+    )
+    return np.asarray(kind + (0 if subjects.stratum is None else 8 * subjects.stratum), np.int64)
 
 
 def _sampling_cells(subjects: Subjects, followed: FollowUp) -> tuple[Ints, tuple[str, ...]]:

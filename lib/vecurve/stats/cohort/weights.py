@@ -1,51 +1,108 @@
-"""Weights that make the measured vaccinees stand for all vaccinees at risk: equation (5)."""
+"""Weights that make the measured stand for everyone at risk: equation (5)."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from vecurve.arrays import Flags, Floats
+from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 
 
-class Sample:
-    """The vaccinees who have a marker and, if asked, a predictor too.
+class Weighting:
+    """The measured members of each cell stand for all its people.
+
+    A cell with people but no measurement is pooled: its people are shared among the other cells of
+    its arm and case status, in proportion to their sizes.
 
     Attributes
     ----------
-    members : (m,)
-        Their places in the cohort.
+    members, cell : (m,)
+        The places of the measured in the cohort, and their cells.
     """
 
-    def __init__(self, cohort: Cohort, with_predictor: bool = False) -> None:
-        measured: Flags = cohort.has_marker & (cohort.has_predictor | (not with_predictor))
-        self.members = np.flatnonzero(measured & (cohort.cell >= 0))
-        self.cell = cohort.cell[self.members]
-        self._supplied = cohort.weight[self.members]
-        self._first_vaccinee = int(np.sum(~cohort.vaccine))
-        self._vaccinee_cell = cohort.cell[self._first_vaccinee :] + 1
-        self._cell_names = cohort.cell_names
-        self._measurement = "both the marker and the predictor" if with_predictor else "a marker"
+    def __init__(
+        self, cohort: Cohort, cell: Ints, measured: Flags, supplied: Floats, what: str
+    ) -> None:
+        eligible = np.flatnonzero(cell >= 0)
+        self.members = eligible[measured[eligible]]
+        self.cell, self._supplied, self._what = cell[self.members], supplied[self.members], what
+        self._span = slice(eligible[0], eligible[-1] + 1) if len(eligible) else slice(0)
+        self._place = cell[self._span] + 1
+        self._pool = np.zeros(cell.max() + 1, dtype=np.int64)
+        self._pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case)[eligible]
 
-    def weights(self, counts: Floats) -> Floats:
-        """(m,) weights that sum, in each cell, to its vaccinees, counting each `counts` times."""
-        cells = len(self._cell_names)
-        people = np.bincount(self._vaccinee_cell, counts[self._first_vaccinee :], cells + 1)[1:]
+    def weights(self, counts: Floats, strict: bool = True) -> Floats:
+        """(m,) weights that sum to the people, counting each `counts` times.
+
+        Unless `strict`, an arm and case status in which nobody is measured is no error.
+        """
+        cells = len(self._pool)
+        people: Any = np.bincount(self._place, counts[self._span], cells + 1)[1:]
         raw = counts[self.members] * self._supplied
         measured = np.bincount(self.cell, raw, cells)
         if not measured.all():
-            if len(empty := np.flatnonzero((measured == 0) & (people > 0))):
-                raise EstimationError(
-                    Cause.EMPTY_CELL,
-                    f"none of the {people[empty[0]]:.0f} {self._cell_names[empty[0]]} has "
-                    f"{self._measurement}, so nobody can stand for them. Check the columns, or "
-                    "pool strata in columns.strata",
-                )
+            people = self._pooled(people, measured > 0, strict)
             measured = np.where(measured > 0, measured, 1)
         weights: Floats = raw * (people / measured)[self.cell]
         return weights
 
+    def _pooled(self, people: Floats, measured: Flags, strict: bool) -> Floats:
+        everyone, covered = (np.bincount(self._pool, n, 4) for n in (people, people * measured))
+        for pool in np.flatnonzero((covered == 0) & (everyone > 0) & strict).tolist():
+            who = ("placebo", "vaccinated")[pool // 2], ("non-cases", "cases")[pool % 2]
+            raise EstimationError(
+                Cause.EMPTY_CELL,
+                f"none of the {everyone[pool]:.0f} {' '.join(who)} has {self._what}, so nobody "
+                "can stand for them. Check the columns",
+            )
+        pooled: Floats = people * (everyone / np.where(covered > 0, covered, 1))[self._pool]
+        return pooled
 
-def sampling_follows_marker(cohort: Cohort) -> bool:
+
+class Sample(Weighting):
+    """The vaccinees who have a marker and, if asked, are among those with the predictors too."""
+
+    def __init__(self, cohort: Cohort, with_predictors: Flags | None = None) -> None:
+        measured, what = cohort.has_marker, "a marker"
+        if with_predictors is not None:
+            measured, what = measured & with_predictors, "both the marker and the predictor"
+        super().__init__(cohort, cohort.cell, measured, cohort.weight, what)
+
+
+def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats] | None:
+    """From counts to those of the risk model, if some people lack a predictor that affects risk.
+
+    Those who have it then stand for the rest of their arm, outcome and stratum.
+    """
+    known = cohort.has_all(cohort.predictors_that(affect_risk=True))
+    if known.all():
+        return None
+    assert cohort.peers is not None
+    supplied = cohort.supplied_weights(known)
+    weighting = Weighting(cohort, cohort.peers, known, supplied, "the predictor that affects risk")
+
+    def weighted(counts: Floats) -> Floats:
+        weights = np.zeros(len(counts))
+        weights[weighting.members] = weighting.weights(counts)
+        return weights
+
+    return weighted
+
+
+def within_levels(values: Floats, codes: Ints, weights: Floats | None = None) -> Floats:
+    """(m, k) values less their means in each level."""
+    weights = np.ones(len(codes)) if weights is None else weights
+    sums = np.zeros((codes.max(initial=0) + 1, values.shape[1]))
+    np.add.at(sums, codes, values * weights[:, None])
+    centred: Floats = (
+        values - sums[codes] / np.maximum(np.bincount(codes, weights), 1e-300)[codes, None]
+    )
+    return centred
+
+
+def sampling_follows_marker(cohort: Cohort, given_stratum: bool = False) -> bool:
     """Whether the chance of being measured still predicts the marker, given what the model knows.
 
     The likelihood takes an unmeasured vaccinee to be like any other with the same outcome,
@@ -54,9 +111,11 @@ def sampling_follows_marker(cohort: Cohort) -> bool:
     sample = Sample(cohort)
     chance = 1 / sample.weights(np.ones(len(cohort)))
     known = [np.ones(len(cohort)), cohort.case, cohort.covariates]
-    known += [cohort.predictor] * bool(cohort.has_predictor[cohort.cell >= 0].all())
+    known += [p.values for p in cohort.predictors if cohort.has_all([p])[cohort.cell >= 0].all()]
     given = np.column_stack(known)[sample.members]
     both = np.column_stack([chance, cohort.marker[sample.members]])
+    if factor := (cohort.stratum if given_stratum else None) or cohort.risk_strata:
+        given, both = (within_levels(v, factor.codes[sample.members] + 1) for v in (given, both))
     chance, marker = (both - given @ np.linalg.lstsq(given, both)[0]).T
     if chance.std() < 0.02:
         return False

@@ -23,6 +23,7 @@ from vecurve.stats.estimators.breslow import Breslow
 from vecurve.stats.model.rows import require_cases
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.numerics.newton import Maximum, maximise
 from vecurve.stats.settings import MarkerModel
 
@@ -53,7 +54,8 @@ class Acem(Estimator):
         ]
         self._measured = cohort.has_marker[self._calibrated]
         self._marker = cohort.marker[self._calibrated]
-        self._regressors = self.model.regressors[self._calibrated]
+        assert isinstance(self.model, Normal)
+        self._means = self.model.means(self._calibrated)
         self._breslow = Breslow(cohort, self.terms, self._people)
 
         is_indicator = np.array(cohort.is_indicator, dtype=bool)
@@ -67,7 +69,7 @@ class Acem(Estimator):
     ) -> Maximum:
         cohort, breslow = self.cohort, self._breslow
         require_cases(np.bincount(cohort.vaccine, counts * cohort.case, 2).astype(float))
-        predicted = self._regressors @ nuisance.coefficients[-1]
+        predicted = self._means(nuisance)
         marker = self.terms.features(np.where(self._measured, self._marker, predicted))[0]
         counts = counts[self._people]
         coefficients = np.zeros(len(self.terms)) if start is None else start[: len(self.terms)]

@@ -10,6 +10,7 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.weights import Sample
 from vecurve.stats.model.rows import require_cases
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.model.terms import Terms
@@ -34,7 +35,8 @@ class Fit:
     Attributes
     ----------
     parameters
-        On the user's scale: a coefficient for each of `terms`, then log γ for each interval.
+        On the user's scale: a coefficient for each of `terms`, log γ for each interval, then an
+        offset for each risk stratum.
     point
         The same on the estimator's own scale, from which replicates start.
     lead
@@ -62,9 +64,10 @@ class Estimator(ABC):
         self.cohort, self.marker_model = cohort, marker_model
         self.everyone = np.ones(len(cohort))
         require_cases(np.bincount(cohort.vaccine[cohort.case], minlength=2).astype(float))
+        Sample(cohort).weights(self.everyone)  # an empty cell explains what would follow
         self.model = nuisance_model(cohort, marker_model)
-        self.model.samples[0].weights(self.everyone)  # an empty cell explains what would follow
         self.terms = Terms(cohort, shape)
+        self._levels = len(cohort.risk_strata.levels) if cohort.risk_strata else 0
         intervals = map(cohort.interval_name, range(cohort.n_intervals))
         self.names = [*self.terms.names, *(f"the baseline hazard in {name}" for name in intervals)]
 
@@ -111,8 +114,8 @@ class Estimator(ABC):
         self, counts: Floats, nuisance: Nuisance, found: Maximum
     ) -> tuple[Maximum, int, float]:
         """Double the nodes until the coefficients stop moving: the maximum, nodes and last move."""
-        nodes = FIRST_NODES
-        while nodes < self.most_nodes:
+        nodes, error = FIRST_NODES, 0.0
+        while nodes < min(self.most_nodes, self.model.most_nodes):
             finer = self.solve(counts, nuisance, 2 * nodes, found.point, FIT_TOLERANCE)
             if (error := self._distance(finer, found)) <= QUADRATURE_TOLERANCE:
                 break
@@ -137,9 +140,9 @@ class Estimator(ABC):
             start[len(self.terms) : len(self.names)] -= excess
             yield start
 
-    def refit(self, fit: Fit, counts: Floats) -> Floats:
+    def refit(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The point for other counts: new weights, new nuisance distributions, a new maximum."""
-        nuisance, start = self.model.estimate(counts), self.start_for(fit, counts)
+        nuisance, start = nuisance or self.model.estimate(counts), self.start_for(fit, counts)
         return self.solve(counts, nuisance, fit.nodes, start, REPLICATE_TOLERANCE).point
 
     def start_for(self, fit: Fit, counts: Floats) -> Floats:
@@ -161,8 +164,7 @@ class Estimator(ABC):
         return fit.parameters, np.cov(table[:, : len(fit.terms)].T), table
 
     def on_user_scale(self, point: Floats) -> Floats:
-        size = len(self.terms)
-        return self.terms.on_user_scale(point[:size], point[size : len(self.names)])
+        return self.terms.on_user_scale(point, self._levels)
 
     def starting_point(self, events: Floats, start: Floats | None) -> Floats:
         """`start`, or no effects and crude hazards; either way γ is 0 where there are no events."""

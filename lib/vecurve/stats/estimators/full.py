@@ -19,6 +19,7 @@ from vecurve.stats.estimators.mel import per_unit_time
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.numerics.newton import Evaluation, Maximum, maximise
 from vecurve.stats.numerics.quadrature import normal_rules
 from vecurve.stats.numerics.regression import Regression
@@ -39,10 +40,11 @@ class Full(Estimator):
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
         model, known = self.model, cohort.has_marker
+        assert isinstance(model, Normal)
         self._with_predictor = model.n_laws == 2
         marker = np.nan_to_num(self.terms.features(cohort.marker)[0])
-        self._columns = columns = np.column_stack([model.regressors, marker])
-        self._width = width = model.regressors.shape[1]
+        self._columns = columns = np.column_stack([model.regressors.matrix, marker])
+        self._width = width = len(model.regressors.names)
 
         sets = 2 * model.law + cohort.vaccine
         self._rows = Rows(cohort, model.law, model.n_laws, sets, columns[:, 1:])

@@ -15,7 +15,6 @@ from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
-from vecurve.stats.numerics.newton import maximise
 from vecurve.stats.settings import MarkerModel
 
 
@@ -26,11 +25,11 @@ class Imputation(Mel):
 
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
-        self._unknown = np.flatnonzero(~cohort.has_marker)
+        self._unknown = np.flatnonzero(self.model.law < self.model.n_laws)
         # Distinct stand-ins give each person to be imputed a row of their own.
         marker = cohort.marker.copy()
         marker[self._unknown] = np.nanmax(marker) + 1 + np.arange(len(self._unknown))
-        self._complete = Likelihood(replace(cohort, marker=marker), self.terms, model=None)
+        self._complete = Likelihood(replace(cohort, marker=marker), self.terms, None, self.everyone)
 
     def impute(self, point: Floats, random: np.random.Generator) -> Floats:
         """A draw of each unknown marker, under the laws that the likelihood last loaded."""
@@ -53,9 +52,9 @@ class Imputation(Mel):
         drawn = np.where(drawn > -np.inf, drawn, fit.point)
         features = self.terms.features(self.impute(drawn, random))
         complete.kernel.features[: len(features), complete.rows.row[self._unknown]] = features
-        point = maximise(complete, fit.point, self.names, REPLICATE_TOLERANCE).point
+        point = complete.maximum(fit.point, self.names, REPLICATE_TOLERANCE).point
 
-        free = np.flatnonzero(point > -np.inf)
+        free = np.flatnonzero(point[: complete.size] > -np.inf)
         covariance = np.linalg.inv(-complete(point).hessian[free[:, None], free])
         draw = point.copy()
         draw[free] += np.linalg.cholesky(covariance) @ random.standard_normal(len(free))

@@ -6,6 +6,7 @@ parameters, carried through the score's derivative by those parameters.
 """
 
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from vecurve.stats.cohort.weights import marker_sd
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
 from vecurve.stats.nuisance.normal import Normal
+
+
+def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
+    """Whether it is least squares with nothing shrunk, and with no cell pooled."""
+    if type(model) is not Normal or model.regressors.kinds.any():
+        return False
+    return all(len(np.unique(s.cell)) == len(model.cohort.cell_names) for s in model.samples)
 
 
 def influence(likelihood: Likelihood, model: NuisanceModel, point: Floats, nodes: int) -> Floats:
@@ -27,14 +35,14 @@ def influence(likelihood: Likelihood, model: NuisanceModel, point: Floats, nodes
     free, projection = np.flatnonzero(point > -np.inf), np.zeros((len(point), len(point)))
     projection[free[:, None], free] = np.linalg.inv(-likelihood(point).hessian[free[:, None], free])
     moves = likelihood.scores(point, projection)
-    if type(model) is not Normal:
+    if not is_two_step(model):
         return moves
 
     step = 1e-5 * marker_sd(model.cohort)
     for law in range(model.n_laws):
         on_nuisance = _nuisance_influence(model, nuisance, law)
         derivative = []
-        for parameter in range(on_nuisance.shape[1]):
+        for parameter in (0, *(1 + model.regressors.columns[law])):
             gradients = []
             for change in (step, -step):
                 likelihood.load(everyone, _nudged(nuisance, law, parameter, change), nodes)
@@ -57,7 +65,8 @@ def _nuisance_influence(model: Normal, nuisance: Nuisance, law: int) -> Floats:
     assert nuisance.sd is not None
     cohort, sample, regression = model.cohort, model.samples[law], model.regressions[law]
     weights, x = sample.weights(np.ones(len(cohort))), regression.regressors
-    residuals, sd = regression.residuals(nuisance.coefficients[law]), nuisance.sd[law]
+    coefficients = nuisance.coefficients[law, model.regressors.columns[law]]
+    residuals, sd = regression.residuals(coefficients), nuisance.sd[law]
     equations = np.column_stack(
         [
             (residuals**2 - sd**2) / (2 * max(sd, 1e-12) * weights.sum()),

@@ -5,13 +5,13 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.weights import stand_ins
 from vecurve.stats.estimators.base import Estimator, Fit
-from vecurve.stats.estimators.influence import influence
+from vecurve.stats.estimators.influence import influence, is_two_step
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Nuisance
-from vecurve.stats.nuisance.normal import Normal
-from vecurve.stats.numerics.newton import MAX_ITERATIONS, Maximum, maximise
+from vecurve.stats.numerics.newton import MAX_ITERATIONS, Maximum
 from vecurve.stats.settings import MarkerModel
 
 # Past this, reading the influences costs about what they save.
@@ -21,7 +21,10 @@ MOST_INFLUENCE_VALUES = 10_000_000
 class Mel(Estimator):
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
-        self.likelihood = Likelihood(cohort, self.terms, self.model)
+        self.stand_ins = stand_ins(cohort)
+        usual = self.stand_ins(self.everyone) if self.stand_ins else self.everyone
+        self.likelihood = Likelihood(cohort, self.terms, self.model, usual)
+        self._has_influence = not (self.stand_ins or self.terms.wanes or cohort.risk_strata)
         self._influence: tuple[Fit, Floats] | None = None
 
     def influence(self, fit: Fit) -> Floats:
@@ -35,32 +38,36 @@ class Mel(Estimator):
 
     def start_for(self, fit: Fit, counts: Floats) -> Floats:
         """One step beyond the fit, which saves a pass of the kernel."""
-        if len(fit.point) * len(counts) > MOST_INFLUENCE_VALUES:
+        if not self._has_influence or len(fit.point) * len(counts) > MOST_INFLUENCE_VALUES:
             return fit.point
         step = self.influence(fit) @ counts
         longest: float = max(1.0, *map(abs, step.tolist()))
         return fit.point + step / longest
 
     def sandwich(self, fit: Fit) -> Floats | None:
-        if type(self.model) is not Normal or self.cohort.design.early_infections:
+        if (
+            not (self._has_influence and is_two_step(self.model))
+            or self.cohort.design.early_infections
+        ):
             return None
         moves = self.terms.to_user @ self.influence(fit)[: len(self.terms)]
-        return moves @ moves.T
+        return np.asarray(moves @ moves.T)
 
     def solve(
         self, counts: Floats, nuisance: Nuisance, nodes: int, start: Floats | None, tolerance: float
     ) -> Maximum:
-        events = self.likelihood.rows.events(counts)
+        weighted = self.stand_ins(counts) if self.stand_ins else counts
+        events = self.likelihood.rows.events(weighted)
         point = self.starting_point(events, start)
         if self.cohort.design.early_infections:
-            found = self._solve_for_all_randomised(counts, nodes, point, tolerance)
+            found = self._solve_for_all_randomised(counts, weighted, nodes, point, tolerance)
         else:
-            self.likelihood.load(counts, nuisance, nodes)
-            found = maximise(self.likelihood, point, self.names, tolerance)
+            self.likelihood.load(weighted, nuisance, nodes)
+            found = self.likelihood.maximum(point, self.names, tolerance)
         return per_unit_time(found, self.cohort, events)
 
     def _solve_for_all_randomised(
-        self, counts: Floats, nodes: int, point: Floats, tolerance: float
+        self, counts: Floats, weighted: Floats, nodes: int, point: Floats, tolerance: float
     ) -> Maximum:
         """With early infections, the laws must describe everyone, not the survivors to t1.
 
@@ -74,8 +81,8 @@ class Mel(Estimator):
             if early_hazard.max() > 20:
                 break
             tilt[members] = np.exp(early_hazard[0])
-            self.likelihood.load(counts, self.model.estimate(counts, tilt), nodes)
-            found = maximise(self.likelihood, point, self.names, tolerance)
+            self.likelihood.load(weighted, self.model.estimate(counts, tilt), nodes)
+            found = self.likelihood.maximum(point, self.names, tolerance)
             if np.abs(found.point[:size] - point[:size]).max() < tolerance / 10:
                 return found
             point = found.point

@@ -17,6 +17,8 @@ from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.percentile import Spread
 
 FEWEST_REPLICATES = 5
+# With a greater share of failures, the other replicates no longer show the uncertainty.
+MOST_FAILED = 0.10
 
 
 class _Hashed(ISeedSequence):
@@ -122,7 +124,7 @@ class Estimate:
     Attributes
     ----------
     parameters : (d,)
-        A coefficient for each of `terms`, then log γ for each interval.
+        A coefficient for each of `terms`, log γ for each interval, then the risk strata's offsets.
     covariance : (len(terms), len(terms))
     draws : (m, d)
         The parameters in the replicates that succeeded, whose numbers are `numbers`.

@@ -5,7 +5,6 @@ mapped to VE = 1 − exp(log hazard ratio).
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -15,7 +14,9 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
 from vecurve.stats.inference.bootstrap import Estimate
 from vecurve.stats.model.shape import Shape
+from vecurve.stats.model.terms import Terms
 from vecurve.stats.numerics.percentile import Spread
+from vecurve.stats.numerics.quadrature import fixed_normals
 from vecurve.stats.numerics.wald import JointTest, critical_value, normal_below
 
 GRID_POINTS = 101
@@ -25,8 +26,10 @@ BAND_DRAWS = 20_000
 
 
 def marker_grid(cohort: Cohort) -> Floats:
-    """Values across the range observed in vaccinees."""
-    values = np.unique(cohort.marker[cohort.has_marker & cohort.vaccine])
+    """Values across the range observed in vaccinees, leaving out those that are censored."""
+    values = np.unique(
+        cohort.marker[cohort.has_marker & (cohort.cell >= 0) & (cohort.censoring == 0)]
+    )
     if cohort.marker_scale.levels or len(values) <= FEW_VALUES:
         return values
     return np.linspace(values[0], values[-1], GRID_POINTS)
@@ -40,8 +43,31 @@ def log_ratio_weights(shape: Shape, n_terms: int, marker: Floats) -> Floats:
     return weights
 
 
+def period_shares(cohort: Cohort, counts: Floats) -> Floats:
+    """(K,) each interval's share of the placebo events."""
+    cases = cohort.case & ~cohort.vaccine
+    events = np.bincount(cohort.interval[cases], counts[cases], cohort.n_intervals)
+    return np.asarray(events / events.sum(), dtype=float)
+
+
+def typical_weights(
+    cohort: Cohort, terms: Terms, marker: Floats, placebo_marker: Floats | None = None
+) -> Floats:
+    """As `log_ratio_weights`, with whatever else modifies efficacy at its mean."""
+    means = np.nanmean(cohort.risk_covariates()[1], axis=0)
+    if terms.joint:
+        means = np.append(np.nanmean(cohort.of_placebo().marker), means)
+    features = np.tile(np.append(np.ones(1 + terms.shape.size), means), (len(marker), 1))
+    features[:, 1 : 1 + terms.shape.size] = terms.shape.basis(marker).T
+    if placebo_marker is not None:
+        features[:, terms.responses] = placebo_marker
+    waning = period_shares(cohort, np.ones(len(cohort))) @ terms.by_interval
+    weights: Floats = features @ (terms.by_arm[1] - terms.by_arm[0]) + waning
+    return weights
+
+
 def log_ratio(estimate: Estimate, marker: Floats) -> Spread:
-    """The log hazard ratio at some markers."""
+    """The log hazard ratio at some markers, where nothing else modifies it."""
     return estimate.spread(log_ratio_weights(estimate.shape, len(estimate.terms), marker))
 
 
@@ -61,31 +87,21 @@ class Curve:
     band_upper: Floats
 
 
-@cache
-def _standard_normals(rows: int) -> Floats:
-    """A fixed sample, by Box and Muller's method from raw bits, which NumPy keeps for good."""
-    bits = np.random.PCG64(0).random_raw((2, rows, BAND_DRAWS))
-    radius, turn = ((bits >> 11) + 0.5) / 2**53
-    normals: Floats = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
-    return normals
-
-
-def band_critical_value(estimate: Estimate, marker: Floats, alpha: float) -> float:
+def band_critical_value(estimate: Estimate, weights: Floats, alpha: float) -> float:
     """The quantile of the largest |Z| across the curve, for Z normal and correlated as it is."""
-    weights = log_ratio_weights(estimate.shape, len(estimate.terms), marker)
     used = np.flatnonzero(weights.any(axis=0))
     variances, axes = np.linalg.eigh(estimate.covariance[used[:, None], used])
     directions = weights[:, used] @ (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    largest = np.abs(directions @ _standard_normals(len(used))).max(axis=0)
+    largest = np.abs(directions @ fixed_normals(len(used), BAND_DRAWS)).max(axis=0)
     return max(float(np.quantile(largest, 1 - alpha)), critical_value(alpha))
 
 
-def efficacy_curve(estimate: Estimate, marker: Floats, alpha: float) -> Curve:
+def efficacy_curve(marker: Floats, ratio: Spread, band_value: float, alpha: float) -> Curve:
     """The band is the pointwise interval, widened by the extra standard errors that it needs."""
-    ratio, z = log_ratio(estimate, marker), critical_value(alpha)
+    z = critical_value(alpha)
     high, low = ratio.limit(z), ratio.limit(-z)
-    extra = (band_critical_value(estimate, marker, alpha) - z) * ratio.se
+    extra = (band_value - z) * ratio.se
     return Curve(marker, *map(efficacy, (ratio.estimate, high, low, high + extra, low - extra)))
 
 
@@ -99,19 +115,20 @@ class Efficacy:
     upper: float
     p_value: float
 
-
-def efficacy_at(estimate: Estimate, marker: float, alpha: float) -> Efficacy:
-    ratio = log_ratio(estimate, np.array([marker])).contrast(alpha)
-    ve, lower, upper = efficacy(np.array([ratio.estimate, ratio.upper, ratio.lower])).tolist()
-    return Efficacy(marker, ve, lower, upper, ratio.p_value)
+    @classmethod
+    def of(cls, marker: float, ratio: Spread, alpha: float, k: int = 0) -> "Efficacy":
+        at = ratio.contrast(alpha, k)
+        ve, lower, upper = efficacy(np.array([at.estimate, at.upper, at.lower])).tolist()
+        return cls(marker, ve, lower, upper, at.p_value)
 
 
 def landmarks(cohort: Cohort) -> Floats:
     """A low, a middling and a high response: percentiles 10, 50 and 90, or the outer levels."""
-    values, weights = marker_distribution(cohort)
-    chosen = weighted_quantiles(values, weights, np.array([0.1, 0.5, 0.9]))
-    if chosen[0] == chosen[2] or len(marker_grid(cohort)) < GRID_POINTS:
-        chosen[[0, 2]] = values.min(), values.max()
+    grid = marker_grid(cohort)
+    chosen = weighted_quantiles(*marker_distribution(cohort), np.array([0.1, 0.5, 0.9]))
+    chosen = chosen.clip(grid[0], grid[-1])
+    if chosen[0] == chosen[2] or len(grid) < GRID_POINTS:
+        chosen[[0, 2]] = grid[[0, -1]]
     return chosen
 
 
@@ -180,7 +197,7 @@ class Threshold:
 
 
 def threshold(ratio: Spread, marker: Floats, target: float, alpha: float) -> Threshold:
-    """From `log_ratio` on the curve's grid. A continuous marker is interpolated between points."""
+    """From a log ratio on the curve's grid. A continuous marker is interpolated between points."""
 
     def crossing(z: float) -> Crossing:
         shortfall = ratio.limit(z) - np.log1p(-target)

@@ -1,37 +1,39 @@
-"""Absolute risk by marker, and what follows from it: total gain and bridging.
+"""Risk and efficacy among people with a given response, and what follows: total gain, bridging.
 
-Risk is averaged over the cohort's covariates. Intervals are bootstrap percentiles, for which each
-replicate's own resample supplies the covariates and the marker's distribution.
+Covariates are averaged over p(w | s). The hazard ratio of a mixed group, be it of covariates,
+periods or a censored tail, is the ratio of its mean hazards: a part counts by its placebo events.
+Intervals are bootstrap percentiles, for which each replicate's own resample supplies the people.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from vecurve.arrays import Floats
-from vecurve.stats.cohort.people import Cohort
+from vecurve.arrays import Floats, Ints
 from vecurve.stats.cohort.weights import Sample
+from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.inference.bootstrap import Estimate, Resampler, Streams
+from vecurve.stats.inference.efficacy import efficacy, log_ratio, period_shares
+from vecurve.stats.inference.population import Population
 from vecurve.stats.model.shape import Shape
-from vecurve.stats.numerics.quadrature import compressed_rules
+from vecurve.stats.nuisance.base import Tail
+from vecurve.stats.numerics.percentile import Interval, Spread, percentile_limits
+from vecurve.stats.numerics.quadrature import Rules, interpolating_rules
 
 # More draws than this would cost time and move these intervals very little.
 MOST_DRAWS = 2000
-COVARIATE_NODES = 8
+COVARIATE_NODES = 14
+# A person's log hazard ratio counts as no farther than this from the middle.
+FARTHEST = 8.0
 SUPPORT_POINTS = 301
-CHUNK_VALUES = 1_000_000
-
-
-@dataclass(frozen=True)
-class Interval:
-    estimate: float
-    lower: float
-    upper: float
 
 
 @dataclass(frozen=True)
 class RiskCurve:
-    """`difference` is placebo minus vaccine."""
+    """`difference` is placebo minus vaccine, and `ve` one minus the risk ratio."""
 
     marker: Floats
     placebo: Floats
@@ -43,24 +45,35 @@ class RiskCurve:
     difference: Floats
     difference_lower: Floats
     difference_upper: Floats
+    ve: Floats | None = None
+    ve_lower: Floats | None = None
+    ve_upper: Floats | None = None
 
 
 class _Support:
-    """A few points that carry many values: each value is shared between its two neighbours."""
+    """A few points that carry many values.
 
-    def __init__(self, values: Floats) -> None:
-        self.points = np.unique(values)
-        if len(self.points) > SUPPORT_POINTS:
-            self.points = np.linspace(self.points[0], self.points[-1], SUPPORT_POINTS)
-        place = np.interp(values, self.points, np.arange(len(self.points)))
-        self._left = np.floor(place).astype(np.int64)
+    A censored value is spread over its tail, and any other is shared between its two neighbours.
+    """
+
+    def __init__(self, values: Floats, side: Ints, tails: list[Tail]) -> None:
+        self._tails = [(tail.masses, side == tail.side) for tail in tails]
+        self._exact = ~np.isin(side, [tail.side for tail in tails])
+        points = np.unique(values[self._exact] if self._exact.any() else values)
+        if len(points) > SUPPORT_POINTS:
+            points = np.linspace(points[0], points[-1], SUPPORT_POINTS)
+        place = np.interp(values, points, np.arange(len(points)))
+        self._size, self._left = len(points), np.floor(place).astype(np.int64)
         self._to_right = place - self._left
+        self.points = np.concatenate([points, *(tail.nodes for tail in tails)])
 
     def masses(self, weights: Floats) -> Floats:
-        size, right = len(self.points), weights * self._to_right
-        masses = np.bincount(self._left, weights - right, size).astype(float)
-        masses[1:] += np.bincount(self._left, right, size)[:-1]
-        return masses / float(weights.sum())
+        exact = weights * self._exact
+        right = exact * self._to_right
+        masses = np.bincount(self._left, exact - right, self._size).astype(float)
+        masses[1:] += np.bincount(self._left, right, self._size)[:-1]
+        tails = (shares * (weights @ who) for shares, who in self._tails)
+        return np.concatenate([masses, *tails]) / float(weights.sum())
 
 
 def cumulative_hazard(log_gamma: Floats, edges: Floats, time: float) -> Floats:
@@ -80,49 +93,113 @@ def marker_effects(shape: Shape, parameters: Floats, marker: Floats) -> Floats:
     )
 
 
+def _risk(log_hazard: Floats) -> Floats:
+    return -np.expm1(-np.exp(np.minimum(log_hazard, 50)))
+
+
 class Risks:
-    """Risk by a given time under the estimate (row 0 of every array) and under each draw."""
+    """By a given time, under the estimate (row 0 of every array) and under each draw."""
 
-    def __init__(self, cohort: Cohort, estimate: Estimate, streams: Streams, time: float) -> None:
-        self._shape, size = estimate.shape, len(estimate.terms)
+    def __init__(
+        self, estimator: Estimator, estimate: Estimate, streams: Streams, time: float
+    ) -> None:
+        self._cohort, self._terms = cohort, terms = estimator.cohort, estimator.terms
+        self._estimate, self._streams, self.tails = estimate, streams, estimator.model.tails
+        self._numbers = estimate.numbers[:MOST_DRAWS].tolist()
         self._parameters = np.vstack([estimate.parameters, estimate.draws[:MOST_DRAWS]])
-        self._numbers, self._streams = estimate.numbers[:MOST_DRAWS].tolist(), streams
-        log_hazard = cumulative_hazard(self._parameters[:, size:], cohort.edges, time)
+        coefficients, log_gamma, self._offsets = np.split(
+            self._parameters, [len(terms), len(terms) + cohort.n_intervals], axis=1
+        )
+        self._waning = coefficients @ terms.by_interval.T
+        self._log_hazard = [
+            cumulative_hazard(own, cohort.edges, time)
+            for own in (log_gamma, log_gamma + self._waning)
+        ]
+        self._slopes = coefficients @ terms.by_arm[:, 1 + terms.shape.size :].swapaxes(1, 2)
+        self._modified = bool(terms.modifiers or terms.joint)
+        mixed = self._slopes.size or self._offsets.size
+        self.population = Population(cohort, estimator.model) if mixed else None
 
-        sample, resample = Sample(cohort), Resampler.of(cohort)
-        self._support = _Support(cohort.marker[sample.members])
-        covariates = cohort.risk_covariates()[1]
-        slopes = self._parameters[:, size - covariates.shape[1] : size]
-        masses, rules = [], []
-        numbers, chunk = [-1, *self._numbers], max(CHUNK_VALUES // len(cohort), 1)
-        for first in range(0, len(numbers), chunk):
-            counts = [
-                np.ones(len(cohort)) if number < 0 else resample(streams[number])
-                for number in numbers[first : first + chunk]
-            ]
-            masses += [self._support.masses(sample.weights(row)) for row in counts]
-            if covariates.size:
-                effects = slopes[first : first + chunk] @ covariates.T
-                shares = np.array(counts) / len(cohort)
-                rules.append(compressed_rules(effects, shares, COVARIATE_NODES))
-        self._marker_masses = np.array(masses)
-        self._offsets, self._shares = log_hazard[:, None], np.ones((len(numbers), 1))
-        if rules:
-            self._offsets = self._offsets + np.vstack([rule.nodes for rule in rules])
-            self._shares = np.vstack([rule.weights for rule in rules])
+    def _counts(self) -> Iterator[Floats]:
+        yield np.ones(len(self._cohort))
+        resample = Resampler.of(self._cohort)
+        yield from (resample(self._streams[number]) for number in self._numbers)
+
+    @cached_property
+    def _rules(self) -> list[Rules]:
+        """For each arm, of η's other terms: nodes (rows, k), and weights (rows, atoms, k)."""
+        people = self.population
+        assert people is not None
+        found: list[list[Rules]] = [[] for _ in range(1 + self._modified)]
+        for row, counts in enumerate(self._counts()):
+            masses = people.masses(counts)[None]
+            for rules, slopes in zip(found, self._slopes, strict=False):
+                eta = people.columns @ slopes[row]
+                middle, offset = (
+                    eta.mean(),
+                    0 if people.level is None else self._offsets[row, people.level],
+                )
+                eta = (eta + offset).clip(middle - FARTHEST, middle + FARTHEST) + np.where(
+                    offset > -np.inf, 0, -np.inf
+                )
+                rules.append(interpolating_rules(eta[None], masses, COVARIATE_NODES))
+        joined = [Rules(*map(np.concatenate, zip(*rules, strict=True))) for rules in found]
+        return [joined[0], joined[-1]]
 
     def at(self, marker: Floats) -> Floats:
         """(2, 1 + draws, len(marker)) risk in the placebo and vaccine arms."""
-        effects = marker_effects(self._shape, self._parameters, marker)
-        risk = np.zeros_like(effects)
-        for offset, share in zip(self._offsets.T, self._shares.T, strict=True):
-            risk -= share[:, None] * np.expm1(-np.exp(np.minimum(effects + offset[:, None], 50)))
-        return risk
+        effects = marker_effects(self._terms.shape, self._parameters, marker)
+        effects += np.array(self._log_hazard)[:, :, None]
+        if self.population is None:
+            return _risk(effects)
+        risk, mixing = np.zeros_like(effects), self.population.mixing(marker)
+        for arm, (nodes, weights) in enumerate(self._rules):
+            for k in range(COVARIATE_NODES):
+                risk[arm] += weights[:, :, k] @ mixing * _risk(effects[arm] + nodes[:, [k]])
+        return risk.clip(1e-300, 1)
 
-    def curve(self, marker: Floats, alpha: float) -> RiskCurve:
+    @cached_property
+    def _mean_waning(self) -> Floats:
+        if not self._terms.wanes:
+            return np.zeros(len(self._parameters))
+        shares = np.array([period_shares(self._cohort, counts) for counts in self._counts()])
+        return np.asarray(np.log(np.sum(shares * np.exp(self._waning), axis=1)))
+
+    def _log_hazards(self, marker: Floats) -> Floats:
+        """(2, 1 + draws, len(marker)) each arm's log mean hazard, but for a shared term."""
+        effects = marker_effects(self._terms.shape, self._parameters, marker)
+        effects[1] += self._mean_waning[:, None]
+        if self.population is not None and self._modified:
+            for arm, (nodes, weights) in enumerate(self._rules):
+                mean = np.einsum("rak,rk->ra", weights, np.exp(nodes - nodes[:, -1:]))
+                effects[arm] += nodes[:, -1:] + np.log(
+                    mean.clip(1e-300) @ self.population.mixing(marker)
+                )
+        return effects
+
+    def log_ratio(self, marker: Floats) -> Spread:
+        """The log hazard ratio, averaged over whatever else modifies it."""
+        if not (self._modified or self._terms.wanes):
+            return log_ratio(self._estimate, marker)
+        placebo, vaccine = self._log_hazards(marker)
+        return Spread.of(vaccine - placebo)
+
+    def log_ratio_in(self, tail: Tail) -> Spread:
+        placebo, vaccine = np.logaddexp.reduce(
+            self._log_hazards(tail.nodes) + np.log(tail.masses), 2
+        )
+        return Spread.of((vaccine - placebo)[:, None])
+
+    def curve(self, marker: Floats, alpha: float) -> tuple[RiskCurve, Spread]:
+        """With the log of the risk ratio."""
         placebo, vaccine = self.at(marker)
-        parts = (placebo, vaccine, placebo - vaccine)
-        return RiskCurve(marker, *(column for part in parts for column in _limits(part, alpha)))
+        ratio = np.log(vaccine.clip(1e-300) / placebo.clip(1e-300))
+        parts = (placebo, vaccine, placebo - vaccine, efficacy(ratio))
+        columns = (column for part in parts for column in percentile_limits(part, alpha))
+        return RiskCurve(marker, *columns), Spread.of(ratio)
+
+    def _support(self, markers: Floats) -> _Support:
+        return _Support(markers, self._cohort.marker_scale.side(markers), self.tails)
 
     def total_gain(self, alpha: float) -> Interval | None:
         """E|Δ(S) − E Δ| / (2 E Δ (1 − E Δ)) for the risk difference Δ.
@@ -130,28 +207,51 @@ class Risks:
         It is defined only if the vaccine lowers risk overall. A draw in which it does not counts
         as infinite, which can leave the interval open.
         """
-        placebo, vaccine = self.at(self._support.points)
-        mean = np.sum(self._marker_masses * (placebo - vaccine), axis=1)
+        sample = Sample(self._cohort)
+        support = self._support(self._cohort.marker[sample.members])
+        masses = np.array([support.masses(sample.weights(counts)) for counts in self._counts()])
+        placebo, vaccine = self.at(support.points)
+        mean = np.sum(masses * (placebo - vaccine), axis=1)
         if mean[0] <= 0:
             return None
-        spread = np.sum(self._marker_masses * np.abs(placebo - vaccine - mean[:, None]), axis=1)
+        spread = np.sum(masses * np.abs(placebo - vaccine - mean[:, None]), axis=1)
         gain = np.divide(spread, 2 * mean * (1 - mean), np.full_like(mean, np.inf), where=mean > 0)
-        return Interval(*map(float, _limits(gain, alpha)))
+        return Interval.of(gain, alpha)
 
-    def bridge(self, markers: Floats, name: str, alpha: float) -> Interval:
-        """Overall VE in a group with these markers, which each draw resamples afresh."""
-        markers = np.sort(markers)
-        support, resample = _Support(markers), Resampler([len(markers)])
-        streams = self._streams.branch(f"bridging/{name}")
-        counts = (resample(streams[number]) for number in self._numbers)
-        masses = np.array([support.masses(np.ones(len(markers))), *map(support.masses, counts)])
-        placebo, vaccine = np.sum(self.at(support.points) * masses, axis=2)
-        ve = 1 - vaccine / np.maximum(placebo, 1e-300)
-        return Interval(*map(float, _limits(ve, alpha)))
+    def bridge(self, markers: Floats, columns: Floats | None, name: str, alpha: float) -> Interval:
+        """Overall VE in a group, which each draw resamples afresh. `columns` are its own W."""
+        resample, streams = Resampler([len(markers)]), self._streams.branch(f"bridging/{name}")
+        counts = chain([np.ones(len(markers))], (resample(streams[k]) for k in self._numbers))
+        if columns is None:
+            support = self._support(np.sort(markers))
+            masses = np.array([support.masses(row) for row in counts])
+            placebo, vaccine = np.sum(self.at(support.points) * masses, axis=2)
+        else:
+            placebo, vaccine = self._mean_risks(markers, columns, counts).T
+        return Interval.of(1 - vaccine / np.maximum(placebo, 1e-300), alpha)
 
-
-def _limits(values: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
-    """Row 0, and the percentile limits of the other rows."""
-    draws = np.sort(values[1:], axis=0)
-    outside = max(int((len(draws) + 1) * alpha / 2), 1)
-    return values[0], draws[outside - 1], draws[-outside]
+    def _mean_risks(self, markers: Floats, columns: Floats, counts: Iterable[Floats]) -> Floats:
+        """(1 + draws, 2), for people with their own covariates in the trial's mean risk stratum."""
+        side, strata = self._cohort.marker_scale.side(markers), self._cohort.risk_strata
+        exact = np.flatnonzero(~np.isin(side, [tail.side for tail in self.tails]))
+        parts = [(exact, markers[exact], np.ones(len(exact)))]
+        for tail in self.tails:
+            who = np.flatnonzero(side == tail.side)
+            parts.append(
+                (
+                    who.repeat(len(tail.nodes)),
+                    np.tile(tail.nodes, len(who)),
+                    np.tile(tail.masses, len(who)),
+                )
+            )
+        person, values, shares = map(np.concatenate, zip(*parts, strict=True))
+        level = np.zeros(len(self._parameters))
+        if strata:
+            level = np.log(np.exp(self._offsets) @ np.bincount(strata.codes) / len(strata.codes))
+        found = []
+        for row, picked in enumerate(counts):
+            eta = marker_effects(self._terms.shape, self._parameters[[row]], values)[:, 0]
+            eta += self._slopes[:, row] @ columns[person].T + level[row]
+            eta += [[arm[row]] for arm in self._log_hazard]
+            found.append(_risk(eta) @ (shares * picked[person]))
+        return np.array(found)

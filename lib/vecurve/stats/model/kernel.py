@@ -32,7 +32,7 @@ def _pointer(array: Floats) -> Any:
 
 
 class Kernel:
-    """Buffers for one layout of rows. Write into `count`, `features` and `offsets`, then `evaluate`.
+    """Buffers for one layout of rows. Write `count`, `features` and `offsets`, then `evaluate`.
 
     Parameters
     ----------
@@ -78,6 +78,8 @@ class Kernel:
         self.offsets = np.zeros(0 if level is None else level.max() + 1)
         by_level = np.zeros((len(self.offsets), 1 + dimension + gammas))
         self.by_level = by_level[:, : 1 + dimension]
+        self.intercepts = np.zeros(dimension)
+        self.intercepts[: dimension - gammas : (dimension - gammas) // n_sets] = 1
         self._theta, self._gradient = np.zeros(dimension), np.zeros(dimension)
         self._hessian = np.zeros((dimension, dimension))
         self._outputs = [_pointer(array) for array in (self._theta, self._gradient, self._hessian)]

@@ -1,19 +1,21 @@
 """The estimated likelihood, equation (4), as a function of the risk model's parameters.
 
 A *point* is the standardised coefficients, then log γ for every interval, which is -inf for an
-interval without events.
+interval without events, then an offset for each risk stratum.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.model.profile import Profile
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.model.terms import Terms
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
-from vecurve.stats.numerics.newton import Evaluation
+from vecurve.stats.numerics.newton import Evaluation, Maximum, maximise
 
 
 class Posterior(NamedTuple):
@@ -34,71 +36,91 @@ class Likelihood:
     With no `model`, every marker is known and there is nothing to load.
     """
 
-    def __init__(self, cohort: Cohort, terms: Terms, model: NuisanceModel | None) -> None:
+    def __init__(
+        self, cohort: Cohort, terms: Terms, model: NuisanceModel | None, counts: Floats
+    ) -> None:
         self.cohort, self.terms = cohort, terms
-        laws, n_laws, regressors = np.zeros_like(cohort.interval), 0, np.empty((len(cohort), 0))
+        laws, n_laws, keys = np.zeros_like(cohort.interval), 0, np.empty((len(cohort), 0))
         if model is not None:
-            laws, n_laws, regressors = model.law, model.n_laws, model.regressors
+            laws, n_laws, keys = model.law, model.n_laws, model.keys
         known = laws == n_laws
-        distinguishing = np.column_stack(
-            [np.where(known, cohort.marker, 0), regressors * ~known[:, None], terms.covariates]
-        )
+        self._responses = [cohort.marker]
+        if terms.joint and cohort.placebo_marker is not None:
+            self._responses.append(cohort.placebo_marker)
+        measured = [np.where(known, values, 0) for values in self._responses]
+        distinguishing = np.column_stack([*measured, keys * ~known[:, None], terms.covariates])
         arm = cohort.vaccine.astype(np.int64)
-        self.rows = rows = Rows(cohort, laws, n_laws, arm, distinguishing)
-        unknown, measured = np.split(rows.person, [rows.integrated])
+        self.rows = rows = Rows(cohort, laws, n_laws, arm, distinguishing, counts > 0)
+        unknown, who = np.split(rows.person, [rows.integrated])
+        self._law = laws[unknown]
+        self._ruler = None if model is None else model.ruler(unknown)
 
-        q = terms.shape.size
+        q = terms.responses
         features = np.vstack([np.zeros((q, len(rows.person))), terms.covariates[rows.person].T])
-        features[:q, rows.integrated :] = terms.features(cohort.marker[measured])
-        self.kernel = rows.kernel(features, n_sets=2, n_node_features=q)
-        self.kernel.count[:] = rows.merge(np.ones(len(cohort)))
-        self._mean = np.zeros(rows.integrated)
-        self._by_law = [
-            (law, self._mean[start:stop], regressors[unknown[start:stop]])
-            for law, (start, stop) in enumerate(zip(rows.starts, rows.starts[1:], strict=False))
-            if stop > start and regressors.size
-        ]
+        features[:q, rows.integrated :] = terms.features(*(v[who] for v in self._responses))
+        self.kernel = rows.kernel(features, 2, q, own_baselines=terms.wanes)
+        self.kernel.count[:] = rows.merge(counts)
+        self._profile = Profile(cohort, rows, self.kernel) if cohort.risk_strata else None
+        self._evaluate = (self._profile or self.kernel).evaluate
 
-        by_arm = terms.by_arm()
-        self._sets = np.concatenate([by_arm, by_arm[:, 1 : 1 + q]], axis=1)
+        self._sets = np.concatenate([terms.by_arm, terms.by_arm[:, 1 : 1 + q]], axis=1)
         self._to_sets = self._sets.reshape(-1, len(terms))
+        intervals = np.eye(cohort.n_intervals)
+        self.size = len(terms) + cohort.n_intervals
         self._jacobian = np.block(
             [
                 [self._to_sets, np.zeros((len(self._to_sets), cohort.n_intervals))],
-                [np.zeros((cohort.n_intervals, len(terms))), np.eye(cohort.n_intervals)],
+                [0 * terms.by_interval, intervals],
+                *[[terms.by_interval, intervals]] * terms.wanes,
             ]
         )
 
     def load(self, counts: Floats, nuisance: Nuisance, nodes: int) -> None:
-        self.kernel.count[:] = self.rows.merge(counts)
-        self._rules = rules = nuisance.rules(nodes)
-        for law, mean, regressors in self._by_law:
-            np.dot(regressors, nuisance.coefficients[law], out=mean)
-        if self.terms.shape.kind == "linear":
+        assert self._ruler is not None
+        kernel, terms = self.kernel, self.terms
+        kernel.count[:] = self.rows.merge(counts)
+        self._rules = rules = self._ruler(nuisance, nodes)
+        if rules.pairs is None and terms.shape.kind == "linear":
             # e^η factors into a part for the person and a part for the node.
-            slope, offset = self.terms.linear_scale
-            self.kernel.features[0, : len(self._mean)] = self._mean * slope - offset
-            self.kernel.set_rules(slope * rules.nodes[:, None], rules.weights)
-        elif self._by_law:
-            self.kernel.set_rules(self.terms.features(self._nodes()), rules.weights, personal=True)
+            slope, offset = terms.linear_scale
+            mean = 0.0 if rules.means is None else rules.means
+            kernel.features[0, : self.rows.integrated] = mean * slope - offset
+            kernel.set_rules(slope * rules.nodes[:, None], rules.weights, own=rules.own)
+        elif rules.pairs is None and rules.means is None:
+            features = terms.features(rules.nodes).swapaxes(0, 1)
+            kernel.set_rules(features, rules.weights, own=rules.own)
         else:
-            self.kernel.set_rules(self.terms.features(rules.nodes).swapaxes(0, 1), rules.weights)
-
-    def _nodes(self) -> Floats:
-        """(nodes, integrated rows) values of the marker."""
-        return self._mean + self._rules.nodes.T.repeat(np.diff(self.rows.starts), axis=1)
+            kernel.set_rules(
+                terms.features(*rules.responses(self._law)), rules.weights, True, rules.own
+            )
 
     def kernel_point(self, point: Floats) -> Floats:
-        size = len(self.terms)
-        return np.concatenate([self._to_sets @ point[:size], point[size:]])
+        terms = self.terms
+        coefficients, log_gamma = point[: len(terms)], point[len(terms) : self.size]
+        parts = [self._to_sets @ coefficients, log_gamma]
+        if terms.wanes:
+            parts.append(log_gamma + terms.by_interval @ coefficients)
+        return np.concatenate(parts)
 
     def __call__(self, point: Floats) -> Evaluation:
-        value, gradient, hessian = self.kernel.evaluate(self.kernel_point(point))
+        """By the coefficients and log γ, with any offsets profiled out."""
+        value, gradient, hessian = self._evaluate(self.kernel_point(point))
         jacobian = self._jacobian
         return Evaluation(value, gradient @ jacobian, jacobian.T @ hessian @ jacobian)
 
+    def maximum(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
+        if self._profile is None:
+            return maximise(self, start, names, tolerance)
+        self._profile.start(start[self.size :], tolerance)
+        found = maximise(self, start[: self.size], names, tolerance)
+        offsets = self._profile.offsets(self.kernel_point(found.point))
+        return found._replace(point=np.concatenate([found.point, offsets]))
+
     def scores(self, point: Floats, projection: Floats) -> Floats:
-        """Each person's gradient times `projection` (len(point), m), giving (n, m)."""
+        """Each person's gradient times `projection` (len(point), m), giving (n, m).
+
+        It is for a model without waning or risk strata.
+        """
         size, person = len(self.terms), self.rows.person
         local = self.kernel.scores(self.kernel_point(point))
         by_set = np.column_stack(
@@ -113,31 +135,37 @@ class Likelihood:
         scores += local[:, [2]] * np.vstack([projection[size:], nothing])[interval]
         return scores[self.rows.row]
 
-    def log_ratio(self, point: Floats, person: Ints, marker: Floats) -> Floats:
-        """η for some people (m,) at values of the marker (nodes, m)."""
-        terms, vaccine = self.terms, self.cohort.vaccine[person]
-        slopes = point[terms.marker, None] + point[terms.interaction, None] * vaccine
-        eta: Floats = point[0] * vaccine + terms.covariates[person] @ point[terms.adjustment]
-        for slope, feature in zip(slopes, terms.features(marker), strict=True):
+    def log_ratio(self, point: Floats, person: Ints, *responses: Floats) -> Floats:
+        """η, waning aside, for some people (m,) at values of the responses (nodes, m)."""
+        terms, cohort = self.terms, self.cohort
+        slopes = (terms.by_arm @ point[: len(terms)])[cohort.vaccine[person].astype(np.intp)].T
+        own = slopes[1 + terms.responses :] * terms.covariates[person].T
+        eta: Floats = slopes[0] + own.sum(axis=0)
+        if cohort.risk_strata and len(point) > self.size:
+            eta += point[self.size :][cohort.risk_strata.codes[person]].clip(-50)
+        for slope, feature in zip(slopes[1:], terms.features(*responses), strict=False):
             eta = eta + slope * feature
         return eta
 
     def hazards(self, point: Floats, person: Ints) -> tuple[Floats, Floats]:
         """Some people's cumulative baseline hazard H, and the γ of the interval they end in."""
-        gamma = np.exp(point[len(self.terms) :])
-        interval = self.cohort.interval[person]
-        hazard, own = np.append(0, gamma.cumsum())[interval], np.append(gamma, 0)[interval]
-        if self.cohort.fraction is not None:
-            hazard += own * self.cohort.fraction[person]
+        terms, cohort = self.terms, self.cohort
+        gamma = np.zeros((2, cohort.n_intervals + 2))
+        gamma[:, 1:-1] = np.exp(point[len(terms) : self.size])
+        gamma[1, 1:-1] *= np.exp(terms.by_interval @ point[: len(terms)])
+        place = cohort.vaccine[person] * gamma.shape[1] + cohort.interval[person]
+        hazard, own = gamma.cumsum(axis=1).take(place), gamma.take(place + 1)
+        if cohort.fraction is not None:
+            hazard += own * cohort.fraction[person]
         return hazard, own
 
     def posterior(self, point: Floats) -> Posterior:
         """For the rows whose marker is unknown."""
         rows = slice(self.rows.integrated)
-        person, marker = self.rows.person[rows], self._nodes()
-        ratio = np.exp(self.log_ratio(point, person, marker))
+        person, responses = self.rows.person[rows], self._rules.responses(self._law)
+        marker, ratio = responses[0], np.exp(self.log_ratio(point, person, *responses))
         hazard, gamma = self.hazards(point, person)
-        prior = self._rules.weights.T.repeat(np.diff(self.rows.starts), axis=1)
+        prior = self._rules.masses(self._law)
         mass = prior * np.exp(hazard * (ratio.min(axis=0) - ratio))
         case = np.flatnonzero(self.cohort.case[person])
         exact = self.cohort.fraction is not None
@@ -149,6 +177,6 @@ class Likelihood:
         """The same for the rows whose marker is known: one node each."""
         rows = slice(self.rows.integrated, None)
         person = self.rows.person[rows]
-        marker = self.cohort.marker[None, person]
-        ratio = np.exp(self.log_ratio(point, person, marker))
-        return Posterior(rows, person, marker, np.ones_like(ratio), ratio)
+        responses = [values[None, person] for values in self._responses]
+        ratio = np.exp(self.log_ratio(point, person, *responses))
+        return Posterior(rows, person, responses[0], np.ones_like(ratio), ratio)

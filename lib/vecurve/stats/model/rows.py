@@ -17,6 +17,8 @@ class Rows:
         Each person's law (`n_laws` for a known marker) and coefficient set.
     distinguishing : (n, d)
         The other values that must be equal for two people to merge.
+    counted : (n,), optional
+        Who can have a count. The others get no row of their own.
 
     Attributes
     ----------
@@ -29,17 +31,32 @@ class Rows:
     """
 
     def __init__(
-        self, cohort: Cohort, law: Ints, n_laws: int, sets: Ints, distinguishing: Floats
+        self,
+        cohort: Cohort,
+        law: Ints,
+        n_laws: int,
+        sets: Ints,
+        distinguishing: Floats,
+        counted: Flags | None = None,
     ) -> None:
         self._cohort = cohort
         outcome = 2 * cohort.interval + cohort.case
         block = (law * (sets.max() + 1) + sets) * (outcome.max() + 1) + outcome
-        keys = [*distinguishing.T, *([] if cohort.fraction is None else [cohort.fraction]), block]
+        strata = [cohort.risk_strata.codes] if cohort.risk_strata else []
+        keys = [
+            *strata,
+            *distinguishing.T,
+            *([] if cohort.fraction is None else [cohort.fraction]),
+            block,
+        ]
+        keys = [key for key in keys[:-1] if np.any(key != key[0])] + keys[-1:]
         order = np.lexsort(keys)
+        if counted is not None:
+            order = order[counted[order]]
         opens_row = np.zeros(len(order), dtype=bool)
         for key in keys:
             opens_row |= _changes(key[order])
-        self.row = np.empty_like(order)
+        self.row = np.zeros(len(cohort), dtype=np.int64)
         self.row[order] = np.cumsum(opens_row) - 1
         self.person = order[opens_row]
         self.law = law[self.person]
@@ -56,9 +73,11 @@ class Rows:
         self._cases = np.flatnonzero(cohort.case)
         self._case_cell = (cohort.vaccine * cohort.n_intervals + cohort.interval)[self._cases]
 
-    def kernel(self, features: Floats, n_sets: int, n_node_features: int) -> Kernel:
+    def kernel(
+        self, features: Floats, n_sets: int, n_node_features: int, own_baselines: bool = False
+    ) -> Kernel:
         """`features` is (features, rows)."""
-        fraction = self._cohort.fraction
+        fraction, strata = self._cohort.fraction, self._cohort.risk_strata
         return Kernel(
             self._blocks,
             features,
@@ -66,6 +85,8 @@ class Rows:
             n_sets=n_sets,
             n_intervals=self._cohort.n_intervals,
             n_node_features=n_node_features,
+            own_baselines=own_baselines,
+            level=strata.codes[self.person] if strata else None,
         )
 
     def merge(self, counts: Floats) -> Floats:

@@ -9,11 +9,10 @@ from vecurve.errors import InputError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
+from vecurve.stats.numerics.spline import knot_probabilities, natural_spline
 from vecurve.stats.settings import RiskModel, ShapeKind
 
 MAX_FACTOR_LEVELS = 9
-# The outer knots' tail probability by number of knots; the rest are even.
-OUTER_KNOT = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 
 
 @dataclass(frozen=True)
@@ -33,20 +32,7 @@ class Shape:
             return marker[None]
         if self.kind == "factor":
             return np.array([marker == level for level in self.points[1:]], dtype=float)
-        # A natural cubic spline: the marker, then cubic terms that are straight past the end knots.
-        *inner, last_but_one, last = self.points
-        unit = (last - self.points[0]) ** 2
-
-        def cube(knot: float) -> Floats:
-            past = np.maximum(marker - knot, 0.0)
-            return past * past * past
-
-        tail, end = cube(last_but_one), cube(last)
-        terms = [marker]
-        for knot in inner:
-            share = (last - knot) / (last - last_but_one)
-            terms.append((cube(knot) - share * tail + (share - 1) * end) / unit)
-        return np.array(terms)
+        return natural_spline(marker, self.points)
 
     def names(self, scale: Scale) -> list[str]:
         if self.kind == "factor":
@@ -74,8 +60,9 @@ def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
             )
         return Shape("factor", tuple(levels.tolist()))
     if isinstance(model.knots, int):
-        tail = OUTER_KNOT[model.knots]
-        knots = weighted_quantiles(values, weights, np.linspace(tail, 1 - tail, model.knots))
+        between = cohort.marker_scale.side(values) * cohort.design.censored == 0
+        probabilities = knot_probabilities(model.knots)
+        knots = weighted_quantiles(values[between], weights[between], probabilities)
     else:
         with np.errstate(all="ignore"):
             knots = cohort.marker_scale.from_assay(np.array(model.knots, dtype=float))
@@ -91,4 +78,5 @@ def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
 
 def predictor_suffices(cohort: Cohort, shape: Shape) -> bool:
     """Each of its values shows one placebo risk, and the shape has one more unknown than terms."""
-    return len(np.unique(cohort.predictor[cohort.has_predictor])) > shape.size
+    values = (len(np.unique(p.values[cohort.has_all([p])])) for p in cohort.predictors)
+    return sum(max(count - 1, 0) for count in values) >= shape.size

@@ -1,11 +1,16 @@
 """The marker's distribution given what is known at baseline, estimated from vaccinees.
 
-Every model sorts people into *laws*. People with one law share a distribution, shifted by a mean
-that is linear in their regressors. That is all that the likelihood ever learns of the model.
+Every model sorts people into *laws*, and gives a quadrature rule for each. People with one law
+share its rule, which a mean or weights of their own can adapt. That is all that the likelihood
+ever learns of the model.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from vecurve.arrays import Floats, Ints
 from vecurve.stats.cohort.people import Cohort
@@ -15,9 +20,20 @@ from vecurve.stats.numerics.quadrature import Rules, compressed_rules, normal_ru
 
 @dataclass(frozen=True)
 class Nuisance:
-    """Estimated laws: normal with `sd` (laws,), or with `masses` on `atoms`, both (laws, m).
+    """A model's estimate. Every array has a row for each law, or each pattern of regressors.
 
-    A person's marker is `regressors @ coefficients[law]` plus a draw from their law.
+    Attributes
+    ----------
+    coefficients
+        On the regressors: of the marker's mean, or of the flexible model's tilt.
+    sd, atoms, masses
+        What is added to that mean: a normal draw, or one from these atoms.
+    level_means
+        As in `Regressors`.
+    tails
+        The flexible model's censored regression.
+    placebo
+        In a joint model, the same for the response to placebo.
     """
 
     coefficients: Floats
@@ -25,6 +41,9 @@ class Nuisance:
     atoms: Floats | None = None
     masses: Floats | None = None
     error_variance: float | None = None
+    level_means: Floats | None = None
+    tails: Floats | None = None
+    placebo: "Nuisance | None" = None
 
     def rules(self, size: int) -> Rules:
         if self.sd is not None:
@@ -34,36 +53,104 @@ class Nuisance:
         return compressed_rules(self.atoms, self.masses, size)
 
 
+class MarkerRules(NamedTuple):
+    """The rules of some people, who are in order of law.
+
+    Attributes
+    ----------
+    nodes, weights : (laws, J)
+    means : (people,), optional
+        Added to the nodes.
+    own : (J, people), optional
+        Multiplies the weights.
+    pairs : (2, J, people), optional
+        In a joint model, the responses to vaccine and to placebo, in place of the nodes.
+    """
+
+    nodes: Floats
+    weights: Floats
+    means: Floats | None = None
+    own: Floats | None = None
+    pairs: Floats | None = None
+
+    def responses(self, law: Ints) -> Floats:
+        """(1 or 2, J, people) values, given each person's law."""
+        if self.pairs is not None:
+            return self.pairs
+        return self.nodes.T[None, :, law] + (0.0 if self.means is None else self.means)
+
+    def masses(self, law: Ints) -> Floats:
+        """(J, people)"""
+        return self.weights.T[:, law] * (1.0 if self.own is None else self.own)
+
+
+class Tail(NamedTuple):
+    """The nodes beyond a limit: `side` is -1 or 1, and `place` theirs among all the nodes.
+
+    `masses` is the distribution of the censored vaccinees, and `log_widths` turns a density at the
+    nodes into a rule's weights.
+    """
+
+    side: int
+    place: slice
+    nodes: Floats
+    masses: Floats
+    log_widths: Floats
+
+
+# From an estimate, and how many nodes to use.
+Ruler = Callable[[Nuisance, int], MarkerRules]
+
+
 class NuisanceModel(ABC):
     """
     Attributes
     ----------
     law : (n,)
         Each person's law, or `n_laws` if their marker is known.
-    regressors : (n, d)
-        What the laws' means depend on.
+    keys : (n, k)
+        People of one law whose keys are equal have the same rule.
+    samples
+        The measured vaccinees: all of them first, and those with every predictor last.
+    most_nodes
+        How far the rules can be refined, or 0 if they are what they are.
     """
 
     law: Ints
     n_laws: int
-    regressors: Floats
+    keys: Floats
+    most_nodes = 1920
+    uses_stratum = False
 
-    def __init__(self, cohort: Cohort) -> None:
-        self.cohort = cohort
-        # The first sample estimates p(s | w); the second, if there is a predictor, p(s | b, w).
-        self.samples = [Sample(cohort)]
-        if cohort.has_predictor.any():
-            self.samples.append(Sample(cohort, with_predictor=True))
-        self._same_members = len(self.samples[0].members) == len(self.samples[-1].members)
+    def __init__(self, cohort: Cohort, samples: list[Sample]) -> None:
+        self.cohort, self.samples = cohort, samples
 
     def estimate(self, counts: Floats, tilt: Floats | None = None) -> Nuisance:
         """The laws when each person counts `counts` (n,) times. `tilt` (n,) scales the weights."""
-        weights = [self.samples[0].weights(counts)]
-        for sample in self.samples[1:]:
-            weights.append(weights[0] if self._same_members else sample.weights(counts))
+        first, *others = self.samples
+        weights = [first.weights(counts)]
+        for sample in others:
+            same = len(sample.members) == len(first.members)
+            weights.append(weights[0] if same else sample.weights(counts))
         if tilt is not None:
             weights = [w * tilt[s.members] for w, s in zip(weights, self.samples, strict=True)]
         return self._from_weights(weights, counts)
 
+    @property
+    def tails(self) -> list[Tail]:
+        """Where the model puts the markers that it takes as censored."""
+        return []
+
     @abstractmethod
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance: ...
+
+    @abstractmethod
+    def ruler(self, people: Ints) -> Ruler:
+        """Prepare to give the rules of these people, who are in order of law."""
+
+
+def runs(values: Ints) -> Iterator[tuple[int, slice]]:
+    """Each stretch of equal values."""
+    starts = np.flatnonzero(np.diff(values, prepend=-1)).tolist()
+    for start, stop in zip(starts, [*starts[1:], len(values)], strict=False):
+        yield int(values[start]), slice(start, stop)

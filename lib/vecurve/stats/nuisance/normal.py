@@ -1,71 +1,115 @@
 """Linear regressions of the marker, with normal or observed residuals."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
-from vecurve.arrays import Floats
+from vecurve.arrays import Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
-from vecurve.stats.numerics.regression import Regression, standardised
+from vecurve.stats.cohort.weights import sampling_follows_marker
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler
+from vecurve.stats.nuisance.regressors import Regressors
+from vecurve.stats.numerics.regression import Regression
+from vecurve.stats.numerics.wald import normal_below
 
 
 class Normal(NuisanceModel):
-    """Law 0 regresses the marker on (1, W), and law 1 on (1, W, B)."""
+    """A law for each pattern of regressors: (1, W) and (1, W, B), with one predictor.
+
+    The sampling stratum is a regressor only where leaving it out would be seen to bias the fit.
+    """
 
     def __init__(self, cohort: Cohort) -> None:
-        super().__init__(cohort)
-        self.n_laws = len(self.samples)
-        self.law = np.where(cohort.has_marker, self.n_laws, cohort.has_predictor)
-        names = ["the intercept", *cohort.covariate_names]
-        columns = [np.ones(len(cohort)), standardised(cohort.covariates)]
-        if cohort.predictor_scale is not None and self.n_laws == 2:
-            names.append(cohort.predictor_scale.column)
-            columns.append(np.nan_to_num(standardised(cohort.predictor)))
-        self.regressors = np.column_stack(columns)
-        self._width = len(names)
-        self.regressions = [
-            Regression(
-                self.regressors[sample.members, : 1 + len(cohort.covariate_names) + law],
-                cohort.marker[sample.members],
-                names,
-            )
-            for law, sample in enumerate(self.samples)
-        ]
+        self.uses_stratum = cohort.stratum is not None and sampling_follows_marker(cohort)
+        self.regressors = x = Regressors(cohort, splines=False, with_stratum=self.uses_stratum)
+        super().__init__(cohort, x.samples)
+        self.n_laws, self.keys = len(x.samples), x.keys
+        self.law = np.where(cohort.has_marker, self.n_laws, x.pattern)
+        self.regressions = [x.regression(pattern) for pattern in range(self.n_laws)]
+
+    def fitted(self, pattern: int, weights: Floats) -> tuple[Regression, Floats | None]:
+        """A pattern's regression under these weights, and the levels' means that it holds."""
+        if not self.regressors.n_level_means:
+            return self.regressions[pattern], None
+        members, means = self.regressors.design(pattern, weights)
+        return self.regressions[pattern].on(members), means
 
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
-        coefficients, sd = np.zeros((len(weights), self._width)), np.zeros(len(weights))
-        for law, regression in enumerate(self.regressions):
-            slopes, sd[law] = regression.fit(weights[law])
-            coefficients[law, : len(slopes)] = slopes
-        return Nuisance(coefficients, sd)
+        x = self.regressors
+        coefficients, sd = np.zeros((len(weights), len(x.names))), np.zeros(len(weights))
+        level_means = np.zeros((len(weights), x.n_level_means))
+        for pattern, columns in enumerate(x.columns):
+            regression, means = self.fitted(pattern, weights[pattern])
+            coefficients[pattern, columns], sd[pattern] = regression.fit(weights[pattern])
+            if means is not None:
+                level_means[pattern] = means
+        return Nuisance(coefficients, sd, level_means=level_means)
+
+    def means(self, people: Ints) -> Callable[[Nuisance], Floats]:
+        """Prepare to give these people's means at baseline, whether or not they were measured."""
+        x, parts = self.regressors, []
+        for pattern, columns in enumerate(x.columns):
+            if len(mine := np.flatnonzero(x.pattern[people] == pattern)):
+                place = slice(mine[0], mine[-1] + 1) if np.ptp(mine) < len(mine) else mine
+                parts.append((pattern, columns, place, x.of(pattern, people[mine])))
+
+        def means(nuisance: Nuisance) -> Floats:
+            assert nuisance.level_means is not None
+            found = np.empty(len(people))
+            for pattern, columns, place, part in parts:
+                slopes = nuisance.coefficients[pattern, columns]
+                found[place] = part(nuisance.level_means[pattern]) @ slopes
+            return found
+
+        return means
+
+    def below(self, nuisance: Nuisance, people: Ints, values: Floats) -> Floats:
+        """(values, people) chances of a lower marker, for people who have every regressor."""
+        gaps = values[:, None] - self.means(people)(nuisance)
+        if nuisance.sd is not None:
+            z = np.linspace(-6, 6, 601)
+            return np.asarray(np.interp(gaps, z * nuisance.sd[-1], list(map(normal_below, z))))
+        assert nuisance.atoms is not None
+        assert nuisance.masses is not None
+        order = np.argsort(nuisance.atoms[-1])
+        return np.interp(
+            gaps, nuisance.atoms[-1, order], nuisance.masses[-1, order].cumsum(), left=0
+        )
+
+    def ruler(self, people: Ints) -> Ruler:
+        means = self.means(people)
+        return lambda nuisance, size: MarkerRules(*nuisance.rules(size), means(nuisance))
 
 
 class Residual(Normal):
     """The normal model's means, with its own weighted residuals in place of the normal curve."""
 
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
-        coefficients = super()._from_weights(weights, counts).coefficients
+        normal = super()._from_weights(weights, counts)
         atoms, masses = np.zeros((2, len(weights), len(weights[0])))
-        for law, regression in enumerate(self.regressions):
-            atoms[law, : len(weights[law])] = regression.residuals(coefficients[law])
-            masses[law, : len(weights[law])] = weights[law] / weights[law].sum()
-        return Nuisance(coefficients, atoms=atoms, masses=masses)
+        for law, (own, columns) in enumerate(zip(weights, self.regressors.columns, strict=True)):
+            regression = self.fitted(law, own)[0]
+            atoms[law, : len(own)] = regression.residuals(normal.coefficients[law, columns])
+            masses[law, : len(own)] = own / own.sum()
+        return replace(normal, sd=None, atoms=atoms, masses=masses)
 
 
 class Noisy(Normal):
     """The true marker, given the mean of r readings that each have normal error of variance τ².
 
     Law `r × len(samples) + k` updates the normal model's law k with r readings. Nobody's marker is
-    known, and the mean reading becomes one more regressor.
+    known, and the last coefficient is the mean reading's.
     """
 
     def __init__(self, cohort: Cohort, error_variance: float | None) -> None:
         super().__init__(cohort)
         self._stated = error_variance
         self._readings = np.arange(cohort.readings.max() + 1)
-        self.law = cohort.readings * self.n_laws + cohort.has_predictor
+        self.law = cohort.readings * self.n_laws + self.regressors.pattern
         self.n_laws *= len(self._readings)
-        self.regressors = np.column_stack([self.regressors, np.nan_to_num(cohort.marker)])
+        self.keys = np.column_stack([self.keys, np.nan_to_num(cohort.marker)])
         self._freedom = np.maximum(cohort.readings - 1.0, 0.0)
 
     def _error_variance(self, counts: Floats) -> float:
@@ -99,4 +143,16 @@ class Noisy(Normal):
         trust = np.divide(signal, signal + error, out=np.zeros_like(signal), where=signal > 0)
         prior = (1 - trust)[:, :, None] * observed.coefficients
         coefficients = np.dstack([prior, trust]).reshape(self.n_laws, -1)
-        return Nuisance(coefficients, np.sqrt((1 - trust) * variance).ravel(), error_variance=error)
+        sd = np.sqrt((1 - trust) * variance).ravel()
+        return replace(observed, coefficients=coefficients, sd=sd, error_variance=error)
+
+    def ruler(self, people: Ints) -> Ruler:
+        prior, law = self.means(people), self.law[people]
+        reading = np.nan_to_num(self.cohort.marker[people])
+
+        def rules(nuisance: Nuisance, size: int) -> MarkerRules:
+            trust = nuisance.coefficients[law, -1]
+            means = (1 - trust) * prior(nuisance) + trust * reading
+            return MarkerRules(*nuisance.rules(size), means)
+
+        return rules

@@ -6,7 +6,8 @@ from vecurve.arrays import Floats, Ints
 from vecurve.errors import Cause, EstimationError, InputError
 from vecurve.limits import MAX_LEVELS
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
+from vecurve.stats.cohort.weights import Sample
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler
 
 MAX_TABLE_CELLS = 50_000_000
 
@@ -18,15 +19,15 @@ class Tabulated(NuisanceModel):
     """
 
     def __init__(self, cohort: Cohort, kind: str) -> None:
-        super().__init__(cohort)
+        both = [Sample(cohort, cohort.has_predictor)] if cohort.has_predictor.any() else []
+        super().__init__(cohort, [Sample(cohort), *both])
         self._levels = np.unique(cohort.predictor[cohort.has_predictor])
         self._atoms = np.unique(cohort.marker[self.samples[0].members])
         for role, values in (("predictor", self._levels), ("marker", self._atoms)):
             if len(values) > MAX_LEVELS and (role, kind) != ("marker", "empirical"):
                 raise InputError(
                     f"nuisance: {kind} needs a {role} with at most {MAX_LEVELS} levels, and this "
-                    f"one has {len(values)} values. Give {role}.cuts, or use nuisance: normal "
-                    "or residual"
+                    f"one has {len(values)} values. Give {role}.cuts, or use nuisance: flexible"
                 )
         # Level 0 is an unknown predictor. Only the combinations that someone needs become laws.
         marginal = cohort.category * (len(self._levels) + 1)
@@ -39,10 +40,10 @@ class Tabulated(NuisanceModel):
         if self.n_laws * len(self._atoms) > MAX_TABLE_CELLS:
             raise InputError(
                 f"nuisance: {kind} would need {self.n_laws} distributions on {len(self._atoms)} "
-                "values. Use fewer levels and categorical covariates, or nuisance: residual"
+                "values. Use fewer levels and categorical covariates, or nuisance: flexible"
             )
         self.law = np.where(cohort.has_marker, self.n_laws, self._law_of(joint))
-        self.regressors = np.empty((len(cohort), 0))
+        self.keys = np.empty((len(cohort), 0))
         self._table_cell = np.concatenate(
             [
                 self._law_of(key[sample.members]) * len(self._atoms)
@@ -67,10 +68,13 @@ class Tabulated(NuisanceModel):
                     raise EstimationError(
                         Cause.EMPTY_CELL,
                         f"{people:.0f} people have {self._describe(int(law))}, but no vaccinee "
-                        "with a marker does. Pool levels, or use nuisance: normal",
+                        "with a marker does. Pool levels, or use nuisance: flexible",
                     )
             totals = np.where(totals > 0, totals, 1)
         return Nuisance(self._no_means, atoms=self._atom_rows, masses=frequencies / totals)
+
+    def ruler(self, people: Ints) -> Ruler:
+        return lambda nuisance, size: MarkerRules(*nuisance.rules(size))
 
     def _describe(self, law: int) -> str:
         category, level = divmod(int(self._needed[law]), len(self._levels) + 1)

@@ -62,6 +62,26 @@ def maximise(
     )
 
 
+def maximise_concave(objective: Objective, point: Floats, enough: float) -> Floats:
+    """For a strictly concave function. It ends with a step that gains less than `enough`."""
+    value, gradient, hessian = objective(point)
+    for _ in range(2 * MAX_ITERATIONS):
+        step, curvature = solve_definite(hessian, gradient, sign=-1.0)
+        if not (curvature and isfinite(gain := gradient @ step / 2)):
+            break
+        if gain < enough:
+            return np.asarray(point + step.clip(-LONGEST_STEP, LONGEST_STEP))
+        floor = value - 1e-13 * abs(value)
+        while not (trial := objective(point + step)).value >= floor and np.abs(step).max() > 1e-10:
+            step = step / 2
+        point, (value, gradient, hessian) = point + step, trial
+    raise EstimationError(
+        Cause.NOT_CONVERGED,
+        "the marker's distribution could not be estimated. Look for outlying marker or predictor "
+        "values, or try a transform",
+    )
+
+
 def _maximise_free(
     objective: Objective, start: Floats, names: Sequence[str], tolerance: float
 ) -> Maximum:

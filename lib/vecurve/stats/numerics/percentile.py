@@ -14,6 +14,27 @@ from vecurve.stats.numerics.wald import Contrast, critical_value, normal_below, 
 
 
 @dataclass(frozen=True)
+class Interval:
+    estimate: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, values: Floats, alpha: float) -> "Interval":
+        """From the estimate and then its draws, of which those that are NaN do not count."""
+        drawn = values[1:][~np.isnan(values[1:])]
+        padded = np.append(values[0], drawn if len(drawn) else np.nan)
+        return cls(*map(float, percentile_limits(padded, alpha)))
+
+
+def percentile_limits(values: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
+    """Row 0, and the percentile limits of the other rows."""
+    draws = np.sort(values[1:], axis=0)
+    outside = max(int((len(draws) + 1) * alpha / 2), 1)
+    return values[0], draws[outside - 1], draws[-outside]
+
+
+@dataclass(frozen=True)
 class Spread:
     """k estimates, their standard errors, and their m draws (m, k), with each column sorted.
 
@@ -24,6 +45,11 @@ class Spread:
     estimate: Floats
     se: Floats
     draws: Floats | None = None
+
+    @classmethod
+    def of(cls, values: Floats) -> "Spread":
+        """From (1 + m, k): the estimates, then their draws."""
+        return cls(values[0], values[1:].std(axis=0, ddof=1), np.sort(values[1:], axis=0))
 
     def limit(self, z: float) -> Floats:
         """The percentile at Φ(z), but never one on the wrong side of the estimate."""

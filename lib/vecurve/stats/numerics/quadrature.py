@@ -4,6 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.polynomial.hermite_e import hermegauss
 
 from vecurve.arrays import Floats
@@ -29,10 +30,46 @@ def _standard_normal(size: int) -> tuple[Floats, Floats]:
     return nodes[useful], weights[useful] / weights.sum()
 
 
+@cache
+def fixed_normals(rows: int, size: int) -> Floats:
+    """A fixed sample, by Box and Muller's method from raw bits, which NumPy keeps for good."""
+    bits = np.random.PCG64(0).random_raw((2, rows, size))
+    radius, turn = ((bits >> 11) + 0.5) / 2**53
+    normals: Floats = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
+    return normals
+
+
 def normal_rules(sd: Floats, size: int) -> Rules:
     """Gauss–Hermite rules for normal distributions with mean 0."""
     nodes, weights = _standard_normal(size)
     return Rules(sd[:, None] * nodes, weights[None].repeat(len(sd), axis=0))
+
+
+@cache
+def _chebyshev(size: int) -> tuple[Floats, Floats]:
+    """The nodes on (−1, 1), and the matrix from a distribution's moments to their weights."""
+    nodes = chebpts1(size)
+    return nodes, np.linalg.inv(chebvander(nodes, size - 1)).astype(float)
+
+
+def interpolating_rules(values: Floats, masses: Floats, size: int) -> Rules:
+    """A few nodes on which several distributions over the same values average a smooth function.
+
+    For `values` (r, n) and `masses` (r, g, n), nodes are (r, size) and weights (r, g, size), some
+    of which are negative. A value of -inf is where the function is 0.
+    """
+    if values.min() == -np.inf:
+        finite = values > -np.inf
+        masses, values = masses * finite[:, None], np.where(finite, values, values.max(1)[:, None])
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    middle, half = (high + low) / 2, np.maximum(high - low, 1e-9) / 2
+    twice, series = (values - middle) * (2 / half), np.empty((len(values), size, values.shape[1]))
+    series[:, 0], series[:, 1] = 1, twice / 2
+    for k in range(2, size):
+        np.multiply(twice, series[:, k - 1], out=series[:, k])
+        series[:, k] -= series[:, k - 2]
+    nodes, to_weights = _chebyshev(size)
+    return Rules(middle + half * nodes, masses @ series.swapaxes(1, 2) @ to_weights)
 
 
 def compressed_rules(atoms: Floats, masses: Floats, size: int) -> Rules:

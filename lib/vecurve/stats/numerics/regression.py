@@ -1,6 +1,7 @@
 """Weighted least squares that can be repeated cheaply under new weights."""
 
 from collections.abc import Sequence
+from copy import copy
 from math import sqrt
 
 import numpy as np
@@ -35,18 +36,38 @@ def first_collinear(gram: Floats, names: Sequence[str]) -> str | None:
     return None
 
 
-class Regression:
-    """The marker (m,) on regressors (m, d), the first of which is the intercept."""
+def effective_size(weights: Floats) -> float:
+    """Kish's: how many equally weighted people would give as precise a mean."""
+    return float(weights.sum() ** 2 / (weights @ weights))
 
-    def __init__(self, regressors: Floats, marker: Floats, names: Sequence[str]) -> None:
+
+class Regression:
+    """The marker (m,) on regressors (m, d), the first of which is the intercept.
+
+    `ridge` (d,) is added to the diagonal of the normal equations, as a share of the total weight.
+    """
+
+    def __init__(
+        self, regressors: Floats, marker: Floats, names: Sequence[str], ridge: Floats | None = None
+    ) -> None:
         self.regressors, self.marker, self._names = regressors, marker, names
+        self._ridge = np.diag(ridge) if ridge is not None and ridge.any() else None
         # Centring keeps the residual variance, a difference of sums of squares, accurate.
         self._centre = float(marker.mean()) if len(marker) else 0.0
         self._columns = np.ascontiguousarray(np.vstack([regressors.T, marker - self._centre]))
 
+    def on(self, regressors: Floats) -> "Regression":
+        """The same regression, with other values of the regressors."""
+        changed = copy(self)
+        changed.regressors, changed._columns = regressors, self._columns.copy()
+        changed._columns[:-1] = regressors.T
+        return changed
+
     def fit(self, weights: Floats) -> tuple[Floats, float]:
         """The coefficients, and the root of the weighted mean squared residual."""
         gram = (self._columns * weights) @ self._columns.T
+        if self._ridge is not None:
+            gram[:-1, :-1] += gram[0, 0] * self._ridge
         coefficients, pivot = solve_definite(gram[:-1, :-1], gram[-1, :-1])
         if pivot <= COLLINEAR * gram[0, 0]:
             culprit = first_collinear(gram[:-1, :-1], self._names) or "the covariates are collinear"
@@ -60,5 +81,4 @@ class Regression:
         return coefficients, sqrt(max(variance, 0.0))
 
     def residuals(self, coefficients: Floats) -> Floats:
-        """Coefficients past this regression's own are ignored."""
-        return self.marker - self.regressors @ coefficients[: self.regressors.shape[1]]
+        return self.marker - self.regressors @ coefficients

@@ -1,0 +1,80 @@
+"""p(w | s): who the people with each response are, in whatever else bears on their risk.
+
+It is the cohort, weighted by Bayes's rule with a flexible model of the marker given those
+variables. That model is fitted once, whichever the analysis itself uses.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vecurve.arrays import Floats
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.subjects import Assayed
+from vecurve.stats.cohort.weights import stand_ins
+from vecurve.stats.nuisance.base import NuisanceModel
+from vecurve.stats.nuisance.flexible import Flexible
+from vecurve.stats.nuisance.joint import Joint
+from vecurve.stats.numerics.quadrature import fixed_normals
+
+# A larger cohort is thinned evenly to about this.
+MOST_PEOPLE = 20_000
+
+
+class Population:
+    """
+    Attributes
+    ----------
+    columns : (N, p)
+        The risk model's features after the marker's, on the user's scale.
+    level : (N,), optional
+        The risk stratum.
+    """
+
+    def __init__(self, cohort: Cohort, model: NuisanceModel) -> None:
+        predictors, everyone = cohort.predictors_that(affect_risk=True), np.ones(len(cohort))
+        people = np.flatnonzero(cohort.has_all(predictors))
+        self._people = people = people[:: 1 + len(people) // MOST_PEOPLE]
+        self._stand_ins, self._scale = stand_ins(cohort), cohort.marker_scale
+        self.columns = cohort.risk_covariates()[1][people]
+        self.level = cohort.risk_strata.codes[people] if cohort.risk_strata else None
+
+        if isinstance(model, Joint):  # nobody shows both responses, so each is given a pair
+            scores = fixed_normals(2, len(people))[:, None]
+            pairs = np.full((2, len(cohort)), np.nan)
+            pairs[:, people] = model.pairs(people, blind=True)(model.estimate(everyone), scores)[
+                :, 0
+            ]
+            self.columns = np.column_stack([pairs[1, people], self.columns])
+            predictors.append(Assayed(pairs[1], Scale("placebo_marker", "")))
+            weight = self._stand_ins(everyone) if self._stand_ins else everyone
+            cohort = replace(cohort, marker=pairs[0], cell=0 * cohort.cell, weight=weight)
+        flexible = Flexible(
+            replace(
+                cohort,
+                predictor=np.full(len(cohort), np.nan),
+                predictor_scale=None,
+                other_predictors=tuple(predictors),
+                stratum=None,
+                design=replace(cohort.design, censored=False, joint_correlation=None),
+            )
+        )
+        self._atoms, self._sides = flexible.atoms, flexible.sides
+        law = np.full(len(people), flexible.n_laws - 3)
+        self._likelihood = flexible.masses(people, law)(flexible.usual)
+
+    def masses(self, counts: Floats) -> Floats:
+        """(atoms, N): for each of the marker's atoms, a distribution on the people."""
+        weights = (self._stand_ins(counts) if self._stand_ins else counts)[self._people]
+        masses = self._likelihood * weights
+        masses *= 1 / masses.sum(axis=1, keepdims=True)
+        return masses
+
+    def mixing(self, marker: Floats) -> Floats:
+        """(atoms, len(marker)) weights on the atoms. A value beyond a limit has that limit's."""
+        place, side = np.empty(len(marker)), self._scale.side(marker)
+        for own in (-1, 0, 1):
+            atoms = np.flatnonzero(self._sides == own if own in self._sides else self._sides < 2)
+            place[side == own] = np.interp(marker[side == own], self._atoms[atoms], atoms)
+        return np.asarray(1 - np.abs(np.arange(len(self._atoms))[:, None] - place)).clip(0)

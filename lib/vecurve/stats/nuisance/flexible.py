@@ -1,0 +1,267 @@
+"""The marker's own distribution on about 30 atoms, tilted by what is known at baseline.
+
+The values at each of the assay's limits form an atom. Where they are taken as censored, its mass is
+spread over the tail of a censored normal regression on the same regressors.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from vecurve.arrays import Floats, Ints
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler, Tail, runs
+from vecurve.stats.nuisance.regressors import Regressors
+from vecurve.stats.numerics.quadrature import compressed_rules
+from vecurve.stats.numerics.regression import effective_size
+from vecurve.stats.numerics.tilt import Tilt
+from vecurve.stats.numerics.tobit import fit_tobit, log_normal_below
+from vecurve.stats.numerics.wald import normal_below
+
+# The bins are equal in normal score, so that the tails are resolved.
+CUTS = np.array([normal_below(z) for z in np.linspace(-2.8, 2.8, 29)])
+TAIL_NODES = 8
+# The ridges, in people, on a line, a bend and a level: for s, and for the rest of t(s).
+RIDGE_OF_MEAN, RIDGE_OF_SHAPE = (0.02, 0.3, 0.5), (0.2, 0.5, 4.0)
+# Newton's last step gains less than this, in log-likelihood, for the data and for a resample.
+EXACTLY, NEARLY = 1e-9, 1.0
+
+
+class Flexible(NuisanceModel):
+    """Law `3 × pattern + k` is for the unmeasured (k = 0), or those below (1) or above (2).
+
+    Attributes
+    ----------
+    atoms, sides : (J,)
+        Increasing, and whether each is at a limit.
+    bounds : (J − 1,)
+        Between one atom's values and the next's.
+    nodes
+        The lower tail, the atoms that are not censored, then the upper tail.
+    """
+
+    most_nodes = 0
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.uses_stratum = cohort.stratum is not None
+        self.regressors = x = Regressors(cohort, splines=True, with_stratum=True)
+        super().__init__(cohort, x.samples)
+        self._censoring = censoring = cohort.censoring
+        self.n_laws, self.keys = 3 * len(x.samples), x.keys
+        exact = cohort.has_marker & (censoring == 0)
+        self.law = np.where(exact, self.n_laws, 3 * x.pattern + np.array([0, 2, 1])[censoring])
+        joint = cohort.design.joint_correlation is not None
+        self._patterns = np.union1d(x.pattern[~exact | joint], [len(x.samples) - 1]).tolist()
+
+        self._usual = [sample.weights(np.ones(len(cohort))) for sample in x.samples]
+        values, weights = cohort.marker[x.samples[0].members], self._usual[0]
+        self._centre = float(np.average(values, weights=weights))
+        self._sd = float(np.sqrt(np.cov(values, aweights=weights, ddof=0))) or 1.0
+        self._place_atoms(values, weights)
+        self._tilts = {pattern: self._tilt(pattern) for pattern in self._patterns}
+        self._censored_sides = [side for side in (-1, 1) if np.any(censoring == side)]
+
+    def _place_atoms(self, values: Floats, weights: Floats) -> None:
+        distinct, index = np.unique(values, return_inverse=True)
+        masses, side = np.bincount(index, weights), self.cohort.marker_scale.side(distinct)
+        bins = np.arange(len(distinct))
+        if len(distinct) > len(CUTS) + 1:
+            bins = np.searchsorted(CUTS, (masses.cumsum() - masses / 2) / masses.sum())
+        _, first, bins = np.unique(np.where(side, side * len(values), bins), True, True)
+        self.atoms = np.bincount(bins, masses * distinct) / np.bincount(bins, masses)
+        # An atom with one value is that value to the last bit, as a factor's level must be.
+        self.atoms = np.where(np.bincount(bins) == 1, distinct[first], self.atoms)
+        self.sides, self.bounds = side[first], (distinct[first[1:] - 1] + distinct[first[1:]]) / 2
+
+    def _tilt(self, pattern: int) -> Tilt:
+        x, z = self.regressors, (self.atoms - self._centre) / self._sd
+        # An outlier's square would otherwise decide the whole tilt.
+        statistics = [z, (z.clip(-4, 4) ** 2 - 1) / np.sqrt(2)][: max(len(z) - 1, 1)]
+        statistics += [self.sides == side for side in (-1, 1) if side in self.sides and len(z) > 3]
+        ridges = [RIDGE_OF_MEAN, *[RIDGE_OF_SHAPE] * (len(statistics) - 1)]
+        atom = np.searchsorted(self.bounds, self.cohort.marker[x.samples[pattern].members])
+        ridge = np.array([x.ridge(pattern, ridge)[1:] for ridge in ridges])
+        return Tilt(np.column_stack(statistics), atom, ridge)
+
+    @cached_property
+    def _tobit_data(self) -> dict[int, tuple[Floats, Ints, Floats]]:
+        """By pattern: the standardised response, its censoring, and the ridge."""
+        marker = self.cohort.marker.copy()
+        for side in self._censored_sides:
+            marker[self._censoring == side] = self.cohort.marker_scale.limit(side)
+        marker = (marker - self._centre) / self._sd
+        members = {pattern: self.samples[pattern].members for pattern in self._patterns}
+        return {
+            pattern: (
+                marker[who],
+                self._censoring[who],
+                self.regressors.ridge(pattern, RIDGE_OF_MEAN),
+            )
+            for pattern, who in members.items()
+        }
+
+    @cached_property
+    def usual(self) -> Nuisance:
+        """The estimate from the data as they are, where every other starts."""
+        return self._fitted(self._usual, None)
+
+    def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
+        if all(map(np.array_equal, weights, self._usual)):
+            return self.usual
+        return self._fitted(weights, self.usual)
+
+    @cached_property
+    def _starts(self) -> dict[int, tuple[Floats, float]]:
+        """By pattern: the usual log frequencies, and the weight of one effective person."""
+        return {
+            k: (
+                tilt.frequencies(self._usual[k]),
+                self._usual[k].sum() / effective_size(self._usual[k]),
+            )
+            for k, tilt in self._tilts.items()
+        }
+
+    def _fitted(self, weights: list[Floats], near: Nuisance | None) -> Nuisance:
+        x, patterns, atoms = self.regressors, len(weights), len(self.atoms)
+        coefficients = np.zeros((patterns, max(tilt.size for tilt in self._tilts.values())))
+        level_means = np.zeros((patterns, x.n_level_means))
+        tails = np.zeros((patterns, len(x.names) + 1))
+        for pattern, tilt in self._tilts.items():
+            own, (frequencies, person) = weights[pattern], self._starts[pattern]
+            members, level_means[pattern] = x.design(pattern, own)
+            start, enough = np.zeros(tilt.size), person * (NEARLY if near else EXACTLY)
+            if near:
+                start[:] = near.coefficients[pattern, : tilt.size]
+                start[:atoms] -= frequencies
+            start[:atoms] += tilt.frequencies(own)
+            coefficients[pattern, : tilt.size] = tilt.fit(members.T[1:], own, start, enough)
+            if self._censored_sides:
+                size = members.shape[1] + 1
+                start = (
+                    np.eye(size)[-1]
+                    if near is None or near.tails is None
+                    else near.tails[pattern, :size]
+                )
+                y, side, ridge = self._tobit_data[pattern]
+                tails[pattern, :size] = fit_tobit(members, y, side, own, ridge, start, enough / 10)
+        return Nuisance(coefficients, level_means=level_means, tails=tails)
+
+    def _tobit(self, nuisance: Nuisance, pattern: int, x: Floats) -> tuple[Floats, float]:
+        """Some people's means, and the SD."""
+        assert nuisance.tails is not None
+        *slopes, precision = nuisance.tails[pattern, : x.shape[1] + 1].tolist()
+        sd = self._sd / precision
+        return self._centre + sd * (x @ np.array(slopes)), sd
+
+    @cached_property
+    def _layout(self) -> tuple[Floats, list[Tail]]:
+        """A tail's nodes are the Gauss rule of the censored vaccinees' distribution beyond it."""
+        kept = self.atoms[~np.isin(self.sides, self._censored_sides)]
+        if not self._censored_sides:
+            return kept, []
+        pattern, nodes, tails = self._patterns[-1], [kept], []
+        members = self.regressors.design(pattern, self._usual[pattern]).members
+        means, sd = self._tobit(self.usual, pattern, members)
+        for side in self._censored_sides:
+            # Distances beyond the limit, in SDs. A few hundred people describe the mixture.
+            who = np.flatnonzero(self._tobit_data[pattern][1] == side)
+            who = who if len(who) else np.array([np.argmax(side * means)])
+            who = who[np.argsort(means[who], kind="stable")][:: 1 + len(who) // 500]
+            centres, shares = (
+                side * (means[who] - self.cohort.marker_scale.limit(side)) / sd,
+                self._usual[pattern][who],
+            )
+            reach = np.log(shares / shares.sum()) - log_normal_below(centres)
+
+            def density(at: Floats, centres: Floats = centres, reach: Floats = reach) -> Floats:
+                found: Floats = np.exp(reach - (at[:, None] - centres) ** 2 / 2).sum(axis=1)
+                return found
+
+            grid = (np.arange(400) + 0.5) / 400 * (max(centres.max(), 0) + 5)
+            fine = density(grid)
+            (at,), (masses,) = compressed_rules(grid[None], fine[None] / fine.sum(), TAIL_NODES)
+            at, masses = at[::side], masses[::side]
+            first = 0 if side < 0 else sum(map(len, nodes))
+            values = self.cohort.marker_scale.limit(side) + side * sd * at
+            nodes.insert(0 if side < 0 else len(nodes), values)
+            place = slice(first, first + TAIL_NODES)
+            tails.append(Tail(side, place, values, masses, np.log(masses / density(at))))
+        return np.concatenate(nodes), tails
+
+    @property
+    def nodes(self) -> Floats:
+        return self._layout[0]
+
+    @property
+    def tails(self) -> list[Tail]:
+        return self._layout[1]
+
+    def _within(self, tail: Tail, means: Floats, sd: float) -> Floats:
+        """(TAIL_NODES, people) masses given that the marker lies in a tail."""
+        z = tail.nodes / sd
+        masses = np.outer(z, means / sd)
+        masses += (tail.log_widths - z * z / 2)[:, None]
+        masses -= masses.max(axis=0)
+        np.exp(masses, out=masses)
+        masses *= 1 / masses.sum(axis=0)
+        return masses
+
+    def _on_atoms(self, nuisance: Nuisance, pattern: int, x: Floats) -> Floats:
+        """(J, people) masses for regressors (people, d)."""
+        tilt = self._tilts[pattern]
+        return tilt.masses(nuisance.coefficients[pattern, : tilt.size], x.T[1:])
+
+    def _on_nodes(
+        self, nuisance: Nuisance, pattern: int, x: Floats, side: int, out: Floats
+    ) -> None:
+        """Fill in (nodes, people) masses: all of them, or with a `side` that tail's alone."""
+        masses = None if side else self._on_atoms(nuisance, pattern, x)
+        if masses is not None:
+            low, high = (int(end in self._censored_sides and end in self.sides) for end in (-1, 1))
+            first = TAIL_NODES * (-1 in self._censored_sides)
+            out[first : first + len(masses) - low - high] = masses[low : len(masses) - high]
+        if not self.tails:
+            return
+        means, sd = self._tobit(nuisance, pattern, x)
+        for tail in self.tails:
+            if side == tail.side:
+                out[tail.place] = self._within(tail, means, sd)
+            elif masses is not None and tail.side in self.sides:
+                out[tail.place] = self._within(tail, means, sd) * masses[0 if tail.side < 0 else -1]
+
+    def masses(self, people: Ints, law: Ints) -> Callable[[Nuisance], Floats]:
+        """Prepare to give (nodes, people) masses under these laws. A call overwrites the last."""
+        order = None if np.all(np.diff(law) >= 0) else np.argsort(law, kind="stable")
+        if order is not None:
+            people, law, order = people[order], law[order], np.argsort(order)
+        parts = [(k, place, self.regressors.of(k // 3, people[place])) for k, place in runs(law)]
+        out = np.zeros((len(self.nodes), len(people)))
+
+        def masses(nuisance: Nuisance) -> Floats:
+            assert nuisance.level_means is not None
+            for k, place, part in parts:
+                x = part(nuisance.level_means[k // 3])
+                self._on_nodes(nuisance, k // 3, x, (0, -1, 1)[k % 3], out[:, place])
+            return out if order is None else out[:, order]
+
+        return masses
+
+    def below(self, nuisance: Nuisance, people: Ints, values: Floats) -> Floats:
+        """(values, people) chances of a lower marker, for people who have every regressor."""
+        masses = self.masses(people, np.full(len(people), self.n_laws - 3))(nuisance)
+        return (self.nodes < values[:, None]) @ masses
+
+    def ruler(self, people: Ints) -> Ruler:
+        cohort, masses = self.cohort, self.masses(people, self.law[people])
+        visited = np.zeros((3, len(self.nodes)))
+        visited[0] = 1
+        for tail in self.tails:
+            visited[(0, 2, 1)[tail.side], tail.place] = 1
+        nodes, visited = (
+            np.tile(self.nodes, (self.n_laws, 1)),
+            np.tile(visited, (len(self.samples), 1)),
+        )
+        shift: Floats = cohort.closeout_shift * cohort.has_closeout[people].astype(float)
+        means = shift if shift.any() else None
+        return lambda nuisance, size: MarkerRules(nodes, visited, means, masses(nuisance))

@@ -1,0 +1,177 @@
+"""The responses to vaccine and to placebo together: each arm's own model, and a normal copula.
+
+A response is written as a function of its normal score: a line under the normal model, and under
+the flexible one the cubic nearest to the person's quantile function, with the same variance.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vecurve.arrays import Floats, Ints
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler, Tail
+from vecurve.stats.nuisance.flexible import Flexible
+from vecurve.stats.nuisance.normal import Normal
+from vecurve.stats.numerics.quadrature import normal_rules
+
+UNKNOWN, CENSORED, EXACT = range(3)
+
+
+class Marginal(NamedTuple):
+    """One response of some people, given what was measured of it alone.
+
+    `series` (4, people) holds its Hermite coefficients. `score` gives its normal score among people
+    with the same x, from its normal score in that series.
+    """
+
+    series: Floats
+    score: Callable[[Floats], Floats]
+    low: float = -np.inf
+    high: float = np.inf
+
+    def at(self, z: Floats) -> Floats:
+        c0, c1, c2, c3 = self.series
+        values: Floats = (c0 - c2) + z * ((c1 - 3 * c3) + z * (c2 + z * c3))
+        return values.clip(self.low, self.high)
+
+
+class Joint(NuisanceModel):
+    """Laws 0 and 1 integrate over the response to placebo and to vaccine, and law 2 over both."""
+
+    n_laws = 3
+
+    def __init__(self, vaccine: Normal | Flexible, placebo: Normal | Flexible) -> None:
+        super().__init__(vaccine.cohort, vaccine.samples)
+        assert self.cohort.design.joint_correlation is not None
+        self.arms, self._correlation = (vaccine, placebo), self.cohort.design.joint_correlation
+        self.most_nodes, self.uses_stratum = min(vaccine.most_nodes, 60), vaccine.uses_stratum
+        self._known = np.array(
+            [arm.cohort.has_marker * (EXACT - np.abs(arm.cohort.censoring)) for arm in self.arms]
+        )
+        self.law = np.array([2, 0, 1, 3])[(self._known == EXACT).T @ [1, 2]]
+        measured = [np.nan_to_num(arm.cohort.marker) for arm in self.arms]
+        patterns = [arm.regressors.pattern for arm in self.arms]
+        self.keys = np.column_stack([vaccine.keys, *measured, *patterns, *self._known])
+
+    def estimate(self, counts: Floats, tilt: Floats | None = None) -> Nuisance:
+        vaccine, placebo = (arm.estimate(counts, tilt) for arm in self.arms)
+        return replace(vaccine, placebo=placebo)
+
+    @property
+    def tails(self) -> list[Tail]:
+        return self.arms[0].tails
+
+    def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
+        return self.estimate(counts)
+
+    def pairs(self, people: Ints, blind: bool = False) -> Callable[[Nuisance, Floats], Floats]:
+        """Prepare to give (2, J, people) responses, from independent normal scores of that shape.
+
+        If `blind`, what was measured of these people is ignored.
+        """
+        known, rho = self._known[:, people] * (not blind), self._correlation
+        marginals = [_marginal(arm, people, k) for arm, k in zip(self.arms, known, strict=True)]
+        # An unknown response follows the other. Of two unknown ones, the second follows the first.
+        follows = [(known[0] == UNKNOWN) & (known[1] != UNKNOWN), known[1] == UNKNOWN]
+
+        def pairs(nuisance: Nuisance, z: Floats) -> Floats:
+            assert nuisance.placebo is not None
+            both = marginals[0](nuisance), marginals[1](nuisance.placebo)
+            found = np.empty(z.shape)
+            for own, other in ((0, 1), (1, 0)):
+                score = z[own]
+                if rho:
+                    led = rho * both[other].score(z[other]) + np.sqrt(1 - rho**2) * score
+                    score = np.where(follows[own], led, score)
+                found[own] = both[own].at(score)
+            return found
+
+        return pairs
+
+    def ruler(self, people: Ints) -> Ruler:
+        pairs, law = self.pairs(people), self.law[people]
+
+        def rules(nuisance: Nuisance, size: int) -> MarkerRules:
+            (z,), (w,) = normal_rules(np.ones(1), size // 3)
+            (line,), (along,) = normal_rules(np.ones(1), 2 * size // 3)
+            width = len(z) ** 2 if 2 in law else len(line)
+            scores, weights = np.zeros((2, width, 3)), np.zeros((3, width))
+            scores[1, : len(line), 0] = scores[0, : len(line), 1] = line
+            weights[:2, : len(line)] = along
+            if 2 in law:
+                scores[:, :, 2] = z.repeat(len(z)), np.tile(z, len(z))
+                weights[2] = np.outer(w, w).ravel()
+            return MarkerRules(0 * weights, weights, pairs=pairs(nuisance, scores[:, :, law]))
+
+        return rules
+
+
+def _marginal(
+    model: Normal | Flexible, people: Ints, known: Ints
+) -> Callable[[Nuisance], Marginal]:
+    if isinstance(model, Flexible):
+        return _flexible_marginal(model, people, known)
+    means, exact = model.means(people), known == EXACT
+    marker, pattern = model.cohort.marker[people], model.regressors.pattern[people]
+
+    def marginal(nuisance: Nuisance) -> Marginal:
+        assert nuisance.sd is not None
+        mean, sd, series = means(nuisance), nuisance.sd[pattern], np.zeros((4, len(people)))
+        series[0], series[1] = np.where(exact, marker, mean), sd * ~exact
+        return Marginal(series, lambda z: np.where(exact, (marker - mean) / sd.clip(1e-300), z))
+
+    return marginal
+
+
+def _flexible_marginal(
+    model: Flexible, people: Ints, known: Ints
+) -> Callable[[Nuisance], Marginal]:
+    from scipy.special import ndtr, ndtri  # most analyses never pay for this import
+
+    cohort, nodes = model.cohort, model.nodes
+    marker, side = cohort.marker[people], cohort.censoring[people] * (known == CENSORED)
+    unknown, censored, exact = (np.flatnonzero(known == k) for k in (UNKNOWN, CENSORED, EXACT))
+    prior = model.masses(people, 3 * model.regressors.pattern[people])
+    in_tail = model.masses(people[censored], model.law[people[censored]])
+    shift = cohort.closeout_shift * cohort.has_closeout[people[censored]]
+    # The share of each node's mass that lies below an exact marker, or on a censored one's side.
+    place = np.interp(marker[exact], nodes, np.arange(len(nodes)))
+    under = np.clip(place + 0.5 - np.arange(len(nodes))[:, None], 0, 1)
+    beyond = cohort.marker_scale.side(nodes)[:, None] == side[censored]
+    ends = (
+        min(nodes[0], marker[exact].min(initial=np.inf)),
+        max(nodes[-1], marker[exact].max(initial=-np.inf)),
+    )
+
+    def scores(chance: Floats) -> Floats:
+        return ndtri(chance.clip(1e-6, 1 - 1e-6))
+
+    def hermite(masses: Floats) -> Floats:
+        z = scores(masses[:-1].cumsum(axis=0))
+        jumps = np.diff(nodes)[:, None] * np.exp(-z * z / 2)
+        series = np.array([(jumps * p).sum(axis=0) for p in (1, z / 2, (z * z - 1) / 6)])
+        mean = nodes @ masses
+        variance = np.maximum(nodes**2 @ masses - mean**2, 0)
+        return np.vstack([mean, series * np.sqrt(variance / ([1, 2, 6] @ series**2))])
+
+    def marginal(nuisance: Nuisance) -> Marginal:
+        masses, series = prior(nuisance), np.zeros((4, len(people)))
+        series[:, unknown], series[:, censored] = (
+            hermite(masses[:, unknown]),
+            hermite(in_tail(nuisance)),
+        )
+        series[0, exact] = marker[exact]
+        series[0, censored] += shift
+
+        def score(z: Floats) -> Floats:
+            found, inward = z.copy(), -side[censored]
+            found[:, exact] = scores(np.sum(masses[:, exact] * under, axis=0))
+            share = np.sum(masses[:, censored] * beyond, axis=0)
+            found[:, censored] = inward * scores(share * ndtr(inward * z[:, censored]))
+            return found
+
+        return Marginal(series, score, *ends)
+
+    return marginal

@@ -1,0 +1,74 @@
+"""An exponential tilt of a free distribution on atoms: p(j | x) ∝ f0[j] · exp(t[j]′ Θ x).
+
+Its parameters are log f0, then Θ by rows. The fit is a weighted multinomial likelihood, so concave.
+"""
+
+import numpy as np
+
+from vecurve.arrays import Floats, Ints
+from vecurve.stats.numerics.newton import Evaluation, maximise_concave
+
+# The log mass of an atom that nobody has.
+ABSENT = -60.0
+
+
+class Tilt:
+    """`statistics` (J, k) is t, `atom` (m,) each observation's, and `ridge` (k, d) penalises Θ."""
+
+    def __init__(self, statistics: Floats, atom: Ints, ridge: Floats) -> None:
+        self._t, self._atom, self._ridge = statistics, atom, ridge
+        products = statistics[:, :, None] * statistics[:, None, :]
+        self._moments = np.vstack([statistics.T, products.reshape(len(statistics), -1).T])
+        self.size = len(statistics) + ridge.size
+
+    def frequencies(self, weights: Floats) -> Floats:
+        """The logs of the atoms' shares."""
+        shares = np.bincount(self._atom, weights, len(self._t)) / weights.sum()
+        return np.asarray(np.log(np.maximum(shares, np.exp(ABSENT))))
+
+    def masses(self, parameters: Floats, x: Floats) -> Floats:
+        """(J, people) for regressors (d, people)."""
+        atoms = len(self._t)
+        masses = (self._t @ parameters[atoms:].reshape(self._ridge.shape)) @ x
+        masses += parameters[:atoms, None]
+        masses -= masses.max(axis=0)
+        np.exp(masses, out=masses)
+        masses *= 1 / masses.sum(axis=0)
+        return masses
+
+    def fit(self, x: Floats, weights: Floats, start: Floats, enough: float) -> Floats:
+        """For regressors (d, m). `enough` is as in `maximise_concave`, with the weights' scale."""
+        if not len(x):
+            return self.frequencies(weights)
+        counted = np.flatnonzero(weights)
+        x, weights, atom = x.take(counted, axis=1), weights[counted], self._atom[counted]
+        t, (atoms, k), d = self._t, self._t.shape, len(x)
+        observed, total = np.bincount(atom, weights, atoms), weights.sum()
+        statistic = np.concatenate([observed, ((t[atom].T * weights) @ x.T).ravel()])
+        ridge = np.concatenate([np.zeros(atoms), total * self._ridge.ravel()])
+        # Adding a constant to log f0 changes nothing, nor does a small change in an absent atom.
+        pinned = np.diag(ridge + np.append(observed == 0, np.zeros(k * d)))
+        pinned[:atoms, :atoms] += np.outer(observed, observed / total)
+        root, work = np.sqrt(weights), np.empty((self.size, len(weights)))
+
+        def objective(point: Floats) -> Evaluation:
+            masses = np.dot(t @ point[atoms:].reshape(k, d), x, out=work[:atoms])
+            masses += point[:atoms, None]
+            np.exp(masses, out=masses)
+            sums = masses.sum(axis=0)
+            masses *= root / sums
+            moments = self._moments @ masses
+            np.multiply(moments[:k, None], x, out=work[atoms:].reshape(k, d, -1))
+            expected, hessian = work @ root, work @ work.T - pinned
+            hessian.flat[: atoms * self.size : self.size + 1] -= expected[:atoms]
+            cross = (t[:, :, None] * (masses @ (x * root).T)[:, None]).reshape(atoms, -1)
+            hessian[atoms:, :atoms] -= cross.T
+            hessian[:atoms, atoms:] -= cross
+            second = ((moments[k:] * root)[:, None] * x).reshape(k * k * d, -1) @ x.T
+            hessian[atoms:, atoms:] -= second.reshape(k, k, d, d).swapaxes(1, 2).reshape(k * d, -1)
+            value = point @ (statistic - ridge * point / 2) - weights @ np.log(sums)
+            gradient = statistic - expected - ridge * point
+            return Evaluation(value if np.isfinite(value) else -np.inf, gradient, hessian)
+
+        with np.errstate(all="ignore"):
+            return maximise_concave(objective, start, enough)
