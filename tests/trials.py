@@ -37,13 +37,16 @@ def with_covariates(subjects, numeric=1, levels=0, seed=2):
     return replace(subjects, covariates=tuple(covariates), covariate_values=np.hstack(values))
 
 
-def all_known(trial):
+def all_known(trial, **options):
     """Subjects with everyone's marker, which no real design gives."""
-    return replace(trial, has_marker=trial.vaccine, has_closeout=~trial.vaccine).subjects(False)
+    return replace(trial, has_marker=trial.vaccine, has_closeout=~trial.vaccine).subjects(
+        False, **options
+    )
 
 
 def estimator(subjects, visits, nuisance=None, risk=None, **design):
-    cohort = select_cohort(subjects, Design(visits, **design))
+    censored = nuisance is not None and nuisance.kind == "flexible"
+    cohort = select_cohort(subjects, Design(visits, **{"censored": censored, **design}))
     return checked_estimator(cohort, nuisance or MarkerModel(), risk or RiskModel())
 
 

@@ -76,7 +76,11 @@ def test_a_name_cannot_leave_or_take_over_the_results_folder(tmp_path, name):
 @pytest.mark.parametrize(
     ("keys", "events", "reason"),
     [
-        ({"predictor": None, "closeout": None}, "at_visits", "not identified"),
+        ({"waning": 1.5}, "at_visits", "waning: list visits between"),
+        ({"joint": {"correlation": 0}, "method": "imputation"}, "at_visits", "joint is built for"),
+        ({"modifiers": "age", "method": "full"}, "at_visits", "not built for modifiers"),
+        ({"predictor": ["a", "b"], "nuisance": "empirical"}, "at_visits", "several predictors"),
+        ({"risk_strata": "site", "nuisance": "discrete"}, "at_visits", "cannot allow for"),
         ({"method": "acem"}, "exact", "cannot use closeout"),
         ({"method": "acem", "closeout": None}, "at_visits", "needs dated events"),
         ({"method": "full", "shape": "spline"}, "at_visits", "shape: linear only"),

@@ -26,26 +26,29 @@ def test_a_sound_trial_earns_no_warning_on_its_model():
     assert codes(trials.frame()) == {"few_replicates"}
 
 
-def test_strata_that_predict_the_marker_must_be_covariates():
+def test_sampling_that_predicts_the_marker_is_modelled_or_warned_of():
     data, random = trials.frame(size=3000, marker_fraction=1), np.random.default_rng(5)
     data["site"] = np.where(
         data.marker.fillna(data.closeout).fillna(0) + random.normal(size=3000) > 0, "A", "B"
     )
     data["lab"] = random.choice(["A", "B"], 3000)
-    for stratum, covariates, warned in (
-        ("site", [], True),
-        ("site", "site", False),
-        ("lab", [], False),
+    for stratum, named, covariates, warned, modelled in (
+        ("site", "strata", [], False, True),
+        ("site", "weight", [], True, False),
+        ("site", "strata", "site", False, False),
+        ("lab", "strata", [], False, False),
     ):
+        data["w"] = np.where(data[stratum] == "A", 1, 6)
         skipped = (data.event == 0) & (
             random.random(3000) > np.where(data[stratum] == "A", 0.6, 0.1)
         )
-        found = codes(
+        result = analysed(
             data.assign(marker=data.marker.mask(skipped)),
-            {"strata": stratum},
+            {named: stratum if named == "strata" else "w"},
             covariates=covariates,
         )
-        assert ("informative_sampling" in found) == warned
+        assert ("informative_sampling" in {w.code for w in result.summary.warnings}) == warned
+        assert result.evidence.stratum_predicts == modelled
 
 
 def test_a_config_that_misdescribes_the_trial():

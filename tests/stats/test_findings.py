@@ -1,6 +1,7 @@
 """Each derived quantity and check, against a value worked out another way."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -9,18 +10,20 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from tests import trials
-from tests.plain import PlainMel
+from tests.plain import PlainMel, PlainTilt
 from tests.stats.test_estimators import CLOGLOG, chance, sampling_weights
 from tests.stats.test_mel import person_intervals
-from vecurve.stats.checks.collect import check_assumptions, collect_evidence
+from vecurve.stats.checks.collect import Examination, collect_evidence
 from vecurve.stats.checks.identification import identification
 from vecurve.stats.cohort.subjects import NewGroup, Reading
+from vecurve.stats.conclusion import conclude, describe
+from vecurve.stats.correlates.analysis import correlates
 from vecurve.stats.inference import efficacy
 from vecurve.stats.inference.bootstrap import Resampler, Streams
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.wald import holm
 from vecurve.stats.settings import MarkerModel, Questions, RiskModel
-from vecurve.stats.summary import conclude
+from vecurve.stats.summary import Settings
 
 STREAMS = Streams(1, "test")
 GROUP = np.random.default_rng(3).normal(0.4, 0.3, 30)
@@ -44,25 +47,35 @@ class Analysed:
         )
         self.evidence = collect_evidence(self.mel, fit, STREAMS)
         groups = {"new": NewGroup(GROUP, Reading()), "far": NewGroup(GROUP + 2, Reading())}
+        asked = Questions(0.05, (0.7, 0.999), 3)
+        settings = Settings(self.cohort.design, MarkerModel(), RiskModel(), asked, 1)
+        described = describe(self.cohort, correlates(self.cohort, asked, STREAMS, 10), settings)
         self.findings = conclude(
-            self.cohort,
-            fit,
-            self.estimate,
-            self.evidence,
-            MarkerModel(),
-            RiskModel(),
-            Questions(0.05, (0.7, 0.999), 3),
-            STREAMS,
-            groups,
+            described, self.mel, fit, self.estimate, self.evidence, STREAMS, groups
         )
         self.summary = self.findings.summary
 
-    def risks(self, marker, parameters=None, counts=None):
-        """By the second interval's end in each arm, averaged person by person."""
+    @cached_property
+    def likelihood(self):
+        """(atoms, people) p(s | w) from the plain tilt, and those atoms."""
+        c, weight = self.cohort, sampling_weights(self.cohort)
+        tilt = PlainTilt(
+            c.marker[weight > 0], weight[weight > 0], c.covariates[weight > 0], c.covariates
+        )
+        return tilt.masses(c.covariates).T, tilt.atoms
+
+    def risks(self, marker, parameters=None, counts=1):
+        """By the second interval's end in each arm, averaged person by person over p(w | s)."""
         b1, b2, b3, b4, *log_gamma = self.estimate.parameters if parameters is None else parameters
         hazard = np.exp(log_gamma[:2]).sum() * np.exp(b4 * self.cohort.covariates)
+        likelihood, atoms = self.likelihood
+        people = likelihood * counts / np.sum(likelihood * counts, axis=1, keepdims=True)
+        mixing = np.array([np.interp(marker, atoms, unit) for unit in np.eye(len(atoms))])
         return [
-            np.average(1 - np.exp(-hazard * np.exp(b1 * v + (b2 + b3 * v) * marker)), 0, counts)
+            np.sum(
+                people.T @ mixing * (1 - np.exp(-hazard * np.exp(b1 * v + (b2 + b3 * v) * marker))),
+                0,
+            )
             for v in (0, 1)
         ]
 
@@ -87,7 +100,9 @@ def test_the_curve_is_the_formula_over_the_observed_range(done):
 
 def test_the_bands_critical_value_runs_from_the_normals_to_scheffes(done):
     def critical(*markers):
-        return efficacy.band_critical_value(done.estimate, np.array(markers), 0.05)
+        return efficacy.band_critical_value(
+            done.estimate, efficacy.log_ratio_weights(Shape(), 4, np.array(markers)), 0.05
+        )
 
     assert critical(0.3) == pytest.approx(1.96, abs=0.02)
     assert critical(*np.tan(np.linspace(-1.57, 1.57, 101))) == pytest.approx(
@@ -107,16 +122,16 @@ def test_thresholds_invert_the_curve_and_may_be_open(done):
     assert efficacy.threshold(ratio, higher, 0.01, 0.05).lower.side == "below"
 
 
-def test_risk_is_averaged_over_each_resamples_own_covariates(done):
+def test_risk_is_averaged_over_the_covariates_of_each_resamples_people_with_that_marker(done):
     risk, draw = done.findings.risk, Resampler.of(done.cohort)
     placebo, vaccine = done.risks(risk.marker)
     np.testing.assert_allclose(
-        [risk.placebo, risk.vaccine, risk.difference],
-        [placebo, vaccine, placebo - vaccine],
+        [risk.placebo, risk.vaccine, risk.difference, risk.ve],
+        [placebo, vaccine, placebo - vaccine, 1 - vaccine / placebo],
         atol=1e-6,
     )
     draws = [
-        done.risks(risk.marker[50], row, draw(STREAMS[k]))[0]
+        done.risks(risk.marker[[50]], row, draw(STREAMS[k]))[0]
         for k, row in enumerate(done.estimate.draws)
     ]
     assert risk.placebo_upper[50] == pytest.approx(np.sort(np.ravel(draws))[-10], abs=1e-7)
@@ -201,7 +216,7 @@ def test_a5_compares_with_the_uninfected_under_a_fit_without_closeout():
     part = replace(c, vaccine=c.vaccine[who], case=c.case[who], interval=c.interval[who])
     expected = np.average(nodes, axis=1, weights=weights * chance(part, blind.fit()[0], nodes))
     excess = np.nanmean(c.marker[who] - expected)
-    assert check_assumptions(mel, STREAMS)["A5"].effect.estimate == pytest.approx(excess, abs=1e-5)
+    assert Examination(mel, STREAMS).checks["A5"].effect.estimate == pytest.approx(excess, abs=1e-5)
 
 
 def test_sensitivity_analyses_equal_analyses_of_the_changed_data(done):
@@ -239,7 +254,8 @@ def test_at_the_tipping_shift_the_test_is_on_the_edge(done):
 def test_each_check_fires_on_its_own_fault(broken, check):
     trial, visits = trials.simulate(size=3000, predictor_fraction=1, **broken)
     assert (
-        check_assumptions(trials.estimator(trial.subjects(), visits), STREAMS)[check].p_value < 0.01
+        Examination(trials.estimator(trial.subjects(), visits), STREAMS).checks[check].p_value
+        < 0.01
     )
 
 

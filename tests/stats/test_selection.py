@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vecurve.errors import EstimationError, InputError
+from vecurve.errors import EstimationError
 from vecurve.stats.cohort.people import ByArm
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.selection import select_cohort
@@ -101,12 +101,15 @@ def test_a_visit_whose_window_holds_the_cutoff_counts_for_nobody():
     assert "visit_pending" in codes(cohort)
 
 
-def test_a_placebo_event_after_the_schedule_drops_the_closeout_values():
-    later = subjects([*ROWS, (0, 33, 1, _, _)])
+@pytest.mark.parametrize(
+    ("cases", "late", "kept"), [(1, 1, 1), (1, 2, 0), (150, 3, 1), (150, 4, 0)]
+)
+def test_closeout_values_survive_only_a_few_placebo_events_after_the_schedule(cases, late, kept):
+    later = subjects([*ROWS, *[(0, 20, 1, _, _)] * (cases - 1), *[(0, 33, 1, _, _)] * late])
     cohort = select_cohort(later, Design(VISITS))
-    assert (cohort.design_name, cohort.tally.closeouts_unused) == ("BIP", 1)
-    with pytest.raises(InputError, match=r"not identified.*1 placebo events fall after"):
-        select_cohort(replace(later, predictor=None), Design(VISITS))
+    assert (cohort.design_name, cohort.tally.closeouts_unused) == ("BIP" + "+CPV" * kept, 1 - kept)
+    assert ("closeout_after_late_events" if kept else "closeout_dropped") in codes(cohort)
+    assert select_cohort(replace(later, predictor=None), Design(VISITS)).identifies_curve == kept
 
 
 @pytest.mark.parametrize(("events", "end"), [("at_visits", 30), ("exact", 34)])
@@ -129,5 +132,9 @@ def test_weights_are_n_over_n_within_case_status_and_stratum():
     assert weights(weight=np.arange(10.0)) == pytest.approx({1: 4 / 6, 5: 20 / 6, 2: 0.8, 3: 1.2})
     names = {"stratum_names": ("A", "B")}
     assert weights(stratum=1 * (np.arange(10) > 3), **names) == {1: 1, 5: 3, 2: 1, 3: 1}
-    with pytest.raises(EstimationError, match="none of the 1 vaccinated non-cases with B"):
-        weights(stratum=1 * (np.arange(10) == 4), **names)
+    # Row 4's cell has nobody measured, so the other two share it by their sizes, 1 and 2.
+    three = {"stratum": np.array([0, 0, 0, 0, 1, 2, 2, 0, 0, 0]), "stratum_names": tuple("ABC")}
+    assert weights(**three) == pytest.approx({1: 4 / 3, 5: 8 / 3, 2: 1, 3: 1})
+    unmeasured = [(*row[:3], _, _) if row[2] else row for row in ROWS]
+    with pytest.raises(EstimationError, match="none of the 2 vaccinated cases has a marker"):
+        weights(rows=unmeasured)

@@ -9,11 +9,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from vecurve.config.analysis import Estimation
 from vecurve.config.base import OneOrMore, Section
-from vecurve.limits import MAX_REPLICATES, MAX_SUBJECTS, MAX_VISITS
+from vecurve.limits import MAX_REPLICATES, MAX_RISK_STRATA, MAX_SUBJECTS, MAX_VISITS
 from vecurve.stats.settings import Events
 
 MAX_SCENARIOS = 1000
 Share = Annotated[float, Field(gt=0, le=1)]
+Part = Annotated[float, Field(ge=0, le=0.8)]
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
 Effect = Annotated[float, Field(ge=-10, le=10)]
 
 
@@ -30,7 +32,7 @@ class ScenarioKeys(Section):
     marker_variance: float | None = Field(None, gt=0, le=25)
     skew: float | None = Field(None, ge=-1.5, le=1.5)
     marker_levels: int | None = Field(None, ge=2, le=9)
-    rho: float | None = Field(None, gt=-1, lt=1)
+    rho: Correlation | None = None
     predictor_levels: int | None = Field(None, ge=2, le=20)
     marker_fraction: Share | None = None
     predictor_fraction: Share | None = None
@@ -44,6 +46,28 @@ class ScenarioKeys(Section):
     closeout_shift: float | None = None
     waning: float | None = Field(None, ge=0, le=1)
     imbalance: float | None = Field(None, ge=-1, le=1)
+    below_lloq: Part | None = None
+    above_uloq: Part | None = None
+    non_responders: Part | None = None
+    seronegative: Part | None = None
+    plateau: float | None = Field(None, ge=0, le=2)
+    second_predictor: Correlation | None = None
+    fold_rise: bool | None = None
+    age_response: Effect | None = None
+    age_risk: Effect | None = None
+    sites: int | None = Field(None, ge=1, le=MAX_RISK_STRATA)
+    site_response: Effect | None = None
+    site_risk: Effect | None = None
+    strata: int | None = Field(None, ge=1, le=MAX_RISK_STRATA)
+    stratum_response: Effect | None = None
+    matched: bool | None = None
+    case_cohort: bool | None = None
+    late_events: int | None = Field(None, ge=0)
+    subgroup_effect: Effect | None = None
+    late_effect: Effect | None = None
+    placebo_beta: tuple[Effect, Effect] | None = None
+    placebo_rho: Correlation | None = None
+    joint_correlation: Correlation | None = None
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)
@@ -66,11 +90,16 @@ def _named_axes(grid: Any) -> Any:
 
 
 class SimulatedAnalysis(Estimation):
-    design: Literal["BIP", "CPV", "BIP+CPV"] = "BIP+CPV"
+    design: Literal["BIP", "CPV", "BIP+CPV", "none"] = "BIP+CPV"
     events: Events = "at_visits"
     measurement_error: Literal["none", "replicates", "stated"] = "none"
     affects_risk: bool = False
+    covariates: Annotated[list[Literal["age", "site", "subgroup"]], OneOrMore] = []
+    risk_strata: Annotated[list[Literal["site"]], OneOrMore] = []
+    modifiers: Annotated[list[Literal["age", "subgroup"]], OneOrMore] = []
     checks: bool = False
+    examine: bool = False
+    correlates: bool = False
     only: dict[str, Annotated[list[str], OneOrMore]] = {}
 
 

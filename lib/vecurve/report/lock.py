@@ -9,7 +9,7 @@ from vecurve.report.methods import methods
 from vecurve.report.page import render
 from vecurve.report.plotting import Picture
 from vecurve.report.table import Table, figures, with_limits, words
-from vecurve.stats.checks.warnings import WITHHOLDING
+from vecurve.stats.checks.verdict import WITHHOLDING
 from vecurve.stats.summary import Summary
 
 

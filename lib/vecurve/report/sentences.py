@@ -1,7 +1,7 @@
 """The answer in plain words. Nothing here claims more than a test or an interval shows."""
 
 from vecurve.report.numbers import level, on_assay, p_equals, percent
-from vecurve.stats.checks.warnings import WITHHOLDING
+from vecurve.stats.checks.verdict import WITHHOLDING
 from vecurve.stats.inference.efficacy import Efficacy
 from vecurve.stats.summary import Summary
 

@@ -8,7 +8,7 @@ from vecurve.report.page import render
 from vecurve.report.simulation_figures import performance_plots, power_plots, true_curves
 from vecurve.report.table import ABSENT, Column, Table, figures, words
 from vecurve.simulation.performance import DesignRow, EstimateRow, Measure, Performance
-from vecurve.simulation.run import CHECKS, QUANTITIES
+from vecurve.simulation.run import CHECKS
 from vecurve.simulation.trial import Scenario
 
 _TITLES = {
@@ -19,6 +19,20 @@ _TITLES = {
     "log_hr_50": "The log hazard ratio at the marker's median",
     "log_hr_90": "The log hazard ratio at the marker's 90th percentile",
     "log_risk": "The log of the placebo risk at the marker's median",
+    "log_hr_below": "The log hazard ratio in the group below the lower limit",
+    "log_hr_above": "The log hazard ratio in the group above the upper limit",
+    "log_hr_subgroup": "The log hazard ratio in the subgroup, at the marker's median",
+    "log_hr_late": "The log hazard ratio in the second half, at the marker's median",
+    "log_hr_unmoved": "The log hazard ratio where both responses are the marker's 10th percentile",
+    "vaccine:placebo_marker": "The interaction with the response to placebo, β6",
+    "log_risk_10": "The log of the placebo risk at the marker's 10th percentile",
+    "log_risk_90": "The log of the placebo risk at the marker's 90th percentile",
+    "bridged_ve": "Efficacy bridged to the trial's own vaccinees",
+    "correlate_log_hr": "The correlate of risk, as a log hazard ratio per unit",
+    "controlled_ve_10": "Controlled efficacy at the marker's 10th percentile",
+    "controlled_ve_50": "Controlled efficacy at the marker's median",
+    "controlled_ve_90": "Controlled efficacy at the marker's 90th percentile",
+    "proportion_mediated": "The proportion mediated",
 }
 
 
@@ -64,15 +78,25 @@ def _design_tables(performance: Performance, rows: list[DesignRow]) -> list[Tabl
         means("Predictor assays", "predictor_assays"),
         means("Placebo cases", "placebo_cases"),
     ]
+    power = rates(power="Power", firm_power="Firm rise", rejects_no_correlate="Correlate of risk")
     failures = rates(
         failed="Failed fits", withheld="No verdict", failed_replicates="Failed replicates"
     )
     levels = rates(rejects="Test alone rejects", band_coverage="Band covers")
-    checks = rates(rejects_constant_ve="Not constant", rejects_linearity="Not linear")
+    checks = rates(
+        rejects_constant_ve="Not constant",
+        rejects_linearity="Not linear",
+        rejects_no_modifier="Differs by group",
+        rejects_no_waning="Wanes",
+        rejects_no_unmoved_ve="Effect if unmoved",
+        model_disagrees="Not normal",
+    )
     checks += [c for k in CHECKS for c in _measures(f"{k} %", (r.fires[k] for r in rows), _percent)]
     return [
         Table(
-            "power", "Power to conclude that efficacy rises", which + sizes + rates(power="Power")
+            "power",
+            "Power to conclude that efficacy rises, or that the marker predicts risk",
+            which + sizes + power,
         ),
         Table(
             "failures", "Failures, and the test and band among the fits", which + failures + levels
@@ -110,7 +134,7 @@ def simulation_report(title: str, performance: Performance) -> dict[str, str]:
     order = list({row.analysis: None for row in performance.designs})
     designs = sorted(performance.designs, key=lambda row: order.index(row.analysis))
     estimates = sorted(performance.estimates, key=lambda row: order.index(row.analysis))
-    by_quantity = {name: [row for row in estimates if row.quantity == name] for name in QUANTITIES}
+    by_quantity = {name: [row for row in estimates if row.quantity == name] for name in _TITLES}
     return render(
         "simulation.html",
         title=title,

@@ -60,14 +60,16 @@ def power_plots(performance: Performance, designs: list[DesignRow]) -> list[Pict
     axis = _sampling_axis(performance)
     series: dict[str, dict[str, list[tuple[float, float, float]]]] = {}
     for row in designs if axis else ():
-        assert row.power
+        power = row.power or row.rejects_no_correlate
+        if power is None:
+            continue
         assert row.marker_assays
         assert row.predictor_assays
         others = {k: v for k, v in performance.grid.labels[row.cell].items() if k != axis}
         point = (
             row.marker_assays.value + row.predictor_assays.value,
-            row.power.value,
-            1.96 * row.power.mcse,
+            power.value,
+            1.96 * power.mcse,
         )
         series.setdefault(row.analysis, {}).setdefault(_described(others) or "Power", []).append(
             point
@@ -82,8 +84,8 @@ def power_plots(performance: Performance, designs: list[DesignRow]) -> list[Pict
             (axes,) = page.row(150)
             handles = []
             for points, style in zip(lines.values(), SERIES, strict=False):
-                assays, power, error = zip(*sorted(points), strict=True)
-                handles.append(axes.errorbar(assays, power, error, **style))
+                assays, shares, error = zip(*sorted(points), strict=True)
+                handles.append(axes.errorbar(assays, shares, error, **style))
             page.legend(handles)
             axes.set(ylabel="Power", ylim=(0, 1.02))
             axes.locator_params("x", nbins=5)
@@ -104,6 +106,7 @@ def _dots(axes: Axes, measures: list[Measure | None], offset: float, style: dict
 def performance_plots(performance: Performance, designs: list[DesignRow]) -> list[Picture]:
     """Bias, efficiency and coverage, with a row for each analysis and scenario."""
     found = {(row.cell, row.analysis, row.quantity): row for row in performance.estimates}
+    designs = [row for row in designs if row.power]
     shown = {"vaccine": "β1", "marker": "β2", "vaccine:marker": "β3"}
     if not all((row.cell, row.analysis, "vaccine") in found for row in designs):
         shown = {f"log_hr_{k}": f"Log hazard ratio, {k}th percentile" for k in (10, 50, 90)}

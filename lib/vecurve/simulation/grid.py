@@ -8,7 +8,7 @@ from vecurve.serial import to_plain
 from vecurve.simulation.trial import Scenario
 from vecurve.stats.settings import Design, MarkerModel, RiskModel
 
-DesignName = Literal["BIP", "CPV", "BIP+CPV"]
+DesignName = Literal["BIP", "CPV", "BIP+CPV", "none"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,10 @@ class Approach:
     marker_model: MarkerModel
     risk_model: RiskModel
     checks: bool = False
+    examine: bool = False
+    correlates: bool = False
+    covariates: tuple[str, ...] = ()
+    by_site: bool = False
 
 
 @dataclass(frozen=True)

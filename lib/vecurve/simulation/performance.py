@@ -8,7 +8,8 @@ import numpy as np
 
 from vecurve.arrays import Flags, Floats
 from vecurve.simulation.grid import Cell, Grid
-from vecurve.simulation.run import CHECKS, PER_TRIAL, QUANTITIES, Outcomes, true_values
+from vecurve.simulation.run import CHECKS, FURTHER_FACTS, PER_TRIAL, Outcomes
+from vecurve.simulation.truth import FURTHER, QUANTITIES, true_curve, true_values
 from vecurve.stats.checks.evidence import CHECK_LEVEL
 from vecurve.stats.numerics.wald import critical_value
 
@@ -47,6 +48,7 @@ class DesignRow:
 
     `power` is the share of all trials whose verdict is that efficacy rises, so a failed fit or a
     withheld verdict counts against it. `rejects` is the bare test, among trials with an estimate.
+    `firm_power` is the share of all trials with a rise that is firm too.
     """
 
     cell: int
@@ -67,6 +69,12 @@ class DesignRow:
     marker_assays: Measure | None
     predictor_assays: Measure | None
     fires: dict[str, Measure | None]
+    firm_power: Measure | None = None
+    model_disagrees: Measure | None = None
+    rejects_no_modifier: Measure | None = None
+    rejects_no_waning: Measure | None = None
+    rejects_no_unmoved_ve: Measure | None = None
+    rejects_no_correlate: Measure | None = None
 
 
 @dataclass(frozen=True)
@@ -110,21 +118,25 @@ def _flattened(row: EstimateRow | DesignRow) -> dict[str, Any]:
 
 
 def measure_performance(grid: Grid, outcomes: Outcomes) -> Performance:
-    estimates, designs = [], []
+    assert outcomes.further is not None
+    estimates, designs, quantities = [], [], np.hstack([outcomes.quantities, outcomes.further])
     for index, cell in enumerate(grid.cells):
-        for name in cell.approaches:
+        for name, approach in cell.approaches.items():
             mine = (outcomes.cell == cell.name) & (outcomes.approach == name)
-            fitted = outcomes.quantities[mine & (outcomes.cause == "")]
-            estimates += [
-                _estimate_row(index, name, quantity, float(truth), fitted[:, k], cell.alpha)
-                for k, (quantity, truth) in enumerate(
-                    zip(QUANTITIES, true_values(cell.scenario), strict=True)
-                )
-                if np.isfinite(truth)
-                and (k >= 3 or cell.approaches[name].risk_model.shape == "linear")
-            ]
+            fitted, truth = quantities[mine & (outcomes.cause == "")], true_values(cell.scenario)
+            always = QUANTITIES[3 * (approach.risk_model.shape != "linear") :] * (
+                approach.uses != "none"
+            )
+            for quantity, values in zip(
+                (*QUANTITIES, *FURTHER), fitted.swapaxes(0, 1), strict=True
+            ):
+                values = values[~np.isnan(values[:, 0])]
+                if quantity in truth and (len(values) or quantity in always):
+                    estimates.append(
+                        _estimate_row(index, name, quantity, truth[quantity], values, cell.alpha)
+                    )
             designs.append(_design_row(index, name, cell, outcomes, mine))
-    curves = tuple(TrueCurve(*cell.scenario.true_curve()) for cell in grid.cells)
+    curves = tuple(TrueCurve(*true_curve(cell.scenario)) for cell in grid.cells)
     return Performance(grid, tuple(estimates), tuple(designs), curves)
 
 
@@ -175,8 +187,8 @@ def _estimate_row(
         mean_se=mean(se),
         mean_sandwich_se=mean(sandwich_se),
         coverage=mean(covers),
-        wald_coverage=mean(np.abs(estimate - truth) <= critical_value(alpha) * se),
-        wald_excludes_zero=mean(np.abs(estimate) > critical_value(alpha) * se),
+        wald_coverage=mean((np.abs(estimate - truth) <= critical_value(alpha) * se)[~np.isnan(se)]),
+        wald_excludes_zero=mean((np.abs(estimate) > critical_value(alpha) * se)[~np.isnan(se)]),
         efficiency=_efficiency(complete, estimate),
     )
 
@@ -185,6 +197,10 @@ def _design_row(
     index: int, analysis: str, cell: Cell, outcomes: Outcomes, mine: Flags
 ) -> DesignRow:
     facts, causes = dict(zip(PER_TRIAL, outcomes.facts[mine].T, strict=True)), outcomes.cause[mine]
+    assert outcomes.further_facts is not None
+    facts |= zip(FURTHER_FACTS, outcomes.further_facts[mine].T, strict=True)
+    approach = cell.approaches[analysis]
+    rises = (facts["p_sufficiency"] < cell.alpha) & (facts["withheld"] == 0)
     return DesignRow(
         index,
         analysis,
@@ -192,7 +208,7 @@ def _design_row(
         failures=dict(sorted(Counter(causes[causes != ""].tolist()).items())),
         failed=mean(causes != ""),
         withheld=mean(facts["withheld"]),
-        power=mean((facts["p_sufficiency"] < cell.alpha) & (facts["withheld"] == 0)),
+        power=None if approach.uses == "none" else mean(rises),
         rejects=_below(facts["p_sufficiency"], cell.alpha),
         rejects_constant_ve=_below(facts["p_constant"], cell.alpha),
         rejects_linearity=_below(facts["p_linear"], cell.alpha),
@@ -204,4 +220,10 @@ def _design_row(
         marker_assays=mean(facts["marker_assays"]),
         predictor_assays=mean(facts["predictor_assays"]),
         fires={check: _below(facts[check], CHECK_LEVEL) for check in CHECKS},
+        firm_power=mean(facts["firm"] == 1) if approach.examine else None,
+        model_disagrees=mean(facts["disagrees"]),
+        rejects_no_modifier=_below(facts["p_modifier"], cell.alpha),
+        rejects_no_waning=_below(facts["p_waning"], cell.alpha),
+        rejects_no_unmoved_ve=_below(facts["p_unmoved"], cell.alpha),
+        rejects_no_correlate=_below(facts["p_correlate"], cell.alpha),
     )

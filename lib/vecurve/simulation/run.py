@@ -1,41 +1,32 @@
 """Simulate trials, and analyse each as a real one would be."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vecurve.arrays import Floats, Ints, Texts
 from vecurve.errors import EstimationError, InputError
-from vecurve.simulation.grid import Approach, Cell
+from vecurve.simulation.grid import Approach, Cell, DesignName
+from vecurve.simulation.quantities import Estimates, of_correlates, of_curve, point_values
 from vecurve.simulation.trial import Scenario, Trial
-from vecurve.stats.checks import warnings as cautions
-from vecurve.stats.checks.collect import check_assumptions
+from vecurve.simulation.truth import FURTHER, QUANTITIES, true_values
+from vecurve.stats.checks import description, verdict
+from vecurve.stats.checks import warnings as warn
+from vecurve.stats.checks.collect import Examination
 from vecurve.stats.checks.identification import identification
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.selection import select_cohort
-from vecurve.stats.cohort.subjects import Subjects
-from vecurve.stats.estimators.choice import checked_estimator
+from vecurve.stats.estimators.base import Estimator
+from vecurve.stats.estimators.choice import make_estimator
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference import efficacy
 from vecurve.stats.inference.bootstrap import Estimate, Streams, bootstrap, gather
-from vecurve.stats.inference.risk import cumulative_hazard, marker_effects
+from vecurve.stats.inference.modification import terms_are_zero
 from vecurve.stats.model.shape import Shape
-from vecurve.stats.numerics.percentile import Spread
-from vecurve.stats.numerics.wald import critical_value
-from vecurve.stats.settings import Design, MarkerModel
+from vecurve.stats.settings import MarkerModel
 
-# log_hr_* is log(1 − VE) at that percentile of the marker; log_risk is the placebo arm's at its
-# median, from the first visit to the last.
-QUANTITIES = (
-    "vaccine",
-    "marker",
-    "vaccine:marker",
-    "log_hr_10",
-    "log_hr_50",
-    "log_hr_90",
-    "log_risk",
-)
 PER_QUANTITY = ("estimate", "se", "sandwich_se", "covers", "complete")
 CHECKS = ("A2", "A3", "A4", "A5", "PH")
 PER_TRIAL = (
@@ -43,6 +34,9 @@ PER_TRIAL = (
     *("p_sufficiency", "p_constant", "p_linear", "band_covers", "withheld", "failed_replicates"),
     *CHECKS,
 )
+FURTHER_FACTS = ("firm", "disagrees", "p_modifier", "p_waning", "p_unmoved", "p_correlate")
+
+Facts = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,7 @@ class Outcomes:
     """A row for each trial and approach, NaN where a value does not exist.
 
     `quantities` is (rows, QUANTITIES, PER_QUANTITY) and `facts` is (rows, PER_TRIAL). `cause` is
-    empty unless there was no estimate.
+    empty unless there was no estimate. The last two are the same for FURTHER and FURTHER_FACTS.
     """
 
     cell: Texts
@@ -59,42 +53,62 @@ class Outcomes:
     cause: Texts
     quantities: Floats
     facts: Floats
+    further: Floats | None = None
+    further_facts: Floats | None = None
 
     @classmethod
     def join(cls, parts: Iterable["Outcomes"]) -> "Outcomes":
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
-def true_values(scenario: Scenario) -> Floats:
-    beta = np.full(3, np.nan) if scenario.bend else scenario.beta
-    risk = scenario.placebo_risk_at(scenario.landmarks[1])
-    return np.concatenate([beta, scenario.log_hazard_ratio(scenario.landmarks), [np.log(risk)]])
-
-
 def run_trials(cell: Cell, numbers: range) -> Outcomes:
-    streams, rows = Streams(cell.seed, cell.name), []
+    streams, rows, truth = Streams(cell.seed, cell.name), [], true_values(cell.scenario)
     for number in numbers:
         trial = cell.scenario.simulate(np.random.Generator(streams[number]))
-        complete: dict[tuple[Design, Shape], Floats] = {}
+        complete: dict[object, Floats] = {}
         for name, approach in cell.approaches.items():
-            quantities = np.full((len(QUANTITIES), len(PER_QUANTITY)), np.nan)
-            facts, cause = _sizes(trial, approach), ""
+            found: Estimates = {}
+            facts, cause, own = (
+                _sizes(trial, approach),
+                "",
+                streams.branch(f"{number}/{approach.uses}"),
+            )
+            quantities = np.full((len(QUANTITIES) + len(FURTHER), len(PER_QUANTITY)), np.nan)
             try:
-                own = streams.branch(f"{number}/{approach.uses}")
-                _analyse(cell, approach, trial, own, complete, quantities, facts)
+                cohort = _cohort(trial, approach)
+                if approach.correlates:
+                    found, facts["p_correlate"] = of_correlates(cell, cohort, own)
+                if approach.uses != "none":
+                    estimator = make_estimator(cohort, approach.marker_model, approach.risk_model)
+                    found |= _analyse(cell, approach, estimator, own, facts)
+                    key = (
+                        approach.design,
+                        estimator.terms.shape,
+                        approach.covariates,
+                        approach.by_site,
+                    )
+                    if key not in complete:
+                        complete[key] = _complete_fit(
+                            cell.scenario, trial, approach, estimator.terms.shape
+                        )
+                    quantities[: len(QUANTITIES), -1] = complete[key]
             except EstimationError as error:
                 cause = error.cause.value
             except InputError as error:
                 cause = str(error).partition(":")[0]
-            rows.append((cell.name, name, number, cause, quantities, _in_order(facts)))
+            for row, quantity in zip(quantities, (*QUANTITIES, *FURTHER), strict=True):
+                if quantity in found and quantity in truth:
+                    estimate, se, lower, upper, sandwich = found[quantity]
+                    row[:-1] = estimate, se, sandwich, lower <= truth[quantity] <= upper
+            usual, further = np.split(quantities, [len(QUANTITIES)])
+            told, more = (
+                np.array([facts.get(k) for k in keys], float) for keys in (PER_TRIAL, FURTHER_FACTS)
+            )
+            rows.append((cell.name, name, number, cause, usual, told, further, more))
     return Outcomes(*map(np.array, zip(*rows, strict=True)))
 
 
-def _in_order(facts: dict[str, float | None]) -> Floats:
-    return np.array([facts.get(name) for name in PER_TRIAL], dtype=float)
-
-
-def _sizes(trial: Trial, approach: Approach) -> dict[str, float | None]:
+def _sizes(trial: Trial, approach: Approach) -> Facts:
     closeouts = trial.has_closeout.sum() * ("CPV" in approach.uses)
     return {
         "placebo_cases": np.sum(trial.event & ~trial.vaccine),
@@ -104,94 +118,88 @@ def _sizes(trial: Trial, approach: Approach) -> dict[str, float | None]:
     }
 
 
-def _cohort(subjects: Subjects, design: Design) -> Cohort:
-    if design.events == "binary":
+def _cohort(trial: Trial, approach: Approach) -> Cohort:
+    uses = approach.uses
+    subjects = trial.subjects("BIP" in uses, "CPV" in uses, approach.covariates, approach.by_site)
+    if approach.design.events == "binary":
         subjects = replace(subjects, time=np.ones(len(subjects.time)))
-    return select_cohort(subjects, design)
+    return select_cohort(subjects, approach.design)
 
 
 def _analyse(
-    cell: Cell,
-    approach: Approach,
-    trial: Trial,
-    streams: Streams,
-    complete: dict[tuple[Design, Shape], Floats],
-    quantities: Floats,
-    facts: dict[str, float | None],
-) -> None:
-    """Fill in `quantities` and `facts`. `complete` remembers this trial's complete-data fits."""
-    scenario, alpha = cell.scenario, cell.alpha
-    cohort = _cohort(
-        trial.subjects("BIP" in approach.uses, "CPV" in approach.uses), approach.design
+    cell: Cell, approach: Approach, estimator: Estimator, streams: Streams, facts: Facts
+) -> Estimates:
+    """VE(s). It adds to `facts` as it goes, so that those known before a failure are kept."""
+    cohort, terms, alpha = estimator.cohort, estimator.terms, cell.alpha
+    found = identification(cohort, approach.marker_model, terms.shape)
+    facts["effective_cases"] = (
+        found.effective_cases if found.joint_cases is None else found.joint_cases
     )
-    estimator = checked_estimator(cohort, approach.marker_model, approach.risk_model)
-    found = identification(cohort, approach.marker_model, estimator.terms.shape)
-    facts["effective_cases"] = found.effective_cases
     fit = estimator.fit()
     estimate = gather(estimator, fit, bootstrap(estimator, fit, streams, range(cell.replicates)))
+    estimates, facts["p_unmoved"] = of_curve(cell, estimator, fit, estimate, streams)
 
-    weights, truth = _weights(scenario, fit.shape, len(fit.terms)), true_values(scenario)
-    values = _quantities(
-        scenario, cohort, fit.shape, np.vstack([estimate.parameters, estimate.draws])
+    slope, examined = (
+        efficacy.slope(estimate, cohort),
+        Examination(estimator, streams, (-verdict.DRIFT, verdict.DRIFT)),
     )
-    combined, risks = estimate.spread(weights), np.sort(values[1:, -1:], axis=0)
-    risk, z = Spread(values[0, -1:], risks.std(axis=0, ddof=1), risks), critical_value(alpha)
-    quantities[:, 0], quantities[:, 1] = values[0], np.r_[combined.se, risk.se]
-    if (sandwich := estimator.sandwich(fit)) is not None:
-        quantities[:-1, 2] = np.sqrt(np.sum(weights @ sandwich * weights, axis=1))
-    lower, upper = (np.r_[combined.limit(side), risk.limit(side)] for side in (-z, z))
-    quantities[:, 3] = (lower <= truth) & (truth <= upper)
-    if (approach.design, fit.shape) not in complete:
-        complete[approach.design, fit.shape] = _complete_fit(scenario, trial, approach, fit.shape)
-    quantities[:, 4] = complete[approach.design, fit.shape]
-
+    warnings, p_value = (
+        list(warn.reliability(found, cohort, fit, estimate)),
+        efficacy.Sufficiency.of(slope).p_value,
+    )
+    if approach.examine:
+        warnings += warn.disagreement(examined.comparison, cohort.marker_scale)
+        facts["disagrees"] = None if examined.comparison is None else examined.comparison.disagrees
+    withheld = any(notice.code in verdict.WITHHOLDING for notice in warnings)
+    if approach.examine:
+        models, residuals = (
+            (approach.marker_model, approach.risk_model),
+            description.residuals(estimator),
+        )
+        warnings += warn.modelling(cohort, *models, found, examined.stratum_predicts, residuals)
+        fragile = verdict.fragilities(cohort, examined, slope, warnings, alpha)
+        facts["firm"] = p_value < alpha and not withheld and next(fragile, None) is None
     constant, linear = efficacy.shape_tests(estimate)
-    warnings = cautions.reliability(found, cohort, fit, estimate)
+    modifier = next(iter(terms.modifiers.values()), None)
     facts.update(
-        p_sufficiency=efficacy.Sufficiency.of(efficacy.slope(estimate, cohort)).p_value,
+        p_sufficiency=p_value,
         p_constant=constant.p_value if constant else None,
         p_linear=linear.p_value if linear else None,
-        band_covers=_band_covers(scenario, cohort, estimate, alpha),
-        withheld=any(notice.code in cautions.WITHHOLDING for notice in warnings),
+        p_modifier=terms_are_zero(estimate, modifier, alpha).p_value if modifier else None,
+        p_waning=terms_are_zero(estimate, terms.waning, alpha).p_value if terms.wanes else None,
+        band_covers=_band_covers(cell.scenario, cohort, estimate, alpha),
+        withheld=withheld,
         failed_replicates=1 - len(estimate.draws) / cell.replicates,
     )
     if approach.checks:
-        facts.update({k: c.p_value for k, c in check_assumptions(estimator, streams).items()})
-
-
-def _weights(scenario: Scenario, shape: Shape, n_terms: int) -> Floats:
-    """On the coefficients, for all QUANTITIES but the last."""
-    terms = np.eye(3, n_terms) if shape.kind == "linear" else np.full((3, n_terms), np.nan)
-    return np.vstack([terms, efficacy.log_ratio_weights(shape, n_terms, scenario.landmarks)])
-
-
-def _quantities(scenario: Scenario, cohort: Cohort, shape: Shape, parameters: Floats) -> Floats:
-    """(m, QUANTITIES) for (m, d) parameters."""
-    size = parameters.shape[1] - cohort.n_intervals
-    first = int(cohort.design.early_infections)
-    edges = cohort.edges[first:]
-    log_hazard = cumulative_hazard(parameters[:, size + first :], edges, edges[-1])
-    eta = marker_effects(shape, parameters, scenario.landmarks[1:2])[0, :, 0]
-    log_risk = np.log(-np.expm1(-np.exp(np.clip(log_hazard + eta, -50, 50))))
-    return np.column_stack([parameters[:, :size] @ _weights(scenario, shape, size).T, log_risk])
+        facts.update({name: check.p_value for name, check in examined.checks.items()})
+    return estimates
 
 
 def _complete_fit(scenario: Scenario, trial: Trial, approach: Approach, shape: Shape) -> Floats:
     """The unattainable standard: everyone's true marker, in both arms."""
     everyone = replace(
-        trial, readings=trial.marker[:, None], has_marker=trial.vaccine, has_closeout=~trial.vaccine
+        trial,
+        readings=trial.marker[:, None],
+        has_marker=trial.vaccine,
+        has_closeout=~trial.vaccine,
+        has_predictor=trial.vaccine | True,
+        story=replace(scenario, below_lloq=0.0, above_uloq=0.0)
+        if any(scenario.limits)
+        else scenario,
     )
-    subjects = everyone.subjects(predictor=approach.design.predictor_affects_risk)
-    cohort = _cohort(subjects, approach.design)
-    try:
-        parameters = Mel(cohort, MarkerModel(), shape).fit().parameters
-    except EstimationError:
-        return np.full(len(QUANTITIES), np.nan)
-    values: Floats = _quantities(scenario, cohort, shape, parameters[None])[0]
-    return values
+    uses: DesignName = "BIP+CPV" if approach.design.predictor_affects_risk else "CPV"
+    with suppress(EstimationError):
+        if approach.design.joint_correlation is None:
+            mel = Mel(_cohort(everyone, replace(approach, uses=uses)), MarkerModel(), shape)
+            return point_values(scenario, mel, mel.fit().parameters[None]).ravel()
+    return np.full(len(QUANTITIES), np.nan)
 
 
 def _band_covers(scenario: Scenario, cohort: Cohort, estimate: Estimate, alpha: float) -> bool:
-    curve = efficacy.efficacy_curve(estimate, efficacy.marker_grid(cohort), alpha)
-    truth = efficacy.efficacy(scenario.log_hazard_ratio(curve.marker))
+    marker = efficacy.marker_grid(cohort)
+    weights = efficacy.log_ratio_weights(estimate.shape, len(estimate.terms), marker)
+    band = efficacy.band_critical_value(estimate, weights, alpha)
+    curve = efficacy.efficacy_curve(marker, estimate.spread(weights), band, alpha)
+    truth = efficacy.efficacy(scenario.log_hazard_ratio(marker))
     return bool(np.all((curve.band_lower <= truth) & (truth <= curve.band_upper)))

@@ -1,5 +1,7 @@
 """Maximum estimated likelihood: section 4.1."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from vecurve.arrays import Floats
@@ -26,6 +28,10 @@ class Mel(Estimator):
         self.likelihood = Likelihood(cohort, self.terms, self.model, usual)
         self._has_influence = not (self.stand_ins or self.terms.wanes or cohort.risk_strata)
         self._influence: tuple[Fit, Floats] | None = None
+
+    def _other_starts(self, point: Floats) -> Iterator[Floats]:
+        """With every marker known there is no mixture."""
+        return super()._other_starts(point) if self.likelihood.rows.integrated else iter(())
 
     def influence(self, fit: Fit) -> Floats:
         """(len(fit.point), n), with a mean of 0 in each arm because their sizes are fixed."""

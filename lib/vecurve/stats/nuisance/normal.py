@@ -74,9 +74,10 @@ class Normal(NuisanceModel):
         assert nuisance.atoms is not None
         assert nuisance.masses is not None
         order = np.argsort(nuisance.atoms[-1])
-        return np.interp(
+        chances: Floats = np.interp(
             gaps, nuisance.atoms[-1, order], nuisance.masses[-1, order].cumsum(), left=0
         )
+        return chances
 
     def ruler(self, people: Ints) -> Ruler:
         means = self.means(people)

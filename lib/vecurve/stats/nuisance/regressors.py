@@ -110,7 +110,8 @@ class Regressors:
     def ridge(self, pattern: int, by_kind: tuple[float, float, float]) -> Floats:
         """For each of a pattern's columns, from its kind: so many people, as a share of all."""
         weights = self.samples[pattern].weights(np.ones(len(self._cohort)))
-        return np.take(by_kind, self.kinds[self.columns[pattern]]) / effective_size(weights)
+        people: Floats = np.take(by_kind, self.kinds[self.columns[pattern]])
+        return people / effective_size(weights)
 
     def regression(self, pattern: int, members: Floats | None = None) -> Regression:
         """By least squares, with the factors' levels shrunk."""
