@@ -32,8 +32,9 @@ class Nuisance:
         As in `Regressors`.
     tails
         The flexible model's censored regression.
-    placebo
-        In a joint model, the same for the response to placebo.
+    placebo, coupling
+        In a joint model, the same for the response to placebo; and the slope and intercept that
+        turn the stated correlation into each pattern's.
     """
 
     coefficients: Floats
@@ -44,6 +45,7 @@ class Nuisance:
     level_means: Floats | None = None
     tails: Floats | None = None
     placebo: "Nuisance | None" = None
+    coupling: Floats | None = None
 
     def rules(self, size: int) -> Rules:
         if self.sd is not None:

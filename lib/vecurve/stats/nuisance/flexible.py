@@ -52,7 +52,8 @@ class Flexible(NuisanceModel):
         exact = cohort.has_marker & (censoring == 0)
         self.law = np.where(exact, self.n_laws, 3 * x.pattern + np.array([0, 2, 1])[censoring])
         joint = cohort.design.joint_correlation is not None
-        self._patterns = np.union1d(x.pattern[~exact | joint], [len(x.samples) - 1]).tolist()
+        needed = (~exact | joint) & cohort.has_all(cohort.predictors_that(affect_risk=True))
+        self._patterns = np.union1d(x.pattern[needed], [len(x.samples) - 1]).tolist()
 
         self._usual = [sample.weights(np.ones(len(cohort))) for sample in x.samples]
         values, weights = cohort.marker[x.samples[0].members], self._usual[0]

@@ -52,12 +52,30 @@ class Joint(NuisanceModel):
         )
         self.law = np.array([2, 0, 1, 3])[(self._known == EXACT).T @ [1, 2]]
         measured = [np.nan_to_num(arm.cohort.marker) for arm in self.arms]
-        patterns = [arm.regressors.pattern for arm in self.arms]
-        self.keys = np.column_stack([vaccine.keys, *measured, *patterns, *self._known])
+        self._pattern = vaccine.regressors.pattern
+        self.keys = np.column_stack([vaccine.keys, *measured, self._pattern, *self._known])
+        counted = self.cohort.has_all(self.cohort.predictors_that(affect_risk=True))
+        self._moments = {
+            pattern: [_moments(arm, pattern, self.samples[-1].members) for arm in self.arms]
+            for pattern in np.union1d(self._pattern[counted], [len(self.samples) - 1]).tolist()
+        }
 
     def estimate(self, counts: Floats, tilt: Floats | None = None) -> Nuisance:
         vaccine, placebo = (arm.estimate(counts, tilt) for arm in self.arms)
-        return replace(vaccine, placebo=placebo)
+        coupling = np.tile([1.0, 0.0], (len(self.samples), 1))
+        if len(self._moments) > 1:
+            # What the missing predictors would explain of both responses adds to the covariance.
+            weights = self.samples[-1].weights(counts)
+            means, variances = np.array(
+                [
+                    [m(own) for m, own in zip(pair, (vaccine, placebo), strict=True)]
+                    for pair in self._moments.values()
+                ]
+            ).transpose(2, 0, 1, 3)
+            scale = np.sqrt(variances.prod(axis=1)) @ weights
+            explained = (means - means[-1]).prod(axis=1) @ weights
+            coupling[list(self._moments)] = np.column_stack([scale[-1] / scale, explained / scale])
+        return replace(vaccine, placebo=placebo, coupling=coupling)
 
     @property
     def tails(self) -> list[Tail]:
@@ -71,7 +89,7 @@ class Joint(NuisanceModel):
 
         If `blind`, what was measured of these people is ignored.
         """
-        known, rho = self._known[:, people] * (not blind), self._correlation
+        known, pattern = self._known[:, people] * (not blind), self._pattern[people]
         marginals = [_marginal(arm, people, k) for arm, k in zip(self.arms, known, strict=True)]
         # An unknown response follows the other. Of two unknown ones, the second follows the first.
         follows = [(known[0] == UNKNOWN) & (known[1] != UNKNOWN), known[1] == UNKNOWN]
@@ -79,10 +97,12 @@ class Joint(NuisanceModel):
         def pairs(nuisance: Nuisance, z: Floats) -> Floats:
             assert nuisance.placebo is not None
             both = marginals[0](nuisance), marginals[1](nuisance.placebo)
+            assert nuisance.coupling is not None
+            rho = (nuisance.coupling @ [self._correlation, 1]).clip(-0.99, 0.99)[pattern]
             found = np.empty(z.shape)
             for own, other in ((0, 1), (1, 0)):
                 score = z[own]
-                if rho:
+                if rho.any():
                     led = rho * both[other].score(z[other]) + np.sqrt(1 - rho**2) * score
                     score = np.where(follows[own], led, score)
                 found[own] = both[own].at(score)
@@ -106,6 +126,29 @@ class Joint(NuisanceModel):
             return MarkerRules(0 * weights, weights, pairs=pairs(nuisance, scores[:, :, law]))
 
         return rules
+
+
+def _moments(
+    model: Normal | Flexible, pattern: int, people: Ints
+) -> Callable[[Nuisance], tuple[Floats, Floats]]:
+    """Prepare to give some people's means and variances, as if they had only that pattern."""
+    if isinstance(model, Normal):
+        part, columns = model.regressors.of(pattern, people), model.regressors.columns[pattern]
+
+        def of_normal(nuisance: Nuisance) -> tuple[Floats, Floats]:
+            assert nuisance.level_means is not None
+            assert nuisance.sd is not None
+            means = part(nuisance.level_means[pattern]) @ nuisance.coefficients[pattern, columns]
+            return means, np.full(len(people), nuisance.sd[pattern] ** 2)
+
+        return of_normal
+    masses, nodes = model.masses(people, np.full(len(people), 3 * pattern)), model.nodes
+
+    def of_flexible(nuisance: Nuisance) -> tuple[Floats, Floats]:
+        first, second = np.array([nodes, nodes**2]) @ masses(nuisance)
+        return first, np.maximum(second - first**2, 0)
+
+    return of_flexible
 
 
 def _marginal(
