@@ -94,7 +94,7 @@ class Snakemake(ExitStack):
                 raise
         if process.wait() and not (run.plan.damaged and run.is_up_to_date()):
             self.submissions.cancel()
-            raise VecurveError(_causes(run))
+            raise VecurveError(f"{_causes(run)}\n{self.submissions.last_failure}".rstrip())
 
     def _arguments(self) -> list[str]:
         on_slurm = self.profile == str(PROFILES / "slurm")

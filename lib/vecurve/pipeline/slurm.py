@@ -1,5 +1,6 @@
 """What `vecurve run` adds to Snakemake's Slurm executor, whose output it reads."""
 
+import json
 import re
 import subprocess
 import sys
@@ -7,12 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vecurve.errors import VecurveError
+from vecurve.pipeline.tethered import EXECUTOR_SAYS
 
-_REFUSAL = re.compile(
-    r"(?:sbatch failed.*?error message was '|Exception in run_\w+ for rule \w+: )(.*?)"
-    r"(?:'\.\n +sbatch call:|\nTraceback)",
-    re.DOTALL,
-)
+# The executor puts Slurm's words, or its own about an account, among the details of its call.
+_REFUSAL = re.compile(r"message was '(.*?)'\.\n +sbatch call:|with exception: (.*)", re.DOTALL)
 
 
 def options(extra: Sequence[str]) -> list[str]:
@@ -29,6 +28,7 @@ class Submissions:
 
     name: str | None = None
     count: int = 0
+    last_failure: str = ""
     _recent: str = ""
 
     def read(self, line: str) -> None:
@@ -38,12 +38,19 @@ class Submissions:
         if self.name is None:
             return
         self.count += bool(re.match(r"Job \S+ has been submitted with SLURM|Submitted array", line))
-        self._recent = self._recent[-10_000:] + line
-        if match := _REFUSAL.search(self._recent):
-            raise VecurveError(
-                f"Slurm refused a job:\n{match[1]}\nName the account and the partition with "
-                "`-- --default-resources slurm_account=A slurm_partition=P`. Finished jobs are kept"
-            )
+        if not line.startswith(EXECUTOR_SAYS):
+            self._recent = self._recent[-100_000:] + line  # an array's refusal is logged first
+            return
+        said = json.loads(line.removeprefix(EXECUTOR_SAYS))
+        if said["submitted"]:
+            self.last_failure = said["message"]
+            return
+        match = _REFUSAL.search(said["message"]) or _REFUSAL.search(self._recent)
+        raise VecurveError(
+            f"Slurm refused a job:\n{match[1] or match[2] if match else said['message']}\n"
+            "To name an account or a partition, add `-- --default-resources slurm_account=A "
+            "slurm_partition=P`. Finished jobs are kept"
+        )
 
     def cancel(self) -> None:
         """By name: the executor forgets its jobs while it asks for their status."""

@@ -11,6 +11,9 @@ import os
 import sys
 import threading
 from queue import SimpleQueue
+from typing import Any
+
+EXECUTOR_SAYS = "vecurve: the executor says "
 
 
 def _listen(orders: SimpleQueue[bytes]) -> None:
@@ -18,6 +21,30 @@ def _listen(orders: SimpleQueue[bytes]) -> None:
         for line in parent:
             orders.put(line)
     os._exit(1)
+
+
+def _say(submitted: bool, message: str) -> None:
+    sys.stderr.write(f"{EXECUTOR_SAYS}{json.dumps({'submitted': submitted, 'message': message})}\n")
+
+
+def _report_what_slurm_says() -> None:
+    """When the job is a group, Snakemake drops the executor's message. And if a check before the
+    submission fails, the executor's own handler fails too, and the run would wait for ever."""
+    from snakemake_executor_plugin_slurm import Executor
+
+    print_error, submit = Executor.print_job_error, Executor.run_job
+
+    def print_job_error(executor: Any, job: Any, msg: str | None = None, **details: Any) -> None:
+        _say(job.external_jobid is not None, msg or "")
+        print_error(executor, job, msg, **details)
+
+    def run_job(executor: Any, job: Any) -> None:
+        try:
+            submit(executor, job)
+        except Exception as error:
+            _say(False, str(error.__context__ or error))
+
+    Executor.print_job_error, Executor.run_job = print_job_error, run_job
 
 
 def main() -> int:
@@ -33,6 +60,8 @@ def main() -> int:
     sys.argv[1:] = order["arguments"]
     try:
         parser, arguments = cli.parse_args(sys.argv[1:])
+        if arguments.executor == "slurm":
+            _report_what_slurm_says()
         if not any(word.startswith("--max-jobs-per") for word in sys.argv) and (
             arguments.executor in (None, "local") or arguments.slurm_array_jobs
         ):
