@@ -97,3 +97,50 @@ simulations:
     analyses:
       MEL: {}
       binary: {events: binary}
+  baseline:
+    title: A baseline titre that protects, assayed in the case-cohort sample alone
+    trials: 500
+    replicates: 100
+    scenario: &immune {size: 6000, beta: [-0.8, -0.8, -0.7], case_cohort: true, predictor_effect: -0.4}
+    analyses:
+      MEL: {}
+      affects risk: {affects_risk: true}
+      flexible: {affects_risk: true, nuisance: flexible}
+  fold_rise:
+    title: A fold rise that is smaller from a high, protective baseline
+    trials: 500
+    replicates: 100
+    scenario: {<<: *immune, fold_rise: true, rho: -0.6}
+    analyses:
+      MEL: {}
+      affects risk: {affects_risk: true}
+      flexible: {affects_risk: true, nuisance: flexible}
+  joint:
+    title: Placebo recipients with responses of their own, and no efficacy where the vaccine adds nothing
+    trials: 500
+    replicates: 100
+    scenario:
+      <<: *immune
+      beta: [0, -0.3, -0.9]
+      placebo_beta: [-0.6, 0.9]
+      predictor_effect: -0.2
+      rho: 0.5
+      second_predictor: 0.6
+      joint_correlation: 0.3
+    analyses:
+      MEL: {design: BIP, affects_risk: true}
+      joint: {design: BIP, affects_risk: true, joint: 0.3}
+      flexible: {design: BIP, affects_risk: true, joint: 0.3, nuisance: flexible}
+  modified:
+    title: Efficacy that is lower in a third of the people, and in the second half
+    trials: 500
+    replicates: 100
+    scenario: {predictor_fraction: 1}
+    grid:
+      efficacy:
+        differs: {subgroup_effect: 0.8, late_effect: 0.6}
+        constant: {subgroup_effect: 0, late_effect: 0}
+    analyses:
+      MEL: {only: {efficacy: differs}}
+      by group and period: {modifiers: subgroup, waning: 3}
+      flexible: {modifiers: subgroup, waning: 3, nuisance: flexible}

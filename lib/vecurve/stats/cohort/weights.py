@@ -9,6 +9,15 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 
+MOST_LEFT_OUT = 0.25
+_POOLS = (
+    "placebo non-cases who completed follow-up",
+    "placebo cases",
+    "vaccinated non-cases",
+    "vaccinated cases",
+    "placebo non-cases who left early",
+)
+
 
 class Weighting:
     """The measured members of each cell stand for all its people.
@@ -31,7 +40,8 @@ class Weighting:
         self._span = slice(eligible[0], eligible[-1] + 1) if len(eligible) else slice(0)
         self._place = cell[self._span] + 1
         self._pool = np.zeros(cell.max() + 1, dtype=np.int64)
-        self._pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case)[eligible]
+        left = ~cohort.vaccine & ~cohort.case & (cohort.interval < cohort.n_intervals)
+        self._pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case + 4 * left)[eligible]
 
     def weights(self, counts: Floats, strict: bool = True) -> Floats:
         """(m,) weights that sum to the people, counting each `counts` times.
@@ -49,12 +59,14 @@ class Weighting:
         return weights
 
     def _pooled(self, people: Floats, measured: Flags, strict: bool) -> Floats:
-        everyone, covered = (np.bincount(self._pool, n, 4) for n in (people, people * measured))
-        for pool in np.flatnonzero((covered == 0) & (everyone > 0) & strict).tolist():
-            who = ("placebo", "vaccinated")[pool // 2], ("non-cases", "cases")[pool % 2]
+        everyone, covered = (np.bincount(self._pool, n, 5) for n in (people, people * measured))
+        # Placebo non-cases who left and who stayed differ in exposure, so neither stands for the
+        # other. If one kind is rare and unmeasured, it is left out.
+        spared = np.array([1, 0, 0, 0, 1]) * (everyone[0] + everyone[4]) * MOST_LEFT_OUT
+        for pool in np.flatnonzero((covered == 0) & (everyone > spared) & strict).tolist():
             raise EstimationError(
                 Cause.EMPTY_CELL,
-                f"none of the {everyone[pool]:.0f} {' '.join(who)} has {self._what}, so nobody "
+                f"none of the {everyone[pool]:.0f} {_POOLS[pool]} has {self._what}, so nobody "
                 "can stand for them. Check the columns",
             )
         pooled: Floats = people * (everyone / np.where(covered > 0, covered, 1))[self._pool]

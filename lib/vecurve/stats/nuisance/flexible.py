@@ -14,8 +14,7 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler, Tail, runs
 from vecurve.stats.nuisance.regressors import Regressors
 from vecurve.stats.numerics.quadrature import compressed_rules
-from vecurve.stats.numerics.regression import effective_size
-from vecurve.stats.numerics.tilt import Tilt
+from vecurve.stats.numerics.tilt import Tilt, softmax
 from vecurve.stats.numerics.tobit import fit_tobit, log_normal_below
 from vecurve.stats.numerics.wald import normal_below
 
@@ -25,7 +24,7 @@ TAIL_NODES = 8
 # The ridges, in people, on a line, a bend and a level: for s, and for the rest of t(s).
 RIDGE_OF_MEAN, RIDGE_OF_SHAPE = (0.02, 0.3, 0.5), (0.2, 0.5, 4.0)
 # Newton's last step gains less than this, in log-likelihood, for the data and for a resample.
-EXACTLY, NEARLY = 1e-9, 1.0
+EXACTLY, NEARLY = 1e-9, 2.0
 
 
 class Flexible(NuisanceModel):
@@ -113,29 +112,41 @@ class Flexible(NuisanceModel):
         return self._fitted(weights, self.usual)
 
     @cached_property
-    def _starts(self) -> dict[int, tuple[Floats, float]]:
-        """By pattern: the usual log frequencies, and the weight of one effective person."""
-        return {
-            k: (
-                tilt.frequencies(self._usual[k]),
-                self._usual[k].sum() / effective_size(self._usual[k]),
-            )
-            for k, tilt in self._tilts.items()
-        }
+    def _influences(self) -> dict[int, tuple[Floats, Floats]]:
+        """By pattern: the tilt's influence of each weight, and its usual log frequencies."""
+        found = {}
+        for pattern, tilt in self._tilts.items():
+            if tilt.size == len(self.atoms):  # with no regressors, f0 is the frequencies
+                continue
+            weights, fitted = self._usual[pattern], self.usual.coefficients[pattern, : tilt.size]
+            x = self.regressors.design(pattern, weights).members.T[1:]
+            found[pattern] = tilt.influence(x, weights, fitted), tilt.frequencies(weights)
+        return found
+
+    def _start(self, pattern: int, weights: Floats, near: Nuisance | None) -> Floats:
+        """One step beyond the usual fit, except that f0 follows a sparse atom's share exactly."""
+        tilt, atoms = self._tilts[pattern], len(self.atoms)
+        if near is None or tilt.size == atoms:
+            return np.append(tilt.frequencies(weights), np.zeros(tilt.size - atoms))
+        influence, frequencies = self._influences[pattern]
+        start: Floats = near.coefficients[pattern, : tilt.size] + influence @ (
+            weights - self._usual[pattern]
+        )
+        change = tilt.frequencies(weights) - frequencies
+        start[:atoms] += change - np.expm1(change)
+        return start
 
     def _fitted(self, weights: list[Floats], near: Nuisance | None) -> Nuisance:
-        x, patterns, atoms = self.regressors, len(weights), len(self.atoms)
+        x, patterns = self.regressors, len(weights)
         coefficients = np.zeros((patterns, max(tilt.size for tilt in self._tilts.values())))
         level_means = np.zeros((patterns, x.n_level_means))
         tails = np.zeros((patterns, len(x.names) + 1))
         for pattern, tilt in self._tilts.items():
-            own, (frequencies, person) = weights[pattern], self._starts[pattern]
+            own, usual = weights[pattern], self._usual[pattern]
             members, level_means[pattern] = x.design(pattern, own)
-            start, enough = np.zeros(tilt.size), person * (NEARLY if near else EXACTLY)
-            if near:
-                start[:] = near.coefficients[pattern, : tilt.size]
-                start[:atoms] -= frequencies
-            start[:atoms] += tilt.frequencies(own)
+            # The weights sum to the cohort, and the gains are in effective people.
+            enough = (NEARLY if near else EXACTLY) * float(usual @ usual / usual.sum())
+            start = self._start(pattern, own, near)
             coefficients[pattern, : tilt.size] = tilt.fit(members.T[1:], own, start, enough)
             if self._censored_sides:
                 size = members.shape[1] + 1
@@ -203,10 +214,7 @@ class Flexible(NuisanceModel):
         z = tail.nodes / sd
         masses = np.outer(z, means / sd)
         masses += (tail.log_widths - z * z / 2)[:, None]
-        masses -= masses.max(axis=0)
-        np.exp(masses, out=masses)
-        masses *= 1 / masses.sum(axis=0)
-        return masses
+        return softmax(masses)
 
     def _on_atoms(self, nuisance: Nuisance, pattern: int, x: Floats) -> Floats:
         """(J, people) masses for regressors (people, d)."""

@@ -6,10 +6,19 @@ Its parameters are log f0, then Θ by rows. The fit is a weighted multinomial li
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.numerics.newton import Evaluation, maximise_concave
+from vecurve.stats.numerics.newton import Evaluation, Objective, maximise_concave
 
 # The log mass of an atom that nobody has.
 ABSENT = -60.0
+
+
+def softmax(logits: Floats) -> Floats:
+    """Each column's distribution, in place."""
+    if not -300 < logits.min(initial=0) <= logits.max(initial=0) < 300:
+        logits -= logits.max(axis=0)
+    np.exp(logits, out=logits)
+    logits *= 1 / (np.ones(len(logits)) @ logits)
+    return logits
 
 
 class Tilt:
@@ -29,17 +38,24 @@ class Tilt:
     def masses(self, parameters: Floats, x: Floats) -> Floats:
         """(J, people) for regressors (d, people)."""
         atoms = len(self._t)
-        masses = (self._t @ parameters[atoms:].reshape(self._ridge.shape)) @ x
-        masses += parameters[:atoms, None]
-        masses -= masses.max(axis=0)
-        np.exp(masses, out=masses)
-        masses *= 1 / masses.sum(axis=0)
-        return masses
+        logits = (self._t @ parameters[atoms:].reshape(self._ridge.shape)) @ x
+        logits += parameters[:atoms, None]
+        return softmax(logits)
+
+    def influence(self, x: Floats, weights: Floats, parameters: Floats) -> Floats:
+        """(size, m): how far the maximum, at `parameters`, moves with each weight."""
+        excess = np.eye(len(self._t))[:, self._atom] - self.masses(parameters, x)
+        scores = np.vstack([excess, ((self._t.T @ excess)[:, None] * x).reshape(-1, len(weights))])
+        return np.asarray(np.linalg.inv(-self._objective(x, weights)(parameters).hessian) @ scores)
 
     def fit(self, x: Floats, weights: Floats, start: Floats, enough: float) -> Floats:
         """For regressors (d, m). `enough` is as in `maximise_concave`, with the weights' scale."""
         if not len(x):
             return self.frequencies(weights)
+        with np.errstate(all="ignore"):
+            return maximise_concave(self._objective(x, weights), start, enough)
+
+    def _objective(self, x: Floats, weights: Floats) -> Objective:
         counted = np.flatnonzero(weights)
         x, weights, atom = x.take(counted, axis=1), weights[counted], self._atom[counted]
         t, (atoms, k), d = self._t, self._t.shape, len(x)
@@ -55,7 +71,7 @@ class Tilt:
             masses = np.dot(t @ point[atoms:].reshape(k, d), x, out=work[:atoms])
             masses += point[:atoms, None]
             np.exp(masses, out=masses)
-            sums = masses.sum(axis=0)
+            sums = np.ones(atoms) @ masses
             masses *= root / sums
             moments = self._moments @ masses
             np.multiply(moments[:k, None], x, out=work[atoms:].reshape(k, d, -1))
@@ -70,5 +86,4 @@ class Tilt:
             gradient = statistic - expected - ridge * point
             return Evaluation(value if np.isfinite(value) else -np.inf, gradient, hessian)
 
-        with np.errstate(all="ignore"):
-            return maximise_concave(objective, start, enough)
+        return objective
