@@ -17,6 +17,7 @@ dependencies:
   - pydantic>=2.12
   - pyreadstat>=1.3.8
   - python-calamine>=0.5
+  - python-docx>=1.2
   - pyyaml>=6.0
   - rdata>=1.1
   - rich>=14

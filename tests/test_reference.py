@@ -32,6 +32,7 @@ def test_the_expected_answers(shared, tmp_path, study):
         if "warning" in expected:
             assert expected["warning"] in [warning["code"] for warning in summary["warnings"]]
             page = report.read_text()
-            assert page.index("Weak identification") < page.index("No verdict")
+            assert '<p class="finding">No verdict: the data say too little' in page
+            assert "Weak identification" in page
             assert "Efficacy rises" not in page
         assert (summary["verdict"] is None) == ("warning" in expected)

@@ -4,9 +4,7 @@ import pytest
 
 from tests import trials
 from tests.commands import vecurve
-
-ODD = "<b>$x^2$ & {{1}} 抗体価 Ωμέγα</b>"
-LEVELS = ["=低 <i>", "$a$ & b", "très élevé"]
+from tests.report.kinds import LEVELS, ODD
 
 
 @pytest.fixture(scope="session")
@@ -38,7 +36,7 @@ def odd_results(tmp_path_factory):
             "nuisance": "discrete",
             "shape": "factor",
         },
-        "weak": {"marker": "marker", "predictor": "noise"},
+        "weak": {"marker": "baseline", "predictor": "noise"},
     }
     locks = {
         "early": {"data": "trial.csv", "closeout": False, "analyses": ["線形"]},

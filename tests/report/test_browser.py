@@ -5,7 +5,8 @@ import shutil
 import pytest
 
 from tests.commands import ROOT, vecurve
-from tests.report.conftest import ODD
+from tests.report.kinds import KINDS, ODD, lock_of
+from vecurve.report.lock import lock_report
 
 pytestmark = pytest.mark.browser
 
@@ -54,6 +55,10 @@ def inspect(browser, path):
     page, fetched = browser.new_page(), []
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(path.as_uri())
+    page.emulate_media(media="print")
+    printed = page.inner_text("main")
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    assert page.inner_text("main") == printed, "closed sections do not print"
     for media, width in VIEWS:
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 900})
@@ -67,12 +72,26 @@ def test_awkward_text(browser, odd_results):
     assert [inspect(browser, path) for path in odd_results.glob("*/report.html")] == [ODD] * 3
 
 
+def test_every_kind_of_analysis_opens_on_demand(browser, tmp_path):
+    path, page = tmp_path / "report.html", browser.new_page()
+    path.write_text(lock_report(lock_of(KINDS))["report.html"], encoding="utf-8")
+    inspect(browser, path)
+    page.goto(path.as_uri())
+    assert page.locator(".answer:visible").count() == 0
+    page.click("td a")
+    page.wait_for_selector(".answer:visible", timeout=5000)
+    assert page.locator(".answer:visible").count() == 3
+
+
 def test_the_adam_example(browser, tmp_path):
     vecurve("run", ROOT / "config/examples/adam/config.yaml", "--results", tmp_path)
     assert len([inspect(browser, path) for path in tmp_path.glob("*/report.html")]) == 3
 
 
-@pytest.mark.parametrize(("study", "title"), [("actg175", "ACTG 175"), ("hvtn505", "HVTN 505")])
+@pytest.mark.parametrize(
+    ("study", "title"),
+    [("actg175", "ACTG 175"), ("hvtn505-correlates", "HVTN 505"), ("kiddivax", "Kiddivax")],
+)
 def test_real_trials(browser, shared, tmp_path, study, title):
     vecurve("run", shared / f"reference/{study}.yaml", "--results", tmp_path)
     assert [inspect(browser, path) for path in tmp_path.glob("*/report.html")] == [title]

@@ -3,6 +3,8 @@
 
 use rule local_job as report with:
     input:
+        ingest=fed_by("ingest"),
+        cohort=fed_by("cohort"),
         evidence=fed_by("evidence"),
         inference=fed_by("inference"),
     output:

@@ -95,9 +95,13 @@ def withheld_files(manifest: Manifest) -> str:
 
 def write_additions(record: Share, results: Path, data: Path, into: Path) -> list[str]:
     """What a bundle adds, from the folders with a lock's results and its participants' data."""
+    from vecurve.report.word import word_report  # `verify` alone has no need of Matplotlib
+
     manifest = read_manifest(results)
     names: list[str] = []
     into.mkdir(parents=True, exist_ok=True)
+    (into / WORD).write_bytes(word_report(results))
+    names.append(WORD)
     write_text(into / CRATE, crate_text(results, manifest, record.date, names, record.withheld))
     return [*names, CRATE]
 

@@ -10,10 +10,10 @@ from vecurve.jobs.graph import analysis_stages
 from vecurve.jobs.plan import Bundle
 from vecurve.pipeline.amendments import recorded_study, setting_changes
 from vecurve.pipeline.jobs import make_bundle, make_job
-from vecurve.pipeline.locks import REPORT_FEEDS, files_of
+from vecurve.pipeline.locks import files_of
 
 ACROSS_LOCKS = "across-locks"
-COMPARED_FEEDS = ("ingest", *REPORT_FEEDS)
+COMPARED_FEEDS = ("ingest", "evidence", "inference")
 
 _EVERYTHING = r"columns\.id|data\.\d+\.(missing|pivot)|data\.(?!1\.)\d+\.where"
 _ASSAY = r"(\.\d+)?(?!(\.\d+)?\.(label|transform|negative|error_variance|affects_risk))"

@@ -17,7 +17,7 @@ from vecurve.jobs.plan import Bundle, Export, Job, numbers_digest
 from vecurve.pipeline.analysis import settings_of
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
 
-REPORT_FEEDS = ("evidence", "inference")
+REPORT_FEEDS = ("ingest", "cohort", "evidence", "inference")
 # A shard is at least worth a job, and at most what one would care to lose.
 SHORTEST_SHARD, LONGEST_SHARD = 0.1, 300.0
 # On a cluster, analyses of fewer seconds than this share a job.
@@ -32,7 +32,7 @@ def required_files(study: Study, lock: str) -> list[str]:
     """What this version publishes for a lock, besides its manifest and its report/ folder."""
     analyses = study.alone(lock).analyses.items()
     files = (f"{name}/{file}" for name, a in analyses for file in analysis_files(bool(a.bridging)))
-    return [*files, "report.html"]
+    return [*files, "overview.json", "report.html"]
 
 
 def tables_of(study: Study, lock: str) -> list[Table]:

@@ -27,7 +27,7 @@ def _overview(name: str, locks: dict[str, AnalysisContent]) -> Table:
         "The answer at each lock",
         [
             words("Lock", locks),
-            words("Design", (s.design for s in summaries)),
+            words("Design", (s.design or "correlates alone" for s in summaries)),
             figures("At risk", (s.at_risk.total for s in summaries), numbers.count),
             figures("Placebo cases", (s.cases.placebo for s in summaries), numbers.count),
             figures("Vaccine cases", (s.cases.vaccine for s in summaries), numbers.count),
@@ -105,7 +105,7 @@ def _comparison(name: str, content: LocksContent) -> Comparison:
     drawn = {
         lock: (c.curve.marker, c.curve.ve, c.curve.lower, c.curve.upper)
         for lock, c in same.items()
-        if c.summary.verdict
+        if c.summary.verdict and c.curve
     }
     caption = "Efficacy at each lock that has a verdict, with intervals at that lock's own level."
     picture = curves.compared(f"{name}/efficacy", scale, drawn, caption) if drawn else None

@@ -1,9 +1,10 @@
 """A row for each assumption: what it is, what the data say, and what they cannot."""
 
-from vecurve.report.content import AnalysisContent
+from vecurve.report import labels
 from vecurve.report.numbers import count, number, p_equals
 from vecurve.report.table import Table, words
-from vecurve.stats.checks.evidence import Check
+from vecurve.stats.checks.evidence import Check, Evidence
+from vecurve.stats.summary import Summary
 
 _STATED = {
     "A1": (
@@ -44,8 +45,8 @@ def _said(check: Check, observed: str) -> str:
     return f"{reading} ({p_equals(check.p_value)}). {observed}."
 
 
-def assumptions(name: str, content: AnalysisContent) -> Table:
-    tally, design = content.summary.tally, content.summary.settings.design
+def assumptions(name: str, summary: Summary, evidence: Evidence) -> Table:
+    tally, design = summary.tally, summary.settings.design
     early, left, arms = tally.early_events, tally.early_censored, tally.subjects
     observed = {
         "A2": "The test compares the arms' means of what is known for everyone at baseline",
@@ -56,11 +57,13 @@ def assumptions(name: str, content: AnalysisContent) -> Table:
         "A5": "On the analysed scale, closeout values exceed what a fit without them expects by",
         "PH": "The test is for a drift in those effects over the intervals",
     }
-    said = {key: _said(check, observed[key]) for key, check in content.evidence.checks.items()}
+    said = {key: _said(check, observed[key]) for key, check in evidence.checks.items()}
     if design.early_infections:
         said["A3"] += " This analysis assumes instead that VE(s) holds from randomisation."
-    if design.predictor_affects_risk:
-        said["A4"] += " This analysis assumes instead that its effect is the same in both arms."
+    if affecting := labels.predictors(summary, affect_risk=True):
+        names = labels.listed(scale.label for scale in affecting)
+        same = not any(scale.column in design.modifiers for scale in affecting)
+        said["A4"] += f" This analysis lets {names} affect risk{', alike in both arms' * same}."
     return Table(
         f"{name}/assumptions",
         "The assumptions, and the evidence on them",

@@ -4,17 +4,22 @@ from dataclasses import dataclass
 
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.cohort.subjects import Count
+from vecurve.stats.families import Overview
 from vecurve.stats.inference.efficacy import Curve
+from vecurve.stats.inference.modification import Surface
 from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.summary import Summary
 
 
 @dataclass(frozen=True)
 class AnalysisContent:
+    """Where VE(s) has no estimate, there is the summary alone."""
+
     summary: Summary
-    evidence: Evidence
-    curve: Curve
-    risk: RiskCurve
+    evidence: Evidence | None = None
+    curve: Curve | None = None
+    risk: RiskCurve | None = None
+    surface: Surface | None = None
 
 
 @dataclass(frozen=True)
@@ -44,14 +49,12 @@ class Place:
 
 @dataclass(frozen=True)
 class LockContent:
-    """`holm` holds each analysis's sufficiency p-value, adjusted within its family."""
-
     study: str
     lock: str
     cutoff: str | None
     analyses: dict[str, AnalysisContent]
     places: dict[str, Place]
-    holm: dict[str, float]
+    overview: Overview
     provenance: Provenance
 
 

@@ -1,109 +1,86 @@
 """The report of one lock."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
-from vecurve.report import curves, diagnostics, numbers, sentences, tables
-from vecurve.report.assumptions import assumptions
-from vecurve.report.content import AnalysisContent, LockContent
-from vecurve.report.methods import methods
+from vecurve.report import sentences
+from vecurve.report.analysis import analysis
+from vecurve.report.blocks import Block, Report, Section, Text
+from vecurve.report.content import LockContent
+from vecurve.report.numbers import count
+from vecurve.report.overview import Entry, entries, overview
 from vecurve.report.page import render
-from vecurve.report.plotting import Picture
-from vecurve.report.table import Table, figures, with_limits, words
-from vecurve.stats.checks.verdict import WITHHOLDING
-from vecurve.stats.summary import Summary
+
+# With more analyses than this, each is opened on demand.
+MOST_OPEN = 3
 
 
-@dataclass(frozen=True)
-class Section:
-    """One analysis, as the template sees it."""
-
-    name: str
-    content: AnalysisContent
-
-    @property
-    def summary(self) -> Summary:
-        return self.content.summary
-
-    def fit_pictures(self) -> list[Picture]:
-        evidence, summary = self.content.evidence, self.summary
-        pictures = []
-        if evidence.prediction and summary.predictor:
-            bins = evidence.prediction
-            pictures.append(
-                diagnostics.prediction(self.name, bins, summary.marker, summary.predictor)
-            )
-        if evidence.residuals:
-            pictures.append(diagnostics.residuals(self.name, evidence.residuals))
-        return pictures
-
-    def sensitivity_pictures(self) -> list[Picture]:
-        curve, scale, found = self.content.curve, self.summary.marker, self.summary.sensitivity
-        main, pictures = {"Main analysis": (curve.marker, curve.ve, None, None)}, []
-        if relaxed := found.a4_relaxed:
-            other = {"A4 relaxed": (curve.marker, relaxed.ve, relaxed.lower, relaxed.upper)}
-            caption = "Efficacy with the predictor in the risk model, and its interval."
-            pictures.append(
-                curves.compared(f"{self.name}/a4_relaxed", scale, main | other, caption)
-            )
-        if found.closeout_shifted:
-            shifted = {
-                f"{row.shift_in_sd:+g} SD".replace("-", "−"): (curve.marker, row.ve, None, None)
-                for row in found.closeout_shifted
-                if row.shift_in_sd in (-0.5, -0.2, 0.2, 0.5)
-            }
-            caption = "Efficacy with a shift added to every closeout value."
-            pictures.append(
-                curves.compared(f"{self.name}/closeout_shifts", scale, main | shifted, caption)
-            )
-        return pictures
+def describe(lock: LockContent) -> Report:
+    rows, blocks = entries(lock), list[Block]()
+    if len(rows) > 1:
+        blocks += [
+            Text(f"{row.title}. {row.place} {harms[0]}", "alert", sentences.HARM)
+            for row in rows
+            if (harms := sentences.harms(row.summary))
+        ]
+        blocks.append(Section(f"The {len(rows)} analyses side by side", list(overview(lock, rows))))
+    blocks += [
+        Section(
+            row.title,
+            list(analysis(row.name, lock.analyses[row.name], row.adjusted)),
+            row.place,
+            folded=len(rows) > MOST_OPEN,
+            anchor=row.anchor * (len(rows) > 1),
+        )
+        for row in rows
+    ]
+    blocks.append(Section("Reading this report", list(_notes(rows))))
+    blocks.append(Section("Provenance", list(_provenance(lock, rows))))
+    cutoff = f", cut off at {lock.cutoff}" if lock.cutoff else ""
+    return Report(
+        lock.study, f"Immune response and protection. Data lock {lock.lock}{cutoff}", blocks
+    )
 
 
-def _markers_table(content: LockContent) -> Table:
-    summaries = {name: analysis.summary for name, analysis in content.analyses.items()}
-    shown = {name: summary if summary.verdict else None for name, summary in summaries.items()}
-    ratios = (s.high_against_low if s else None for s in shown.values())
-    level = numbers.level(next(iter(summaries.values())).settings.questions.alpha)
-    return Table(
-        "markers",
-        "The test for a rise in efficacy, adjusted by Holm's method for the number of analyses",
-        [
-            words("Analysis", summaries),
-            with_limits(
-                f"Ratio, high to low ({level} CI)",
-                ((r.estimate, r.lower, r.upper) if r else None for r in ratios),
-                lambda ratio: numbers.number(ratio, 2),
-            ),
-            figures(
-                "p",
-                (s.tests.sufficiency.p_value if s else None for s in shown.values()),
-                numbers.p_value,
-            ),
-            figures(
-                "Holm p",
-                (content.holm[k] if s else None for k, s in shown.items()),
-                numbers.p_value,
-            ),
-        ],
+def _notes(rows: list[Entry]) -> Iterator[Block]:
+    summary = rows[0].summary
+    yield Text(
+        "Efficacy is the share by which vaccination lowers the rate or the risk of the event. A "
+        "confidence interval (CI) shows the values that the data allow. Tests at this lock use "
+        f"α = {summary.settings.questions.alpha:g}; repeated looks at the trial are not otherwise "
+        "adjusted for."
+    )
+    if summary.correlates is None:
+        yield Text(
+            "An earlier version made these results. It had no correlates of risk, did not judge "
+            "whether a rise is firm, and averaged risks over the whole cohort's covariates. Its "
+            "own report did not count an analysis without a verdict as p = 1."
+        )
+        return
+    yield Text(
+        "Controlled efficacy and VE(s) answer different questions. The first imagines setting a "
+        "vaccinee's response, and is wrong if those who respond well differ in other ways that "
+        "affect risk. The second compares the arms among people who would respond alike, which "
+        "randomisation makes fair, but must infer how placebo recipients would have responded. A "
+        "rise in VE(s) is firm if it survives the breaks of its assumptions that were tried."
+    )
+
+
+def _provenance(lock: LockContent, rows: list[Entry]) -> Iterator[Block]:
+    found, readings = lock.provenance, rows[0].summary.reading.tables
+    for k, (export, read) in enumerate(zip(found.tables, readings, strict=True), 1):
+        said = f"Table {k}: {read.how}; {count(read.rows)} rows, {count(read.kept)} selected."
+        yield Text(f"{said} SHA-256 {export.sha256}", "note", export.name)
+    for export in found.other_exports:
+        yield Text(f"SHA-256 {export.sha256}", "note", export.name)
+    yield Text(f"SHA-256 {found.code_digest}", "note", "Code")
+    yield Text(", ".join(f"{k} {v}" for k, v in found.versions.items()), "note", "Software")
+    yield Text(
+        "manifest.json, beside this report, records every file and setting, and vecurve verify "
+        "checks them. The folder report/ holds the figures as SVG and the tables as CSV. This "
+        "report holds no participant's data.",
+        "note",
     )
 
 
 def lock_report(content: LockContent, cores: int = 1) -> dict[str, str]:
-    sections = [Section(name, analysis) for name, analysis in content.analyses.items()]
-    several = len(sections) > 1
-    caption = "Below 1, the vaccine works better at a high response than at a low one."
-    return render(
-        "lock.html",
-        cores,
-        lock=content,
-        sections=sections,
-        alpha=sections[0].summary.settings.questions.alpha,
-        forest=several and curves.forest("markers", {s.name: s.summary for s in sections}, caption),
-        markers=several and _markers_table(content),
-        assumptions=assumptions,
-        curves=curves,
-        diagnostics=diagnostics,
-        methods=methods,
-        sentences=sentences,
-        tables=tables,
-        withholding=WITHHOLDING,
-    )
+    return render("lock.html", cores, report=describe(content))

@@ -1,10 +1,11 @@
 """How numbers are written for a reader."""
 
 from collections.abc import Callable
-from math import floor, isnan, log10
+from math import floor, isfinite, log10
 
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.inference.efficacy import Crossing
+from vecurve.stats.numerics.percentile import Interval
 
 Format = Callable[[float], str]
 
@@ -15,8 +16,8 @@ def _signed(text: str) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """To that many significant digits. NaN is a limit that is open."""
-    if isnan(value):
+    """To that many significant digits. A limit that is open is NaN once it has been stored."""
+    if not isfinite(value):
         return "unbounded"
     if value and not 1e-4 <= abs(value) < 1e7:
         return _signed(f"{value:.{digits - 1}e}")
@@ -31,8 +32,22 @@ def fixed(decimals: int) -> Format:
 count = fixed(0)
 
 
+def plain(value: float) -> str:
+    """A time, a tick or a setting, with the digits that it has."""
+    return _signed(f"{value:,.7g}")
+
+
+def ratio(value: float) -> str:
+    """With enough digits to show on which side of 1 it lies."""
+    if not 0.1 <= value < 10:
+        return number(value, 2)
+    return next((t for d in range(2, 6) if float(t := f"{value:.{d}f}") != 1), "1.00")
+
+
 def percent(value: float, decimals: int = 0) -> str:
     """It never rounds up to 100%, which would claim perfect protection."""
+    if not isfinite(value):
+        return "unbounded"
     if value < -10:
         return "below −1,000%"
     if 1 - 0.5 / 10 ** (2 + decimals) <= value < 1:
@@ -60,6 +75,10 @@ def p_equals(value: float) -> str:
 
 def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):.6g}%"
+
+
+def with_ci(found: Interval, show: Format, alpha: float) -> str:
+    return f"{show(found.estimate)} ({level(alpha)} CI {show(found.lower)} to {show(found.upper)})"
 
 
 def on_assay(scale: Scale, value: float) -> str:

@@ -1,20 +1,14 @@
 """Figures of a simulation study. Bars are 95% Monte Carlo intervals."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
-from matplotlib.axes import Axes
+import numpy as np
 
+from vecurve.arrays import Floats
 from vecurve.report import curves
-from vecurve.report.plotting import (
-    GREY,
-    SERIES,
-    Picture,
-    percent_axis,
-    sheet,
-    text_width,
-    wrapped,
-)
+from vecurve.report.axes import Axis, percent_axis, plain_axis, span, text_width, wrapped
+from vecurve.report.plotting import SERIES, Picture, Sheet, Style
 from vecurve.simulation.performance import DesignRow, Measure, Performance
 from vecurve.stats.cohort.scale import Scale
 
@@ -79,28 +73,25 @@ def power_plots(performance: Performance, designs: list[DesignRow]) -> list[Pict
     for number, (analysis, lines) in enumerate(series.items(), 1):
         if len(lines) > len(SERIES):
             continue
-        with sheet(f"power_{number}") as page:
-            page.legend_space(list(lines))
-            (axes,) = page.row(150)
-            handles = []
-            for points, style in zip(lines.values(), SERIES, strict=False):
-                assays, shares, error = zip(*sorted(points), strict=True)
-                handles.append(axes.errorbar(assays, shares, error, **style))
-            page.legend(handles)
-            axes.set(ylabel="Power", ylim=(0, 1.02))
-            axes.locator_params("x", nbins=5)
-            percent_axis(axes.yaxis)
-            page.label([axes], ["Assays, of marker and predictor together"])
-            caption = f"{analysis}: power against the mean number of assays."
-            pictures.append(page.picture(caption, f"{caption} The table of power has the values."))
+        sheet, across = Sheet(f"power_{number}"), [p[0] for ps in lines.values() for p in ps]
+        title = "Assays, of marker and predictor together"
+        panel = sheet.panel(
+            150, plain_axis(*span(across), title, 5), percent_axis(0, 1.02, "Power")
+        )
+        for (label, points), style in zip(lines.items(), SERIES, strict=False):
+            assays, shares, error = np.transpose(sorted(points))
+            panel.segments([assays] * 2, [shares - error, shares + error], Style(style.colour))
+            panel.plot(assays, shares, style, label)
+        caption = f"{analysis}: power against the mean number of assays."
+        pictures.append(sheet.picture(caption, f"{caption} The table of power has the values."))
     return pictures
 
 
-def _dots(axes: Axes, measures: list[Measure | None], offset: float, style: dict[str, Any]) -> Any:
-    rows = [row for row, measure in enumerate(measures) if measure]
-    values, errors = [m.value for m in measures if m], [1.96 * m.mcse for m in measures if m]
-    marks = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
-    return axes.errorbar(values, [row + offset for row in rows], xerr=errors, **marks)
+def _limits(measure: Measure | None) -> Floats:
+    """The value and its limits."""
+    if measure is None:
+        return np.full(3, np.nan)
+    return measure.value + 1.96 * measure.mcse * np.array([0, -1, 1])
 
 
 def performance_plots(performance: Performance, designs: list[DesignRow]) -> list[Picture]:
@@ -121,34 +112,27 @@ def performance_plots(performance: Performance, designs: list[DesignRow]) -> lis
             )
             for r in rows
         ]
-        widest = max(text_width(line) for label in labels for line in label.split("\n"))
         each = 6 + 11 * max(2, *(label.count("\n") + 1 for label in labels))
-        with sheet(f"performance_{part + 1}", width=680) as page:
-            page.legend_space(list(shown.values()))
-            panels = page.row(each * len(rows), left=widest + 14, panels=3, gap=28)
-            for axes, measure in zip(panels, ("bias", "efficiency", "coverage"), strict=True):
-                handles = [
-                    _dots(
-                        axes,
-                        [getattr(found[r.cell, r.analysis, q], measure) for r in rows],
-                        (k - 1) / 4,
-                        SERIES[k],
-                    )
-                    for k, q in enumerate(shown)
-                ]
-                ideal = {
-                    "bias": 0,
-                    "efficiency": 1,
-                    "coverage": 1 - performance.grid.cells[0].alpha,
-                }
-                axes.axvline(ideal[measure], color=GREY, linewidth=0.6)
-                axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[])
-                if measure != "bias":
-                    percent_axis(axes.xaxis)
-                axes.locator_params("x", nbins=3)
-            panels[0].set_yticks(range(len(rows)), labels)
-            page.legend(handles)
-            page.label(panels, ["Bias", "Efficiency", "Coverage"])
-            caption = "Bias, efficiency against the complete-data fit, and coverage."
-            pictures.append(page.picture(caption, f"{caption} The tables below have the values."))
+        ideals = {"bias": 0, "efficiency": 1, "coverage": 1 - performance.grid.cells[0].alpha}
+        values = np.array(
+            [
+                [[_limits(getattr(found[r.cell, r.analysis, q], m)) for r in rows] for q in shown]
+                for m in ideals
+            ]
+        )
+        across = [
+            (plain_axis if name == "bias" else percent_axis)(*span(own, [ideal]), name.title(), 3)
+            for (name, ideal), own in zip(ideals.items(), values, strict=True)
+        ]
+        sheet = Sheet(f"performance_{part + 1}", width=680)
+        up = Axis(len(rows) - 0.5, -0.5, dict(enumerate(labels)))
+        panels = sheet.row(each * len(rows), across, up, max(map(text_width, labels)) + 14, gap=28)
+        for panel, ideal, own in zip(panels, ideals.values(), values, strict=True):
+            panel.upright(ideal)
+            for k, (label, limits) in enumerate(zip(shown.values(), own, strict=True)):
+                places, style = np.arange(len(rows)) + (k - 1) / 4, SERIES[k]
+                panel.segments(list(limits.T[1:]), [places] * 2, Style(style.colour, width=0.8))
+                panel.plot(limits[:, 0], places, replace(style, dashes="", size=4), label)
+        caption = "Bias, efficiency against the complete-data fit, and coverage."
+        pictures.append(sheet.picture(caption, f"{caption} The tables below have the values."))
     return pictures

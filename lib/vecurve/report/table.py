@@ -1,7 +1,9 @@
 """A table that is shown rounded on a page and saved with every digit as CSV."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from math import isnan
 from typing import Any
 
 from vecurve.report.numbers import Format
@@ -9,29 +11,56 @@ from vecurve.storage import csv_text
 
 ABSENT = "–"
 _TO = "\N{NO-BREAK SPACE}to "
+# The characters that fit across a telephone.
+_NARROW = 54
 
 
 @dataclass(frozen=True)
 class Column:
+    """`links` has the anchor that each cell leads to."""
+
     heading: str
     cells: list[str]
     data: dict[str, list[Any]]
     numeric: bool = True
+    links: Sequence[str] = ()
+
+    @property
+    def width(self) -> int:
+        """The characters that it needs to read well."""
+        longest_word = max(map(len, " ".join([self.heading, *self.cells]).split()), default=0)
+        longest = max(map(len, self.cells), default=0)
+        return 2 + max(min(longest_word, 24), min(longest, 24 if self.numeric else 32))
 
 
 @dataclass(frozen=True)
 class Table:
+    """`group` is a column of the file, and on a page a heading over each run of its rows."""
+
     name: str
     caption: str
     columns: list[Column]
+    group: Column | None = None
 
     @property
     def rows(self) -> list[list[tuple[Column, str]]]:
         cells = zip(*(column.cells for column in self.columns), strict=True)
         return [list(zip(self.columns, row, strict=True)) for row in cells]
 
+    @property
+    def runs(self) -> list[tuple[str, list[int]]]:
+        """Each heading, which may be empty, with the numbers of its rows."""
+        headings = self.group.cells if self.group else [""] * len(self.columns[0].cells)
+        rows = groupby(range(len(headings)), headings.__getitem__)
+        return [(heading, list(numbers)) for heading, numbers in rows]
+
+    @property
+    def wide(self) -> bool:
+        return len(self.columns) > 2 and sum(column.width for column in self.columns) > _NARROW
+
     def files(self) -> dict[str, str]:
-        data = {name: values for column in self.columns for name, values in column.data.items()}
+        columns = filter(None, [self.group, *self.columns])
+        data = {name: values for column in columns for name, values in column.data.items()}
         return {f"{self.name}.csv": csv_text(data)}
 
 
@@ -42,15 +71,27 @@ def words(heading: str, values: Iterable[str]) -> Column:
 
 def figures(heading: str, values: Iterable[float | None], show: Format) -> Column:
     data = list(values)
-    return Column(heading, [ABSENT if v is None else show(v) for v in data], {heading: data})
+    cells = [ABSENT if value is None or isnan(value) else show(value) for value in data]
+    return Column(heading, cells, {heading: data})
+
+
+def limits_of(found: Any, estimate: str = "estimate") -> tuple[float, float, float] | None:
+    """Of anything that has a `lower` and an `upper`, or of None."""
+    return found and (getattr(found, estimate), found.lower, found.upper)
 
 
 def with_limits(
-    heading: str, values: Iterable[tuple[float, float, float] | None], show: Format
+    heading: str,
+    values: Iterable[tuple[float, float, float] | None],
+    show: Format | Sequence[Format],
 ) -> Column:
-    """Each value is an estimate and its lower and upper limits."""
-    rows = list(values)
-    cells = [f"{show(r[0])} ({show(r[1])}{_TO}{show(r[2])})" if r else ABSENT for r in rows]
+    """Each value is an estimate and its lower and upper limits. Each may have its own format."""
+    rows = [row if row and not isnan(row[0]) else None for row in values]
+    formats = [show] * len(rows) if callable(show) else show
+    cells = [
+        f"{own(r[0])} ({own(r[1])}{_TO}{own(r[2])})" if r else ABSENT
+        for r, own in zip(rows, formats, strict=True)
+    ]
     names = (heading, f"{heading}: lower", f"{heading}: upper")
     return Column(
         heading, cells, {name: [r and r[k] for r in rows] for k, name in enumerate(names)}

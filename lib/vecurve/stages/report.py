@@ -1,32 +1,60 @@
-"""Every analysis's results at one lock → report.html, and report/ with its figures and tables"""
+"""Every analysis's results at one lock → overview.json, report.html, and report/ with its parts"""
 
-import numpy as np
+from collections.abc import Iterator, Mapping
 
+from vecurve.arrays import Texts
 from vecurve.files import write_text
 from vecurve.report.content import LockContent, Place, Provenance
 from vecurve.report.lock import lock_report
+from vecurve.report.stored import OVERVIEW
 from vecurve.stages._results import analysis_content
 from vecurve.stages.task import Task
-from vecurve.stats.numerics.wald import holm
+from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.selection import cohort_order
+from vecurve.stats.cohort.subjects import Subjects
+from vecurve.stats.correlates.between import Correlations, correlations
+from vecurve.stats.families import Overview, adjusted
+from vecurve.stats.summary import Summary
+from vecurve.storage import load
 
 
 def run(task: Task) -> None:
     names = task.settings["analyses"]
     analyses = {name: analysis_content(task, k) for k, name in enumerate(names)}
+    summaries = {name: analysis.summary for name, analysis in analyses.items()}
     places = task.setting(dict[str, Place], "places")
-    adjusted: dict[str, float] = {}
-    for family in dict.fromkeys(place.family for place in places.values()):
-        members = [name for name in names if places[name].family == family]
-        p_values = np.array([analyses[name].summary.tests.sufficiency.p_value for name in members])
-        adjusted.update(zip(members, holm(p_values).tolist(), strict=True))
+    overview = Overview(
+        adjusted(summaries, {name: places[name].family for name in names}),
+        tuple(_correlations(task, summaries, places)),
+    )
+    task.save(OVERVIEW, overview)
     content = LockContent(
         study=task.settings["study"],
         lock=task.settings["lock"],
         cutoff=task.settings["cutoff"],
         analyses=analyses,
         places=places,
-        holm=adjusted,
+        overview=overview,
         provenance=task.setting(Provenance, "provenance"),
     )
     for name, text in lock_report(content, task.cores).items():
         write_text(task.output(name), text)
+
+
+def _correlations(
+    task: Task, summaries: Mapping[str, Summary], places: Mapping[str, Place]
+) -> Iterator[Correlations]:
+    """Analyses of one column share a marker, whatever the transform. Its fold rise is another."""
+    markers: dict[str, dict[tuple[str, str | None], tuple[str, int]]] = {}
+    for position, (name, summary) in enumerate(summaries.items()):
+        marker = summary.marker.column.casefold(), summary.fold_rise_from
+        markers.setdefault(places[name].population, {}).setdefault(marker, (name, position))
+    for population, chosen in markers.items():
+        if len(chosen) > 1:
+            yield correlations(population, {name: _cohort(task, k) for name, k in chosen.values()})
+
+
+def _cohort(task: Task, position: int) -> tuple[Cohort, Texts]:
+    cohort = load(Cohort, task.named("cohort.npz")[position])
+    subjects = load(Subjects, task.named("subjects.npz")[position])
+    return cohort, subjects.ids[cohort_order(subjects, cohort.design)]

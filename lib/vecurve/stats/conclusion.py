@@ -60,6 +60,8 @@ def describe(cohort: Cohort, correlates: Correlates, settings: Settings) -> Summ
         other_predictors=tuple(other.scale for other in cohort.other_predictors),
         covariates=cohort.covariate_names,
         risk_strata=cohort.risk_strata.name if cohort.risk_strata else None,
+        fold_rise_from=cohort.baseline.scale.label if cohort.baseline else None,
+        predictor_subsampled=not cohort.has_all(cohort.predictors_that(affect_risk=True)).all(),
         visits=tuple(cohort.edges.tolist()),
         settings=settings,
     )
@@ -138,7 +140,10 @@ def conclude(
         estimate.spread(np.eye(len(terms))),
         np.unique(curves.landmarks(cohort)),
     )
-    at_landmarks = risks.log_ratio(landmarks)
+    as_hazard, as_risk = (
+        tuple(Efficacy.of(at, spread, alpha, k) for k, at in enumerate(landmarks.tolist()))
+        for spread in (risks.log_ratio(landmarks), risks.curve(landmarks, alpha)[1])
+    )
     summary = replace(
         described,
         verdict=judged,
@@ -147,9 +152,8 @@ def conclude(
         coefficients={term: coefficients.contrast(alpha, k) for k, term in enumerate(fit.terms)},
         tests=tests,
         identification=found,
-        landmarks=tuple(
-            Efficacy.of(at, at_landmarks, alpha, k) for k, at in enumerate(landmarks.tolist())
-        ),
+        landmarks=as_hazard,
+        risk_landmarks=as_risk,
         censored=censored,
         groups=groups,
         high_against_low=_high_against_low(slope, landmarks.tolist(), alpha),
@@ -164,6 +168,7 @@ def conclude(
         sensitivity=sensitivity(evidence, slope, ratio.estimate, unmoved, alpha),
         numerics=_numerics(fit, estimate),
         shape=estimate.shape,
+        marker_strata=cohort.stratum.name if cohort.stratum and evidence.stratum_predicts else None,
     )
     surface = modification.surface(cohort, terms, estimate, alpha) if terms.joint else None
     return Findings(summary, curves.efficacy_curve(grid, ratio, band, alpha), risk, surface)

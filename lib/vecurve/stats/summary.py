@@ -91,10 +91,15 @@ class Summary:
         Empty where VE(s) is not identified, which the warning `not_identified` says.
     not_estimable
         The cause, where it is identified and still has no estimate.
-    thresholds, risk_thresholds
+    landmarks, thresholds; risk_landmarks, risk_thresholds
         For VE as one minus the hazard ratio, and as one minus the risk ratio by `risk_time`.
     correlates
         None only in results that predate them.
+    marker_strata
+        The sampling strata that the marker's model conditions on.
+    fold_rise_from, predictor_subsampled
+        The baseline's label, if the marker is a fold rise; and whether some people lack a predictor
+        that affects risk.
     """
 
     design: str
@@ -113,6 +118,7 @@ class Summary:
     groups: tuple[GroupCurve, ...] = ()
     high_against_low: Interval | None = None
     thresholds: tuple[Threshold, ...] = ()
+    risk_landmarks: tuple[Efficacy, ...] = ()
     risk_thresholds: tuple[Threshold, ...] = ()
     overall: Overall | None = None
     total_gain: Interval | None = None
@@ -130,9 +136,18 @@ class Summary:
     other_predictors: tuple[Scale, ...] = ()
     covariates: tuple[str, ...]
     risk_strata: str | None = None
+    marker_strata: str | None = None
+    fold_rise_from: str | None = None
+    predictor_subsampled: bool = False
     shape: Shape = field(default_factory=Shape)
     visits: tuple[float, ...]
     settings: Settings
+
+    @property
+    def seeks_curve(self) -> bool:
+        """Whether its config names a predictor or closeout values, whatever became of them."""
+        unused = any(notice.code.startswith("closeout_") for notice in self.warnings)
+        return bool(self.design or self.predictor or unused)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from vecurve.errors import VecurveError
 from vecurve.pipeline.launch import Snakemake, steps_done
 from vecurve.pipeline.run import Run, open_run
 from vecurve.pipeline.workflow import STARTED
-from vecurve.report.sentences import headline
+from vecurve.report.sentences import further_warnings, headline
 from vecurve.stats.summary import Summary
 from vecurve.storage import load
 
@@ -121,9 +121,9 @@ def print_results(run: Run) -> None:
         for analysis in manifest.config.get("analyses", ()):
             summary = load(Summary, results / scope / analysis / "summary.json")
             sealed = ", sealed" if scope in plan.sealed else ""
-            print(f"\nLock {scope}{sealed}: {analysis} ({summary.design})")
-            print(_wrapped(" ".join(headline(summary)), "  "))
-            for notice in summary.warnings:
+            print(f"\nLock {scope}{sealed}: {analysis} ({summary.design or 'correlates alone'})")
+            print(*(_wrapped(paragraph, "  ") for paragraph in headline(summary)), sep="\n")
+            for notice in further_warnings(summary):
                 print(_wrapped(f"{notice.code}: {notice.message}", "  ! "))
         reports.append(results / scope / "report.html")
     for note in plan.notes:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from vecurve.stats.checks.collect import Examination
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.checks.warnings import failed_checks
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import Notice
 from vecurve.stats.inference.efficacy import Efficacy, Sufficiency
 from vecurve.stats.numerics.percentile import Spread
+
+if TYPE_CHECKING:  # whoever only reads a verdict is spared the estimators and SciPy
+    from vecurve.stats.checks.collect import Examination
 
 Necessity = Literal["protects", "harms", "not_shown", "not_tested"]
 
@@ -43,7 +45,7 @@ class Verdict:
 
 def fragilities(
     cohort: Cohort,
-    evidence: Evidence | Examination,
+    evidence: "Evidence | Examination",
     slope: Spread,
     warnings: Iterable[Notice],
     alpha: float,

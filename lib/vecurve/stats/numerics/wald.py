@@ -61,3 +61,13 @@ def holm(p_values: Floats) -> Floats:
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
+
+
+def false_discovery_rate(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg's adjusted p-values."""
+    order = np.argsort(-p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum.accumulate(
+        p_values[order] * len(order) / np.arange(len(order), 0, -1)
+    )
+    return adjusted

@@ -1,0 +1,30 @@
+"""What is drawn lands where its axes say, and nowhere outside them."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from vecurve.report.axes import assay_axis, percent_axis
+from vecurve.report.plotting import Sheet, Style
+from vecurve.stats.cohort.scale import Scale
+
+
+def test_a_shape_covers_its_own_values_and_a_line_stops_at_the_frame():
+    sheet, titres = Sheet("test"), assay_axis(Scale("t", "Titre", "log10"), 0, 4)
+    panel = sheet.panel(100, titres, percent_axis(0, 1, "Share"))
+    panel.boxes([[1], [2]], [[0.5], [0.75]], "#ff0000")
+    panel.plot([3, 3], [0.8, 9], Style("#0000ff", width=4))
+    pixels = np.asarray(Image.open(io.BytesIO(sheet.picture("", "").png())).convert("RGB"))
+
+    def shares(colour):
+        """Of the panel, from its left and from its bottom."""
+        y, x = np.array(np.nonzero((pixels == colour).all(axis=2))) * sheet.width / pixels.shape[1]
+        left, top, right, bottom = panel.box
+        x, y = (x - left) / (right - left), (bottom - y - sheet.top) / (bottom - top)
+        return [x.min(), x.max(), y.min(), y.max()]
+
+    assert shares([255, 0, 0]) == pytest.approx([0.25, 0.5, 0.5, 0.75], abs=0.012)
+    assert shares([0, 0, 255]) == pytest.approx([0.75, 0.75, 0.8, 1], abs=0.012)
+    assert titres.ticks == {0: "1", 1: "10", 2: "100", 3: "1,000", 4: "10,000"}
