@@ -23,7 +23,12 @@ columns:
 # The visits, in the unit of time. The marker is measured at the first.
 schedule:
   visits: [26, 52, 78, 104, 130, 156, 182]
+  unit: weeks
   events: at_visits   # infections are found by testing at visits; use `exact` if they are dated
+
+# What every analysis inherits.
+defaults:
+  nuisance: flexible   # the marker's own distribution, with values beyond a limit as intervals
 
 # One analysis for each marker or set of modelling choices.
 analyses:

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
+import vecurve
+from vecurve.config.data import Extract
+from vecurve.exports.ingest import read_frame
 from vecurve.simulation.trial import Scenario
 from vecurve.stats.cohort.selection import select_cohort
 from vecurve.stats.cohort.subjects import Covariate
@@ -69,6 +72,22 @@ def frame(seed=1, **scenario):
             "closeout": np.where(trial.has_closeout, trial.marker, np.nan).round(4),
         }
     )
+
+
+def analysed(data, columns=(), schedule=(), report=None, replicates=20, **analysis):
+    return vecurve.analyse(
+        data,
+        columns=COLUMNS | dict(columns),
+        schedule=SCHEDULE | dict(schedule),
+        analysis=ANALYSIS | analysis,
+        report=report,
+        replicates=replicates,
+    )
+
+
+def read(data, **measurements):
+    extract = Extract.model_validate({"columns": COLUMNS, "measurements": measurements})
+    return read_frame(data, extract)
 
 
 def write_study(folder, data=None, **sections):

@@ -5,17 +5,7 @@ import pytest
 
 import vecurve
 from tests import trials
-
-
-def analysed(data, columns=(), schedule=(), report=None, **analysis):
-    return vecurve.analyse(
-        data,
-        columns=trials.COLUMNS | dict(columns),
-        schedule=trials.SCHEDULE | dict(schedule),
-        analysis=trials.ANALYSIS | analysis,
-        report=report,
-        replicates=20,
-    )
+from tests.trials import analysed
 
 
 def codes(*arguments, **options):
