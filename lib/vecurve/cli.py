@@ -103,11 +103,15 @@ def seal(
 def share(
     lock: Lock,
     out: Annotated[Path, typer.Argument(help="A new folder for the bundle.")],
+    with_data: Annotated[
+        bool,
+        typer.Option("--with-data", help="Add the analysis data sets, a row for each subject."),
+    ] = False,
 ) -> None:
     """Write a lock's report and results as a bundle to hand on, with no participant's data."""
     from vecurve.audit import sharing
 
-    print(*sharing.share(lock, out), sep="\n")
+    print(*sharing.share(lock, out, with_data), sep="\n")
 
 
 @app.command()

@@ -149,7 +149,9 @@ def test_a_renamed_sealed_lock_stays_sealed(study):
 def test_the_comparison_is_withdrawn_when_a_lock_is_removed(study):
     shutil.copytree(study / "results/final", study / "results/across-locks")
     run = open_run(study / "config.yaml", None, 1)
-    run.claim.close()
+    assert (study / "results/across-locks").exists()  # as a dry run leaves it
+    with run.claim:
+        run.record_start()
     assert "a comparison with a lock that is gone" in run.plan.notes[0]
     assert not (study / "results/across-locks").exists()
     assert len(list(study.glob("results/superseded/across-locks/*/report.html"))) == 1

@@ -126,6 +126,13 @@ def _untrue_statements(page: str, text: str, summaries: dict[str, Any]) -> Itera
         for notice in summary["warnings"]:
             if " ".join(notice["message"].split()) not in text:
                 yield f"it lacks the warning {notice['code']} of {name}"
+    answered = {name: s["landmarks"] for name, s in summaries.items() if s["verdict"]}
+    for end, level in ((0, "low response"), (-1, "high one")):
+        stated = re.findall(f"{_INTERVAL} at a {level}", text)
+        for shown, (name, landmarks) in zip(stated, answered.items(), strict=False):
+            limits = [landmarks[end][key] for key in ("ve", "lower", "upper")]
+            if len(stated) == len(answered) and not _among(shown, np.array(limits, dtype=float)):
+                yield f"efficacy at a {level} is not that of {name}"
     due = Counter(s["verdict"]["without_response"] for s in summaries.values() if s["verdict"])
     if any(text.count(words) != due[verdict] for verdict, words in _CONCLUSIONS.items()):
         yield "what it says of efficacy without a response is not the verdict"

@@ -1,5 +1,6 @@
 """What a verification found."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 
@@ -10,6 +11,12 @@ class Verification:
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
+    recomputed: Counter[str] = field(default_factory=Counter)
 
     def lines(self) -> list[str]:
-        return [*self.notes, *(f"NOT CHECKED: {text}" for text in self.unchecked), *self.problems]
+        return [
+            *self.notes,
+            *(f"recomputed: {number} files {how}" for how, number in self.recomputed.items()),
+            *(f"NOT CHECKED: {text}" for text in self.unchecked),
+            *self.problems,
+        ]

@@ -97,11 +97,15 @@ def write_additions(record: Share, results: Path, data: Path, into: Path) -> lis
     """What a bundle adds, from the folders with a lock's results and its participants' data."""
     from vecurve.report.word import word_report  # `verify` alone has no need of Matplotlib
 
-    manifest = read_manifest(results)
-    names: list[str] = []
+    manifest, names = read_manifest(results), [WORD]
     into.mkdir(parents=True, exist_ok=True)
     (into / WORD).write_bytes(word_report(results))
-    names.append(WORD)
+    if record.with_data:
+        from vecurve.audit.analysis_data import write_analysis_data  # nor of pandas
+
+        for analysis in manifest.config["analyses"]:
+            written = write_analysis_data(data / analysis, into / analysis)
+            names += [f"{analysis}/{name}" for name in written]
     write_text(into / CRATE, crate_text(results, manifest, record.date, names, record.withheld))
     return [*names, CRATE]
 

@@ -11,8 +11,9 @@ from pathlib import Path
 from vecurve.audit.exports import find_converted, find_export, usual_places
 from vecurve.audit.integrity import problems_in, read_seal, unlisted_files
 from vecurve.audit.manifest import LINE_ENDINGS, MANIFEST, SEAL, Manifest, read_manifest
+from vecurve.audit.old_analysis import Replay
 from vecurve.audit.outcome import Verification
-from vecurve.audit.recomputation import Comparison, Replay
+from vecurve.audit.recomputation import UNREADABLE, Comparison
 from vecurve.audit.sealing import is_sealed, require_result
 from vecurve.audit.sharing import Share, read_share, withheld_files, write_additions
 from vecurve.errors import InputError, VecurveError
@@ -61,7 +62,7 @@ def verify(
     with keeping as folder:
         if _rerun(Path(folder), manifest, located, runner, found):
             fresh = Path(folder, "results", manifest.name)
-            added = _additions(share, lock, fresh, Path(folder, "added")) if share else {}
+            added = _additions(share, lock, fresh, found) if share else {}
             Comparison(lock, manifest, fresh, found, replay).run(added)
     return found
 
@@ -95,9 +96,14 @@ def _describe_share(
         found.unchecked.append(f"that these follow from the lock, as --recompute shows: {kinds}")
 
 
-def _additions(share: Share, bundle: Path, fresh: Path, folder: Path) -> dict[str, Path]:
+def _additions(share: Share, bundle: Path, fresh: Path, found: Verification) -> dict[str, Path]:
     """Where each file that the bundle adds, or should, is made again."""
-    made = write_additions(share, bundle, fresh, folder)
+    folder = fresh.parents[1] / "added"
+    try:
+        made = write_additions(share, bundle, fresh, folder)
+    except UNREADABLE as error:
+        found.problems.append(f"not recomputed: what the bundle adds to its lock ({error!r})")
+        return {}
     return {name: folder / name for name in (*made, *share.added)}
 
 

@@ -32,6 +32,8 @@ class Run:
 
     def record_start(self) -> None:
         runlog.record_start(self.results, self.config, __version__)
+        for scope in self.plan.withdrawn:
+            archive(self.results, scope)
 
     def is_up_to_date(self) -> bool:
         """Opening the run left a receipt for exactly those folders that were."""
@@ -75,8 +77,6 @@ def open_run(
     plan = make_plan(project, config, results, cores, count_people)
     claim = claim or runlog.claim(results)
     tidy(results, plan)
-    for scope in plan.withdrawn:
-        archive(results, scope)
     _store_readings(results, plan, read)
     plan.save(results)
     return Run(config, results, plan, claim)

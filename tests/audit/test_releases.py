@@ -1,0 +1,103 @@
+"""Locks that vecurve 0.1.0 made, whose results later versions correct in part."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.audit.forging import cover_up, recompute, swap
+from tests.commands import vecurve
+from vecurve.audit.corrections import CORRECTIONS
+from vecurve.audit.manifest import read_manifest
+from vecurve.audit.old_report import untrue_in_report
+from vecurve.audit.releases import release_of
+from vecurve.audit.sharing import share
+from vecurve.errors import VecurveError
+
+RELEASED = Path(__file__).with_name("release-0.1.0")
+
+
+@pytest.fixture(scope="module")
+def reruns(tmp_path_factory):
+    study = shutil.copytree(RELEASED, tmp_path_factory.mktemp("rerun") / "study")
+    vecurve("run", study / "config.yaml", "--results", study / "again")
+    return study / "again"
+
+
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copytree(RELEASED, tmp_path / "old") / "results"
+
+
+def test_corrections_are_named_and_all_else_is_checked(old, reruns):
+    said = ""
+    for lock in ("interim", "final"):
+        found = recompute(old / lock, reruns / lock)
+        assert found.problems == []
+        assert "NOT CHECKED: in primary/risk_curve.csv" in "\n".join(found.lines())
+        assert not [text for text in found.unchecked if re.search("estimates|ve_curve|fit", text)]
+        said += "\n".join(found.notes)
+    for words in (
+        "covariates",
+        "cell in which",
+        "strata that predict",
+        "are kept",
+        "after the cutoff",
+    ):
+        (correction,) = (c for c in CORRECTIONS if words in c.what)
+        assert correction.what in said
+
+
+@pytest.mark.parametrize("lock", ["interim", "final"])
+def test_a_falsified_estimate_still_fails(old, reruns, lock):
+    swap(old / lock / "primary/estimates.csv", "vaccine,-", "vaccine,-1")
+    summary = json.loads((old / lock / "primary/summary.json").read_text())
+    summary["verdict"]["efficacy_rises"] = True
+    (old / lock / "primary/summary.json").write_text(json.dumps(summary))
+    cover_up(old / lock)
+    said = "\n".join(recompute(old / lock, reruns / lock).problems)
+    assert "recomputed differently: primary/estimates.csv, at estimate[0]" in said
+    assert "primary/summary.json, at verdict.efficacy_rises" in said
+
+
+def test_nothing_is_excused_for_code_that_was_never_released(old, reruns):
+    cover_up(old / "final", code="0" * 64)
+    said = "\n".join(recompute(old / "final", reruns / "final").problems)
+    assert "recomputed differently: primary/risk_curve.csv" in said
+    assert "neither this version's nor a known release's" in said
+
+
+def test_a_release_is_known_under_the_versions_that_it_ran_with(old):
+    manifest = read_manifest(old / "final")
+    release, elsewhere = release_of(manifest), manifest.environment | {"python": "3.12.1"}
+    (digest,) = release.report_digests(elsewhere) - {*release.previews}
+    cover_up(old / "final", environment=elsewhere)
+    assert release_of(read_manifest(old / "final")) is None
+    cover_up(old / "final", code=digest)
+    assert release_of(read_manifest(old / "final")) == release
+
+
+@pytest.mark.parametrize(
+    ("name", "true", "false", "fault"),
+    [
+        ("report.html", "Efficacy is 56%", "Efficacy is 59%", "the interval 59% (95% CI 36% to"),
+        ("report.html", "56% (95% CI 36% to 73%)", "59% (95% CI 16% to 79%)", "at a low response"),
+        ("report.html", "p = 0.38", "p = 0.038", "p = 0.038 is none"),
+        ("report.html", "The data do not show that efficacy", "Efficacy", "is not the verdict"),
+        ("report.html", "which biases the curve", "which is harmless", "informative_sampling"),
+        ("report.html", "From 900 people", "From 9,000 people", "the number 9,000"),
+        ("report/primary/coefficients.csv", "vaccine,-0.", "vaccine,-1.", "the number −1."),
+    ],
+)
+def test_its_report_is_held_to_its_results(old, name, true, false, fault):
+    lock = old / "final"
+    assert list(untrue_in_report(lock, read_manifest(lock))) == []
+    swap(lock / name, true, false)
+    assert fault in "\n".join(untrue_in_report(lock, read_manifest(lock)))
+
+
+def test_its_lock_with_a_cutoff_is_not_shared(old, tmp_path):
+    with pytest.raises(VecurveError, match="events after the cutoff"):
+        share(old / "interim", tmp_path / "out")
