@@ -115,7 +115,7 @@ def test_the_documented_commands_run(tmp_path):
     here = {"cwd": tmp_path, "env": os.environ | {"PATH": path}}
     said = run("bash", "-ec", "".join(blocks("tutorial", "sh") + blocks("data", "sh")), **here)
     assert "study/results/final is verified" in said
-    assert "results/adam/across-locks/report.html" in said
+    assert "Analysis cd4-severe-older" in said
     stored = (tmp_path / "study/results/final/antibody/estimates.csv").read_text()
     slope = float(stored.splitlines()[3].split(",")[1])
     assert f"vaccine:marker {slope:f}" in run(

@@ -133,6 +133,7 @@ def test_the_shipped_example_counts_days_as_its_aval_does():
     study = load_config(folder / "config.yaml")
     extract = next(iter(study.planned().values())).extract
     read = read_lock(study.locks["final"], {"": extract}, folder)[""]
-    adtte = pyreadstat.read_xport(folder / "adtte.xpt")[0].set_index("USUBJID").loc[read.ids]
+    adtte = pyreadstat.read_xport(folder / "adtte.xpt")[0].query("PARAMCD == 'SYMPT'")
+    adtte = adtte.set_index("USUBJID").loc[read.ids]
     np.testing.assert_array_equal(read.time, adtte.AVAL)
     np.testing.assert_array_equal(read.event, adtte.CNSR == 0)

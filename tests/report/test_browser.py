@@ -83,9 +83,8 @@ def test_every_kind_of_analysis_opens_on_demand(browser, tmp_path):
     assert page.locator(".answer:visible").count() == 3
 
 
-def test_the_adam_example(browser, tmp_path):
-    vecurve("run", ROOT / "config/examples/adam/config.yaml", "--results", tmp_path)
-    assert len([inspect(browser, path) for path in tmp_path.glob("*/report.html")]) == 3
+def test_the_adam_example(browser, adam):
+    assert len([inspect(browser, path) for path in adam.glob("results/*/report.html")]) == 3
 
 
 @pytest.mark.parametrize(
