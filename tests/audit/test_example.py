@@ -4,7 +4,7 @@ import shutil
 
 from tests.audit.test_analysis_data import assert_refits
 from tests.commands import ROOT, vecurve
-from vecurve.audit.sharing import share
+from vecurve.audit.analysis_data import write_analysis_data
 from vecurve.config.study import load_config
 
 EXAMPLE = ROOT / "config/examples/adam"
@@ -20,11 +20,12 @@ def test_the_example_is_a_whole_plan_in_under_60_lines():
 
 
 def test_statsmodels_refits_each_of_the_examples_analyses(adam, tmp_path):
-    share(adam / "results/final", tmp_path, with_data=True)
-    analyses = [path.parent for path in tmp_path.glob("*/analysis_data.csv")]
+    analyses = [path.parent for path in adam.glob("results/final/*/correlate_of_risk.csv")]
     assert len(analyses) == 16
     for analysis in analyses:
-        assert_refits(analysis, "exact")
+        write_analysis_data(analysis, tmp_path)
+        shutil.copy(analysis / "correlate_of_risk.csv", tmp_path)
+        assert_refits(tmp_path, "exact")
 
 
 def test_the_bundle_and_the_exports_are_all_that_an_auditor_needs(adam, tmp_path):

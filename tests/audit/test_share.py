@@ -1,6 +1,8 @@
 import json
 import shutil
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import pytest
 from rocrate.rocrate import ROCrate
@@ -42,15 +44,23 @@ def test_a_bundle_verifies_against_the_filed_digest_and_names_what_it_withholds(
 
 def test_it_holds_no_participants_id_or_value(bundle, lock):
     files = contents(bundle)
-    assert {"report.html", "manifest.json", "primary/estimates.csv"} < files.keys()
+    assert {"report.html", "report.docx", "manifest.json", "primary/estimates.csv"} < files.keys()
     assert not [name for name in files if name.endswith(".npz")]
-    numbers = set()
+    markers, shown = set(trials.frame().marker.dropna()), Counter()
+
+    def count(value, place):
+        if isinstance(value, dict | list):
+            for key, item in value.items() if isinstance(value, dict) else product("_", value):
+                count(item, (*place, key))
+        elif isinstance(value, float) and value in markers:
+            shown[place] += 1
+
     for name in files:
         if name.endswith(".json"):
-            json.loads(files[name], parse_float=lambda text: numbers.add(float(text)))
-    markers = set(trials.frame().marker.dropna())
-    # Quantiles and the ends of the range are some person's value, but nobody can tell whose.
-    assert len(markers & numbers) < len(markers) / 10
+            count(json.loads(files[name]), (name,))
+    # A quantile is somebody's value. The most that any field has is five for each of three groups.
+    assert len(markers) > 200
+    assert 0 < max(shown.values()) <= 15
     assert not [name for name, content in files.items() if b'"000017"' in content]
 
 
