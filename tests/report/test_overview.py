@@ -51,6 +51,7 @@ def test_each_family_is_adjusted_and_an_analysis_without_a_result_still_counts()
     assert rises["Holm p"].dropna().to_dict() == pytest.approx(
         {"a": 0.016, "b": 0.06, "apart": 0.03}
     )
+    assert "efficacy rises with the response in 2 of 5" in text_of(files["report.html"])
     assert "correlates_alone" not in rises.index
     assert rises["VE(s)"]["b"].endswith("not after Holm")
     assert "Endpoint: Severe. Population: Adults. Family: secondary." in text_of(

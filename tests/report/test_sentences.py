@@ -25,6 +25,7 @@ def test_a_marker_of_frailty_predicts_risk_and_is_not_said_to_protect():
     risk, controlled, principal = sentences.answers(analysed("frailty").summary)
     assert risk.finding == "Vaccinees with a higher response had a lower risk."
     assert controlled.finding.startswith("The response is not shown to protect")
+    assert "could not explain" not in controlled.assumption
     assert principal.finding == "The data do not show that efficacy rises with the response."
     assert "does not show that the response is unrelated" in " ".join(principal.details)
 

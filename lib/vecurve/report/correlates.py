@@ -163,8 +163,7 @@ def risk_among_vaccinees(name: str, summary: Summary, found: Correlates) -> Iter
         return
     yield _hazard_ratios(name, summary, found)
     yield _groups(name, summary, found.groups)
-    if said := sentences.confounding(summary, found):
-        yield Text(said)
+    yield Text(sentences.confounding(summary, found))
     yield beside(
         curves.controlled_risk(name, summary, found.curve), _controlled(name, summary, found)
     )

@@ -83,7 +83,7 @@ def _against_marker(
     values = [part for s in series for part in (s.estimate, s.lower, s.upper) if part is not None]
     low, high = span([0], *values, margin=0.03)
     if risk:
-        up = percent_axis(low * (low < -0.04 * high), high, risk)
+        up = percent_axis(low, high, risk)
     else:
         up = percent_axis(max(min(low, -0.05), LOWEST_SHOWN), 1.02, "Vaccine efficacy")
         caption += " The axis stops at −100%." * (low < LOWEST_SHOWN)

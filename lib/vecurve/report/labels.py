@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from vecurve.report.numbers import on_assay, percent, plain
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.inference.modification import GroupCurve
@@ -39,6 +41,12 @@ def time_label(summary: Summary, what: str = "Time") -> str:
 
 def value_range(scale: Scale, low: float, high: float) -> str:
     return " to ".join(dict.fromkeys(on_assay(scale, end) for end in (low, high)))
+
+
+def response(scale: Scale, value: float) -> str:
+    """A value below the limit only stands for whatever lies there."""
+    below = scale.side(np.array([value]))[0] < 0
+    return on_assay(scale, value) + " (below the assay's limit)" * bool(below)
 
 
 def beyond(scale: Scale, group: CensoredGroup) -> str:

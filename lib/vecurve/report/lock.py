@@ -27,7 +27,7 @@ def describe(lock: LockContent) -> Report:
         Section(
             row.title,
             list(analysis(row.name, lock.analyses[row.name], row.adjusted)),
-            row.place,
+            f"{row.place} Analysis: {row.name}.",
             folded=len(rows) > MOST_OPEN,
             anchor=row.anchor * (len(rows) > 1),
         )

@@ -1,7 +1,7 @@
 """How numbers are written for a reader."""
 
 from collections.abc import Callable
-from math import floor, isfinite, log10
+from math import floor, inf, isfinite, log10
 
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.inference.efficacy import Crossing
@@ -39,6 +39,8 @@ def plain(value: float) -> str:
 
 def ratio(value: float) -> str:
     """With enough digits to show on which side of 1 it lies."""
+    if value < 0.001 or 1000 < value < inf:
+        return "<0.001" if value < 1 else ">1,000"
     if not 0.1 <= value < 10:
         return number(value, 2)
     return next((t for d in range(2, 6) if float(t := f"{value:.{d}f}") != 1), "1.00")

@@ -206,10 +206,29 @@ def _correlations(number: int, found: Correlations, lock: LockContent) -> Table:
     return Table(name, caption, columns)
 
 
+def _tally(risks: Sequence[Entry], rises: Sequence[Entry]) -> str:
+    alpha, said = (*risks, *rises)[0].summary.settings.questions.alpha, []
+    if risks:
+        signs = [sentences.correlate_direction(r.summary) for r in risks if r.adjusted.risk_holm < alpha]
+        said.append(
+            f"a higher response goes with a lower risk among vaccinees in {signs.count(-1)} of "
+            f"{len(risks)}" + f" (and with a higher risk in {signs.count(1)})" * (1 in signs)
+        )
+    if rises:
+        kept = [r.summary for r in rises if (r.adjusted.rise_holm or 0) < alpha]
+        firm = [sentences.brief_finding(summary) for summary in kept].count("firm rise")
+        said.append(
+            f"efficacy rises with the response in {len(kept)} of {len(rises)}"
+            + f", firmly in {firm}" * bool(kept and risks)
+        )
+    return f"After Holm's adjustment, {', and '.join(said)}."
+
+
 def overview(lock: LockContent, rows: Sequence[Entry]) -> Iterator[Block]:
     risks = [row for row in rows if row.summary.correlates]
     rises = [row for row in rows if row.adjusted.rise_holm is not None]
     parts = [make(chosen) for make, chosen in ((_risks, risks), (_rises, rises)) if chosen]
+    yield Text(_tally(risks, rises))
     yield beside(*(picture for pictures, _ in parts for picture in pictures))
     yield from (table for _, table in parts)
     several = len({place.family for place in lock.places.values()}) > 1

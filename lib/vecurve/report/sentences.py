@@ -91,7 +91,7 @@ def harms(summary: Summary) -> list[str]:
     found.sort(key=lambda pair: pair[1].upper)
     said = [
         f"The risk is higher with vaccine than with placebo for {group}: at a response of "
-        f"{on_assay(summary.marker, at.marker)}, efficacy is {_efficacy(summary, at)}."
+        f"{labels.response(summary.marker, at.marker)}, efficacy is {_efficacy(summary, at)}."
         for group, at in found[:MOST_HARMS]
     ]
     if more := len(found[MOST_HARMS:]):
@@ -158,12 +158,15 @@ def _controlled_answer(summary: Summary, found: Correlates) -> Answer:
     if not found.landmarks:
         return Answer(question, "Without that model, controlled efficacy is not estimated.")
     low, high = found.landmarks[0], found.landmarks[-1]
-    at = [on_assay(summary.marker, row.marker) for row in (low, high)]
-    covariates = labels.adjusted_for(summary)
+    at = [labels.response(summary.marker, row.marker) for row in (low, high)]
+    besides = f"besides {names} " if (names := labels.adjusted_for(summary)) else ""
+    verdict, on_placebo = summary.verdict, summary.coefficients.get("marker")
+    protective = correlate_direction(summary) < 0
+    frail = bool(protective and verdict and on_placebo and on_placebo.upper < 0)
+    tried = "The placebo arm speaks against that." if frail else _confounder(found)
     assumption = (
-        f"nothing {f'besides {covariates} ' * bool(covariates)}affects both a vaccinee's response "
-        f"and their risk. {confounding(summary, found, briefly=True)}"
-    ).strip()
+        f"nothing {besides}affects both a vaccinee's response and their risk. {tried}".strip()
+    )
     if low.ve is None or high.ve is None:
         estimate = (
             f"Controlled risk{labels.by_time(summary)} is {with_ci(low.risk, risk, alpha)} at "
@@ -176,7 +179,7 @@ def _controlled_answer(summary: Summary, found: Correlates) -> Answer:
         f"everyone's response were set to {at[0]}, and {with_ci(high.ve, percent, alpha)} if it "
         f"were set to {at[1]}."
     ]
-    if correlate_direction(summary) >= 0:
+    if not protective:
         finding = "A higher level is not shown to bring more efficacy."
         return Answer(question, finding, tuple(details), assumption)
     finding = (
@@ -184,36 +187,39 @@ def _controlled_answer(summary: Summary, found: Correlates) -> Answer:
         f"{percent(high.ve.estimate)}, but only if the response itself lowers the risk"
         + ("." if brief_finding(summary) == "firm rise" else ", which this analysis does not show.")
     )
-    verdict, on_placebo = summary.verdict, summary.coefficients.get("marker")
-    frail = "people who would respond well had a lower risk even with placebo"
-    if not (verdict and on_placebo and on_placebo.upper < 0):
-        if not (verdict and verdict.efficacy_rises):
-            details.append("People who respond well may be at lower risk for other reasons.")
-    elif verdict.efficacy_rises:
-        details.append(f"That overstates what the response does, since {frail}.")
-    else:
-        finding = f"The response is not shown to protect: {frail}."
-        details.append("Some or all of that difference is therefore not the response's doing.")
+    rises = verdict is not None and verdict.efficacy_rises
+    why = "people who would respond well appear to be at lower risk even with placebo"
+    if frail and rises:
+        details.append(f"That may overstate what the response does, since {why}.")
+    elif frail:
+        finding = f"The response is not shown to protect: {why}."
+        details.append("Some or all of that difference may therefore have other causes.")
+    elif not rises:
+        details.append("People who respond well may be at lower risk for other reasons.")
     return Answer(question, finding, tuple(details), assumption)
 
 
-def confounding(summary: Summary, found: Correlates, briefly: bool = False) -> str:
+def _confounder(found: Correlates) -> str:
+    """Nothing, if there is no difference to explain away."""
     tried = found.confounding
-    if tried is None or (briefly and tried.e_value_limit <= 1):
+    if tried is None or tried.e_value_limit <= 1:
         return ""
-    if tried.e_value_limit <= 1:
-        verdict = "The interval already allows no difference, without any confounder"
-    else:
-        verdict = (
-            "A hidden factor that doubled both the risk and the chance of such a response "
-            f"{'could not' if tried.survives else 'could'} explain the association away"
-        )
-    e_values = f"E-value {ratio(tried.e_value)}; {ratio(tried.e_value_limit)} for the limit"
-    if briefly:
-        return f"{verdict} ({e_values})."
+    outcome = "could explain the association away"
+    if tried.survives:
+        outcome = "could not explain the association away, though a stronger one could"
     return (
-        f"The adjusted risk ratio of the highest group to the lowest is "
-        f"{with_ci(tried.risk_ratio, ratio, _alpha(summary))}. {verdict} ({e_values} nearer 1)."
+        f"A hidden factor that doubled both the risk and the chance of such a response {outcome} "
+        f"(E-value {ratio(tried.e_value)}; {ratio(tried.e_value_limit)} for the limit nearer 1)."
+    )
+
+
+def confounding(summary: Summary, found: Correlates) -> str:
+    if (tried := found.confounding) is None:
+        return "There is no E-value, because the highest or the lowest group has no cases."
+    estimate = with_ci(tried.risk_ratio, ratio, _alpha(summary))
+    return f"The adjusted risk ratio of the highest group to the lowest is {estimate}. " + (
+        _confounder(found)
+        or f"Its E-value is {ratio(tried.e_value)}, but its interval already holds 1."
     )
 
 
@@ -261,7 +267,7 @@ def _principal_answer(summary: Summary, adjusted: Adjusted | None) -> Answer:
     details = [
         f"VE(s){', averaged over the groups or periods,' * bool(summary.groups)} is "
         f"{_efficacy(summary, low)} among people who would have a low response of "
-        f"{on_assay(scale, low.marker)}, and {_efficacy(summary, high)} at a high one of "
+        f"{labels.response(scale, low.marker)}, and {_efficacy(summary, high)} at a high one of "
         f"{on_assay(scale, high.marker)} (one-sided {p_equals(tests.sufficiency.p_value)} for a "
         "rise)."
     ]
@@ -365,7 +371,7 @@ def further_warnings(summary: Summary) -> list[Notice]:
     return [notice for notice in summary.warnings if notice.code not in answered]
 
 
-def headline(summary: Summary) -> list[str]:
+def headline(summary: Summary, adjusted: Adjusted | None = None) -> list[str]:
     """Paragraphs for a terminal."""
     harm = [" ".join([HARM.upper(), *said])] if (said := harms(summary)) else []
-    return [*harm, *(" ".join([a.finding, *a.details]) for a in answers(summary))]
+    return [*harm, *(" ".join([a.finding, *a.details]) for a in answers(summary, adjusted))]

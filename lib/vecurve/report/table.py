@@ -10,7 +10,7 @@ from vecurve.report.numbers import Format
 from vecurve.storage import csv_text
 
 ABSENT = "–"
-_TO = "\N{NO-BREAK SPACE}to "
+_TO = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
 # The characters that fit across a telephone.
 _NARROW = 54
 

@@ -31,10 +31,13 @@ def efficacy(name: str, summary: Summary) -> Table:
     for group in summary.censored:
         rows.append((group.side, labels.capital(labels.beyond(scale, group)), group.efficacy, None))
     _, places, hazards, risks = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
-    columns = [words(scale.label, places), _efficacies(summary, hazards, "1 − hazard ratio")]
+    columns = [words(scale.label, places), _efficacies(summary, hazards, "Efficacy")]
     if as_risk:
-        columns.append(_efficacies(summary, risks, f"1 − risk ratio{labels.by_time(summary)}"))
-    return Table(f"{name}/efficacy", "VE(s) from a low response to a high one", columns)
+        columns.append(
+            _efficacies(summary, risks, f"One minus the risk ratio{labels.by_time(summary)}")
+        )
+    caption = "VE(s) from a low response to a high one. Efficacy is one minus the hazard ratio"
+    return Table(f"{name}/efficacy", caption, columns)
 
 
 def thresholds(name: str, summary: Summary) -> Table:

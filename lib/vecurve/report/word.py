@@ -167,7 +167,7 @@ class _Writer:
         for side, colour in (("top", "000000"), ("bottom", "000000"), ("insideH", "CCD3D8")):
             borders.append(_element(side, val="single", sz="4", color=colour))
         grid._tbl.tblPr.find(qn("w:tblLayout")).addprevious(borders)
-        shares = [column.width + 2 for column in columns]
+        shares = [column.width + 5 for column in columns]
         for column, share in zip(grid.columns, shares, strict=True):
             column.width = Mm((PAGE[0] - 2 * MARGIN) * share / sum(shares))
 
