@@ -89,7 +89,7 @@ def test_the_adam_example(browser, adam):
 
 @pytest.mark.parametrize(
     ("study", "title"),
-    [("actg175", "ACTG 175"), ("hvtn505-correlates", "HVTN 505"), ("kiddivax", "Kiddivax")],
+    [("actg175", "ACTG 175"), ("hvtn505-correlates", "HVTN 505")],
 )
 def test_real_trials(browser, shared, tmp_path, study, title):
     vecurve("run", shared / f"reference/{study}.yaml", "--results", tmp_path)

@@ -209,7 +209,9 @@ def _correlations(number: int, found: Correlations, lock: LockContent) -> Table:
 def _tally(risks: Sequence[Entry], rises: Sequence[Entry]) -> str:
     alpha, said = (*risks, *rises)[0].summary.settings.questions.alpha, []
     if risks:
-        signs = [sentences.correlate_direction(r.summary) for r in risks if r.adjusted.risk_holm < alpha]
+        signs = [
+            sentences.correlate_direction(r.summary) for r in risks if r.adjusted.risk_holm < alpha
+        ]
         said.append(
             f"a higher response goes with a lower risk among vaccinees in {signs.count(-1)} of "
             f"{len(risks)}" + f" (and with a higher risk in {signs.count(1)})" * (1 in signs)

@@ -16,6 +16,8 @@ from vecurve.pipeline.launch import Snakemake, steps_done
 from vecurve.pipeline.run import Run, open_run
 from vecurve.pipeline.workflow import STARTED
 from vecurve.report.sentences import further_warnings, headline
+from vecurve.report.stored import OVERVIEW
+from vecurve.stats.families import Overview
 from vecurve.stats.summary import Summary
 from vecurve.storage import load
 
@@ -118,11 +120,14 @@ def print_results(run: Run) -> None:
             continue
         if damaged_files(results / scope, manifest):
             continue
+        overview = results / scope / OVERVIEW
+        adjusted = load(Overview, overview).adjusted if OVERVIEW in manifest.files else {}
         for analysis in manifest.config.get("analyses", ()):
             summary = load(Summary, results / scope / analysis / "summary.json")
             sealed = ", sealed" if scope in plan.sealed else ""
             print(f"\nLock {scope}{sealed}: {analysis} ({summary.design or 'correlates alone'})")
-            print(*(_wrapped(paragraph, "  ") for paragraph in headline(summary)), sep="\n")
+            for paragraph in headline(summary, adjusted.get(analysis)):
+                print(_wrapped(paragraph, "  "))
             for notice in further_warnings(summary):
                 print(_wrapped(f"{notice.code}: {notice.message}", "  ! "))
         reports.append(results / scope / "report.html")
