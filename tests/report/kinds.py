@@ -81,7 +81,7 @@ KINDS = {
         "analysis": PLAIN | {"modifiers": ["serostatus"], "waning": [180]},
         "story": "harms",
     },
-    "joint": {"analysis": PLAIN | {"marker": TITRE | {"column": "both"}, "joint": 0.2}},
+    "joint": {"analysis": PLAIN | {"marker": TITRE | {"column": "both"}, "joint": 0.2}, "n": 1000},
     "fold_rise": {
         "analysis": PLAIN
         | {
@@ -114,8 +114,9 @@ KINDS = {
 @cache
 def analysed(kind):
     options = {"columns": COLUMNS, "schedule": SCHEDULE, "story": "protects"} | KINDS[kind]
+    data = trial(options.pop("story"), options.pop("n", 3000))
     try:
-        result = vecurve.analyse(trial(options.pop("story")), replicates=60, **options)
+        result = vecurve.analyse(data, replicates=60, **options)
     except EstimationError as error:
         result = error.result
     tables = {Curve: result.ve_curve, RiskCurve: result.risk_curve, Surface: result.ve_surface}

@@ -74,7 +74,7 @@ def test_awkward_text(browser, odd_results):
 
 def test_every_kind_of_analysis_opens_on_demand(browser, tmp_path):
     path, page = tmp_path / "report.html", browser.new_page()
-    path.write_text(lock_report(lock_of(KINDS))["report.html"], encoding="utf-8")
+    path.write_text(lock_report(lock_of(list(KINDS)))["report.html"], encoding="utf-8")
     inspect(browser, path)
     page.goto(path.as_uri())
     assert page.locator(".answer:visible").count() == 0
