@@ -14,7 +14,10 @@ TARGETS = {
     "One kernel pass against one libm `exp` a node": ("at most 0.6×", fitting.kernel_against_libm),
     "One fit against pseval": ("5,000× faster", fitting.fit_against_pseval),
     "Bootstrap on 2 cores against 1": ("at least 1.8×", pipeline.two_cores),
-    "The pipeline against an idle Snakemake": ("at most 4×", pipeline.against_idle_snakemake),
+    "A plan of 24 analyses against `analyse`": ("at most 1×", pipeline.plan_against_analyse),
+    "A rerun with nothing to do": ("immediate", pipeline.nothing_to_do),
+    "One analysis against an idle Snakemake": ("at most 2.5×", pipeline.against_idle_snakemake),
+    "Time per analysis as a plan grows": ("about 1×", pipeline.time_per_analysis),
     "Time per person at 50,000 and 500,000": ("at most 1.3×", fitting.time_per_person),
     "Memory at 500,000 people": ("under 1 GB", pipeline.memory_at_half_a_million),
 }

@@ -11,7 +11,8 @@ import pandas as pd
 
 from tests import trials
 from tests.benchmarks.timing import PAPER, seconds, shown
-from tests.commands import run, vecurve
+from tests.commands import VECURVE, run, vecurve
+from vecurve import analyse
 from vecurve.jobs.plan import Plan
 
 IDLE = """
@@ -27,11 +28,53 @@ rule b:
 """
 
 
-def paper_study(folder, size=5000, **bootstrap):
+SCHEDULE = {"visits": list(range(7))}
+FLEXIBLE = trials.ANALYSIS | {"nuisance": "flexible"}
+
+
+def paper_study(folder, size=5000, analysis=trials.ANALYSIS, count=1, **bootstrap):
+    """With `count` analyses, which differ in their names and so in their resamples."""
     data = trials.frame(**(PAPER | {"size": size}))
+    analyses = {f"a{k}": analysis for k in range(count)}
     return trials.write_study(
-        folder, data, schedule={"visits": list(range(7))}, bootstrap=bootstrap
+        folder, data, schedule=SCHEDULE, analyses=analyses, bootstrap=bootstrap
     )
+
+
+def afresh(config):
+    def action():
+        shutil.rmtree(config.parent / "results", ignore_errors=True)
+        vecurve("run", config, "--cores", 2)
+
+    return action
+
+
+def plan_against_analyse(scratch):
+    """`analyse` is timed with everything imported, and writes neither files nor a report."""
+    config = paper_study(scratch / "plan", count=24, replicates=1000)
+    data = pd.read_csv(config.parent / "trial.csv")
+    sections = {"columns": trials.COLUMNS, "schedule": SCHEDULE, "analysis": trials.ANALYSIS}
+
+    def in_process():
+        for k in range(24):
+            analyse(data, **sections, name=f"a{k}", replicates=1000)
+
+    ours, theirs = seconds(afresh(config), in_process, rounds=1)
+    return f"{ours / theirs:.2f}×", f"{shown(ours)} against {shown(theirs)}"
+
+
+def nothing_to_do(scratch):
+    """That plan again."""
+    (taken,) = seconds(lambda: vecurve("run", scratch / "plan/config.yaml"), rounds=3)
+    return shown(taken), "the plan of 24 analyses, from the command to its last line"
+
+
+def time_per_analysis(scratch):
+    """What the second twelve analyses add, against what the first twelve do."""
+    plans = (paper_study(scratch / f"{n}", count=n, replicates=1000) for n in (1, 13, 25))
+    one, half, whole = seconds(*map(afresh, plans), rounds=1)
+    detail = f"1, 13 and 25 analyses take {shown(one)}, {shown(half)} and {shown(whole)}"
+    return f"{(whole - half) / (half - one):.2f}×", detail
 
 
 def job_commands(results, stage="*"):
@@ -42,21 +85,16 @@ def job_commands(results, stage="*"):
 
 def against_idle_snakemake(scratch):
     """The yardstick is three jobs that do nothing, under Snakemake's default settings."""
-    config, idle = paper_study(scratch / "whole", replicates=1000), scratch / "idle"
-    idle.mkdir()
+    config = paper_study(scratch / "whole", analysis=FLEXIBLE, replicates=1000)
+    (idle := scratch / "idle").mkdir()
     (idle / "Snakefile").write_text(IDLE)
-
-    def whole():
-        shutil.rmtree(config.parent / "results", ignore_errors=True)
-        vecurve("run", config, "--cores", 2)
-
     command = (sys.executable, "-m", "snakemake", "--cores", 2, "--forceall")
-    ours, theirs = seconds(whole, lambda: run(*command, cwd=idle), rounds=5)
+    ours, theirs = seconds(afresh(config), lambda: run(*command, cwd=idle), rounds=5)
     return f"{ours / theirs:.1f}×", f"{shown(ours)} against {shown(theirs)}"
 
 
 def stage_times(scratch):
-    """Rows of each job of that run, alone."""
+    """Rows of each job of that run, by hand and so in a Python of its own."""
     results = scratch / "whole/results"
     commands = job_commands(results)
     for job in Plan.load(results).jobs:
@@ -67,7 +105,7 @@ def stage_times(scratch):
 
 
 def two_cores(scratch):
-    """The same two shards, as the workflow starts them: one after the other, then together."""
+    """The same two shards, by hand: one after the other, then together."""
     config = paper_study(scratch / "cores", replicates=10_000, shards=2)
     vecurve("run", config)
     shards = job_commands(config.parent / "results", "bootstrap").values()
@@ -90,9 +128,13 @@ def measured(*command):
 
 
 def memory_at_half_a_million(scratch):
-    config = paper_study(scratch / "large", 500_000, replicates=200)
-    taken, peak = measured(sys.executable, "-m", "vecurve", "run", config)
-    return f"{peak:.0f} MB", f"the largest process of a whole run, which took {shown(taken)}"
+    configs = (
+        paper_study(scratch / f"{n}", n, FLEXIBLE, replicates=200) for n in (50_000, 500_000)
+    )
+    (tenth, _), (taken, peak) = (measured(*VECURVE, "run", config) for config in configs)
+    return f"{peak:.0f} MB", (
+        f"the largest process of a whole run, which took {shown(taken)}, and {shown(tenth)} at 50,000"
+    )
 
 
 def reading(scratch):
@@ -105,7 +147,7 @@ def reading(scratch):
         data = trials.frame(**(PAPER | {"size": size}))
         unused = np.random.default_rng(1).integers(0, 10_000, (size, 100 - data.shape[1]))
         data = data.join(pd.DataFrame(unused).add_prefix("unused"))
-        config = trials.write_config(scratch, schedule={"visits": list(range(7))})
+        config = trials.write_config(scratch, schedule=SCHEDULE)
         for kind, write in writers.items():
             write(data, scratch / "trial.csv")
             os.sync()
