@@ -133,7 +133,7 @@ def memory_at_half_a_million(scratch):
     )
     (tenth, _), (taken, peak) = (measured(*VECURVE, "run", config) for config in configs)
     return f"{peak:.0f} MB", (
-        f"the largest process of a whole run, which took {shown(taken)}, and {shown(tenth)} at 50,000"
+        f"the largest process of a whole run, in {shown(taken)}; {shown(tenth)} at 50,000"
     )
 
 

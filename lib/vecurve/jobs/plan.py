@@ -127,7 +127,8 @@ class Bundle:
 class Plan:
     """`sealed` locks have no jobs. `notes` are for the user, and name those that are `damaged`.
 
-    `withdrawn` are published folders that are no longer true, and that nothing replaces.
+    `withdrawn` are published folders that are no longer true, and that nothing replaces. `current`
+    are the scopes of the bundles that were up to date when it was made.
     """
 
     bundles: tuple[Bundle, ...]
@@ -135,6 +136,11 @@ class Plan:
     notes: tuple[str, ...]
     damaged: bool = False
     withdrawn: tuple[str, ...] = ()
+    current: tuple[str, ...] = ()
+
+    @property
+    def is_done(self) -> bool:
+        return len(self.current) == len(self.bundles)
 
     @property
     def jobs(self) -> list[Job]:

@@ -64,7 +64,7 @@ class Snakemake(ExitStack):
         """Raises VecurveError with the failed jobs' causes."""
         results = run.results
         (results / SNAKEMAKE_LOG).parent.mkdir(exist_ok=True)
-        if not self.extra and run.is_up_to_date():
+        if run.idle:
             (results / SNAKEMAKE_LOG).write_text(
                 "Nothing to be done, so Snakemake did not start.\n"
             )
@@ -92,7 +92,7 @@ class Snakemake(ExitStack):
             except BaseException:
                 self._stop(process)
                 raise
-        if process.wait() and not (run.plan.damaged and run.is_up_to_date()):
+        if process.wait() and not (run.plan.damaged and run.is_complete):
             self.submissions.cancel()
             raise VecurveError(f"{_causes(run)}\n{self.submissions.last_failure}".rstrip())
 

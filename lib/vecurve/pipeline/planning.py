@@ -32,6 +32,8 @@ def make_plan(project: Project, config: Path, results: Path, cores: int, read: R
     bundles: list[Bundle] = []
     sealed, notes, damaged = [], [], False
     stale: list[str] = []
+    planned: dict[str, Bundle] = {}
+    due: list[str] = []
     if isinstance(project, Study):
         _refuse_overlap(project, config, results)
         refuse_respending(project, results)
@@ -56,8 +58,11 @@ def make_plan(project: Project, config: Path, results: Path, cores: int, read: R
         elif len(project.locks) == 1:
             stale = _stale_comparison(config, results)
     bundles += [_simulation(project, name, sim, cores) for name, sim in project.simulations.items()]
-    notes += review_displaced(bundles, config, results) + stale
-    return Plan(tuple(bundles), tuple(sealed), tuple(notes), damaged, (ACROSS_LOCKS,) * len(stale))
+    due += [b.scope for b in bundles if b.scope not in planned and not is_current(results, b)]
+    notes += review_displaced([b for b in bundles if b.scope in due], config, results) + stale
+    current = tuple(bundle.scope for bundle in bundles if bundle.scope not in due)
+    withdrawn = (ACROSS_LOCKS,) * len(stale)
+    return Plan(tuple(bundles), tuple(sealed), tuple(notes), damaged, withdrawn, current)
 
 
 def _refuse_overlap(study: Study, config: Path, results: Path) -> None:

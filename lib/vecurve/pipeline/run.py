@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +15,7 @@ from vecurve.config.study import Project, Study, load_config
 from vecurve.errors import InputError, VecurveError
 from vecurve.files import write_text
 from vecurve.jobs.graph import analysis_stages
-from vecurve.jobs.plan import RECEIPT, WORK, Plan
+from vecurve.jobs.plan import WORK, Plan
 from vecurve.pipeline.planning import make_plan
 from vecurve.stages._exports import confirm_unchanged
 from vecurve.stages._runner import save
@@ -23,32 +24,37 @@ from vecurve.stages.task import Task
 
 @dataclass(frozen=True)
 class Run:
-    """While this lives, no other run can use the results folder."""
+    """While this lives, no other run can use the results folder. An `idle` one needs no jobs."""
 
     config: Path
     results: Path
     plan: Plan
     claim: IO[bytes]
+    idle: bool = False
 
     def record_start(self) -> None:
         runlog.record_start(self.results, self.config, __version__)
         for scope in self.plan.withdrawn:
             archive(self.results, scope)
 
-    def is_up_to_date(self) -> bool:
-        """Opening the run left a receipt for exactly those folders that were."""
-        receipts = (bundle.jobs[-1].file(RECEIPT) for bundle in self.plan.bundles)
-        return all((self.results / receipt).exists() for receipt in receipts)
+    @cached_property
+    def current(self) -> dict[str, str]:
+        """The keys of the folders that are up to date, by scope. Ask once the run is over."""
+        bundles = self.plan.bundles
+        return {b.scope: b.key for b in bundles if self.idle or is_current(self.results, b)}
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.current) == len(self.plan.bundles)
 
     def record_end(self, outcome: str | None) -> None:
         """Without an `outcome`, the state of the results gives it."""
-        current = {b.scope: b.key for b in self.plan.bundles if is_current(self.results, b)}
         if outcome is None and self.plan.damaged:
             outcome = "a sealed lock is damaged"
         elif outcome is None:
-            outcome = "success" if len(current) == len(self.plan.bundles) else "unfinished"
+            outcome = "success" if self.is_complete else "unfinished"
         runlog.record(
-            self.results, "ended", outcome=outcome, current=current, notes=self.plan.notes
+            self.results, "ended", outcome=outcome, current=self.current, notes=self.plan.notes
         )
 
 
@@ -57,6 +63,7 @@ def open_run(
     results: Path | None,
     cores: int,
     before_reading: Callable[[], object] = lambda: None,
+    may_idle: bool = False,
 ) -> Run:
     """Check the config and the data, which writes nothing, and then make ready for Snakemake."""
     project = load_config(config)
@@ -76,6 +83,8 @@ def open_run(
     claim = runlog.claim(results) if (results / WORK).is_dir() else None
     plan = make_plan(project, config, results, cores, count_people)
     claim = claim or runlog.claim(results)
+    if may_idle and plan.is_done:
+        return Run(config, results, plan, claim, idle=True)
     tidy(results, plan)
     _store_readings(results, plan, read)
     plan.save(results)

@@ -55,5 +55,7 @@ def _job(connection: socket.socket) -> NoReturn:
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     import_stages(sys.argv[2:])
+    import scipy.special  # noqa: F401 (the statistics import it late, so every job would)
+
     serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from vecurve.audit.integrity import damaged_files
 from vecurve.audit.manifest import read_manifest
-from vecurve.audit.workspace import is_current
 from vecurve.errors import VecurveError
 from vecurve.pipeline.launch import Snakemake, steps_done
 from vecurve.pipeline.run import Run, open_run
@@ -32,7 +31,7 @@ def run_with_progress(
         if signal.getsignal(name) == signal.SIG_DFL:  # and so not under nohup
             signal.signal(name, signal.default_int_handler)
     with Snakemake(cores, profile, extra) as snakemake:
-        run = open_run(config, results, at_once, snakemake.warm_up)
+        run = open_run(config, results, at_once, snakemake.warm_up, may_idle=not extra)
         with run.claim:
             return run if _logged(run, snakemake) else None
 
@@ -111,14 +110,14 @@ def _wrapped(text: str, indent: str) -> str:
 def print_results(run: Run) -> None:
     """Only folders that are up to date or sealed are shown, never an earlier run's."""
     results, plan = run.results, run.plan
-    stale = [bundle.scope for bundle in plan.bundles if not is_current(results, bundle)]
+    stale = [bundle.scope for bundle in plan.bundles if bundle.scope not in run.current]
     reports = []
     for scope in (*plan.sealed, *(b.scope for b in plan.bundles if b.scope not in stale)):
         try:
             manifest = read_manifest(results / scope)
         except VecurveError:  # a damaged sealed lock, which the plan's notes name
             continue
-        if damaged_files(results / scope, manifest):
+        if scope in plan.sealed and damaged_files(results / scope, manifest):
             continue
         overview = results / scope / OVERVIEW
         adjusted = load(Overview, overview).adjusted if OVERVIEW in manifest.files else {}

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
 
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
@@ -71,6 +70,8 @@ def early_events(cohort: Cohort) -> Check:
 
 def _fisher(events: ByArm, arms: ByArm) -> float:
     """scipy.stats has this, but takes longer to import than all the checks take to run."""
+    from scipy.special import gammaln  # which only the jobs that check should wait for
+
     fewest = max(events.total - arms.placebo, 0)
     vaccine = np.arange(fewest, min(events.total, arms.vaccine) + 1)
     placebo = events.total - vaccine
