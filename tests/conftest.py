@@ -24,10 +24,28 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def _finished(tmp_path_factory):
-    config = trials.write_study(tmp_path_factory.mktemp("finished"))
-    vecurve("run", config)
-    return config.parent
+def once(tmp_path_factory):
+    """`once(name, build)` is a folder that `build(folder)` has filled, once for all the workers."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder_of(name, build):
+        folder, done = root / f"once-{name}", root / f"once-{name}.done"
+        with (root / f"once-{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                build(folder)
+                done.touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def _finished(once):
+    return once("finished", lambda folder: vecurve("run", trials.write_study(folder)))
 
 
 @pytest.fixture

@@ -12,16 +12,9 @@ import pytest
 from tests import trials
 from tests.commands import VECURVE, contents, vecurve
 from vecurve.audit import runlog
+from vecurve.jobs.graph import analysis_stages
 
-ANALYSIS_STAGES = (
-    "cohort",
-    "nuisance",
-    "fit",
-    "bootstrap",
-    "evidence",
-    "gather",
-    "inference",
-)
+ANALYSIS_STAGES = [name for name, stage in analysis_stages().items() if not stage.reads_exports]
 # Files whose appearing marks a point: as each job starts, and as it writes or has just written.
 POINTS = [
     "logs/final/*/ingest-*",
