@@ -46,7 +46,7 @@ $(STUDIES): install
 .venv/pinned: requirements.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vecurve needs Python 3.11")'
 	$(PYTHON) -m venv .venv
-	$(PIP) install -r requirements.txt
+	$(PIP) install $(INSTALL_FLAGS) -r requirements.txt
 	touch $@
 
 # An editable install compiles no bytecode, and every job would pay for that at start-up.
@@ -56,5 +56,5 @@ $(STUDIES): install
 	touch $@
 
 .venv/dev: .venv/installed requirements-dev.txt
-	$(PIP) install -r requirements-dev.txt
+	$(PIP) install $(INSTALL_FLAGS) -r requirements-dev.txt
 	touch $@

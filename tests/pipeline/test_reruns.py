@@ -11,7 +11,7 @@ from tests.commands import ROOT, contents, run, vecurve
 from vecurve.pipeline.run import open_run
 
 FROM_FIT = {"fit", "bootstrap", "gather", "evidence", "inference", "report", "publish"}
-EVERYTHING = FROM_FIT | {"ingest", "cohort", "nuisance"}
+EVERYTHING = FROM_FIT | {"ingest", "cohort", "nuisance", "correlates"}
 
 
 def due_jobs(study):
@@ -40,13 +40,13 @@ def analysis(**keys):
         ({}, set()),
         ({"bootstrap": {"replicates": 40, "shards": 3}}, set()),
         ({"study": "A new title"}, {"report", "publish"}),
-        ({"report": {"targets": [0.6]}}, {"inference", "report", "publish"}),
+        ({"report": {"targets": [0.6]}}, {"correlates", "inference", "report", "publish"}),
         (
             {"locks": {"final": {"data": "trial.csv", "alpha": 0.01}}},
-            {"inference", "report", "publish"},
+            {"correlates", "inference", "report", "publish"},
         ),
-        ({"bootstrap": {"replicates": 50}}, FROM_FIT - {"fit", "evidence"}),
-        ({"seed": 2}, FROM_FIT - {"fit"}),
+        ({"bootstrap": {"replicates": 50}}, FROM_FIT - {"fit", "evidence"} | {"correlates"}),
+        ({"seed": 2}, FROM_FIT - {"fit"} | {"correlates"}),
         (analysis(method="full"), FROM_FIT),
         (analysis(nuisance="residual"), FROM_FIT | {"nuisance"}),
         ({"schedule": trials.SCHEDULE | {"window": 0.1}}, EVERYTHING - {"ingest"}),
@@ -97,7 +97,7 @@ def test_a_new_lock_or_analysis_computes_only_what_is_new(study):
         ("simulation/trial.py", set()),
         ("report/templates/style.css", {"report", "publish"}),
         ("stats/summary.py", {"inference", "report", "publish"}),
-        ("stats/numerics/newton.py", FROM_FIT),
+        ("stats/numerics/newton.py", EVERYTHING - {"ingest", "cohort"}),
         ("exports/dates.py", EVERYTHING),
     ],
 )

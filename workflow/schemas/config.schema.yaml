@@ -166,6 +166,18 @@ $defs:
         - {type: 'null'}
         default: null
       early_infections: {default: false, type: boolean}
+      waning:
+        anyOf:
+        - items: {exclusiveMinimum: 0, type: number}
+          type: array
+        - {exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: []
+      joint:
+        anyOf:
+        - {$ref: '#/$defs/Joint'}
+        - {type: 'null'}
+        default: null
       marker: {$ref: '#/$defs/Marker'}
       closeout:
         anyOf:
@@ -258,6 +270,11 @@ $defs:
         - type: [string, number, boolean]
         - {type: 'null'}
         default: []
+    type: [object, string, number, boolean, 'null']
+  Joint:
+    additionalProperties: false
+    properties:
+      correlation: {default: 0, maximum: 0.95, minimum: -0.95, type: number}
     type: [object, string, number, boolean, 'null']
   Lock:
     additionalProperties: false
@@ -726,6 +743,121 @@ $defs:
         - {maximum: 1, minimum: -1, type: number}
         - {type: 'null'}
         default: null
+      below_lloq:
+        anyOf:
+        - {maximum: 0.8, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      above_uloq:
+        anyOf:
+        - {maximum: 0.8, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      non_responders:
+        anyOf:
+        - {maximum: 0.8, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      seronegative:
+        anyOf:
+        - {maximum: 0.8, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      plateau:
+        anyOf:
+        - {maximum: 2, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      second_predictor:
+        anyOf:
+        - {exclusiveMaximum: 1, exclusiveMinimum: -1, type: number}
+        - {type: 'null'}
+        default: null
+      fold_rise:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      age_response:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      age_risk:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      sites:
+        anyOf:
+        - {maximum: 1000, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+      site_response:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      site_risk:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      strata:
+        anyOf:
+        - {maximum: 1000, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+      stratum_response:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      matched:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      case_cohort:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      late_events:
+        anyOf:
+        - {minimum: 0, type: integer}
+        - {type: 'null'}
+        default: null
+      subgroup_effect:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      late_effect:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      placebo_beta:
+        anyOf:
+        - maxItems: 2
+          minItems: 2
+          prefixItems:
+          - {maximum: 10, minimum: -10, type: number}
+          - {maximum: 10, minimum: -10, type: number}
+          type: array
+        - {type: 'null'}
+        default: null
+      placebo_rho:
+        anyOf:
+        - {exclusiveMaximum: 1, exclusiveMinimum: -1, type: number}
+        - {type: 'null'}
+        default: null
+      joint_correlation:
+        anyOf:
+        - {exclusiveMaximum: 1, exclusiveMinimum: -1, type: number}
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   Schedule:
     additionalProperties: false
@@ -741,6 +873,11 @@ $defs:
         enum: [at_visits, exact, binary]
         type: string
       partial: {default: false, type: boolean}
+      unit:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   SharedColumns:
     additionalProperties: false
@@ -808,9 +945,21 @@ $defs:
         - {type: 'null'}
         default: null
       early_infections: {default: false, type: boolean}
+      waning:
+        anyOf:
+        - items: {exclusiveMinimum: 0, type: number}
+          type: array
+        - {exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: []
+      joint:
+        anyOf:
+        - {$ref: '#/$defs/Joint'}
+        - {type: 'null'}
+        default: null
       design:
         default: BIP+CPV
-        enum: [BIP, CPV, BIP+CPV]
+        enum: [BIP, CPV, BIP+CPV, none]
         type: string
       events:
         default: at_visits
@@ -821,7 +970,36 @@ $defs:
         enum: [none, replicates, stated]
         type: string
       affects_risk: {default: false, type: boolean}
+      covariates:
+        anyOf:
+        - items:
+            enum: [age, site, subgroup]
+            type: string
+          type: array
+        - enum: [age, site, subgroup]
+          type: string
+        - {type: 'null'}
+        default: []
+      risk_strata:
+        anyOf:
+        - items: {const: site, type: string}
+          type: array
+        - {const: site, type: string}
+        - {type: 'null'}
+        default: []
+      modifiers:
+        anyOf:
+        - items:
+            enum: [age, subgroup]
+            type: string
+          type: array
+        - enum: [age, subgroup]
+          type: string
+        - {type: 'null'}
+        default: []
       checks: {default: false, type: boolean}
+      examine: {default: false, type: boolean}
+      correlates: {default: false, type: boolean}
       only:
         additionalProperties:
           anyOf:
@@ -850,7 +1028,11 @@ $defs:
           timing: null, marker_variance: null, skew: null, marker_levels: null, rho: null, predictor_levels: null,
           marker_fraction: null, predictor_fraction: null, closeout_fraction: null, assay_error: null,
           readings: null, bend: null, early_period: null, early_protection: null, predictor_effect: null,
-          closeout_shift: null, waning: null, imbalance: null}
+          closeout_shift: null, waning: null, imbalance: null, below_lloq: null, above_uloq: null, non_responders: null,
+          seronegative: null, plateau: null, second_predictor: null, fold_rise: null, age_response: null,
+          age_risk: null, sites: null, site_response: null, site_risk: null, strata: null, stratum_response: null,
+          matched: null, case_cohort: null, late_events: null, subgroup_effect: null, late_effect: null,
+          placebo_beta: null, placebo_rho: null, joint_correlation: null}
       grid:
         default: {}
       analyses:
