@@ -41,7 +41,10 @@ def test_installed_from_a_wheel_and_from_git_it_makes_the_report(tmp_path):
     run(sys.executable, "-m", "venv", tmp_path / "venv")
     (wheel,) = (tmp_path / "clone/dist").glob("*.whl")
     pip = (tmp_path / "venv/bin/python", "-m", "pip", "--quiet")
-    elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}}
+    elsewhere = {
+        "cwd": tmp_path,
+        "env": os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""},
+    }
     for name, source in (("wheel", wheel), ("git", f"git+{ROOT.as_uri()}")):
         run(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements.txt", source)
         run(tmp_path / "venv/bin/vecurve", "init", name, **elsewhere)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tests.exports.test_formats import WRITERS
 from vecurve.errors import InputError, VecurveError
+from vecurve.pipeline.check import check_locks
 
 
 def test_every_problem_comes_in_one_pass_with_its_place_and_remedy(desk):
@@ -39,14 +40,24 @@ def test_every_problem_comes_in_one_pass_with_its_place_and_remedy(desk):
         (lambda d: d.rename(columns={"marker": "markers"}), "Did you mean 'markers'?"),
         (lambda d: d.drop(columns="closeout"), "there is no column 'closeout'"),
         (lambda d: d.assign(MARKER=1), "both named"),
-        (lambda d: d.assign(event=d.event * (1 - d.arm)), "arm_without_cases"),
-        (lambda d: d.assign(region=d.arm), "collinear_covariates"),
-        (lambda d: d.assign(marker=d.marker.where(d.event == 0)), "empty_cell"),
         (lambda d: d[:0], "no rows"),
     ],
 )
 def test_data_that_cannot_be_analysed(desk, change, expected):
     assert expected in desk.refusal(desk.csv(change(desk.data)))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda d: d.assign(event=d.event * (1 - d.arm)), "arm_without_cases"),
+        (lambda d: d.assign(region=d.arm), "collinear_covariates"),
+        (lambda d: d.assign(marker=d.marker.where(d.event == 0)), "empty_cell"),
+    ],
+)
+def test_data_that_give_no_estimate(desk, change, cause):
+    checked = check_locks(desk.study(desk.csv(change(desk.data))), ["final"], desk.folder)
+    assert checked["final"]["primary"].no_estimate.cause == cause
 
 
 def test_a_shifted_row_is_not_read_as_it_falls(desk):

@@ -1,6 +1,7 @@
 """Which jobs each kind of edit makes due."""
 
 import os
+import re
 import shutil
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 from tests import trials
 from tests.commands import ROOT, contents, run, vecurve
+from vecurve.audit import runlog
 from vecurve.pipeline.run import open_run
 
 FROM_FIT = {"fit", "bootstrap", "gather", "evidence", "inference", "report", "publish"}
@@ -69,6 +71,16 @@ def test_what_changes_no_content_reruns_nothing(study):
     vecurve("run", config)
     assert "Nothing to be done" in (study / "results/logs/snakemake.log").read_text()
     assert contents(study / "results/final") == before
+
+
+def test_with_nothing_to_do_no_export_is_parsed_and_nothing_is_started(study):
+    timed = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}  # which child processes would obey too
+    said = vecurve("run", study / "config.yaml", env=timed)
+    imported = set(re.findall(r"^import time:.*\| +(\w+)", said, re.MULTILINE))
+    assert "pydantic" in imported
+    assert not imported & {"pandas", "pyarrow", "scipy", "matplotlib", "snakemake"}
+    assert "Lock final: primary" in said
+    assert runlog.entries(study / "results")[-1]["outcome"] == "success"
 
 
 def test_a_changed_export_with_its_old_time_and_size_reruns_all_and_keeps_the_old(study):

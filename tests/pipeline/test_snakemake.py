@@ -122,7 +122,9 @@ def test_a_damaged_sealed_lock_fails_plain_snakemake(study):
 
 
 def test_the_catalogues_schema_knows_the_configs_keys():
-    schema = yaml.safe_load(schema_text())
+    stored = (ROOT / "workflow/schemas/config.schema.yaml").read_text()
+    assert stored == schema_text(), "run `make schema`"
+    schema = yaml.safe_load(stored)
     for config in ROOT.glob("config/**/*.yaml"):
         dates_quoted = re.sub(r"(?<= )\d{4}-\d\d-\d\d(?=[:,}\s])", r'"\g<0>"', config.read_text())
         jsonschema.validate(yaml.safe_load(dates_quoted), schema)

@@ -7,7 +7,7 @@ import pytest
 
 import vecurve as package
 from tests import trials
-from tests.commands import contents
+from tests.commands import contents, run, vecurve
 from vecurve.config.study import load_config
 from vecurve.errors import InputError, NoEstimate, VecurveError
 from vecurve.exports import ingest
@@ -19,13 +19,14 @@ from vecurve.pipeline.run import open_run, refuse_what_would_stop
 from vecurve.pipeline.workflow import Workflow
 from vecurve.stages._runner import run_job
 from vecurve.stages.task import Task
-from vecurve.storage import load_outcome
+from vecurve.stats.summary import Summary
+from vecurve.storage import load, load_outcome
 
 
 def opened(config):
-    run = open_run(config, None, cores=2)
-    run.claim.close()
-    return run
+    begun = open_run(config, None, cores=2)
+    begun.claim.close()
+    return begun
 
 
 def run_here(results, job):
@@ -95,10 +96,42 @@ def test_no_estimate_is_stored_passed_on_and_foreseen(tmp_path):
     assert list(stored.values()) == [checked["a"].no_estimate] * 4
 
 
-def test_analyse_raises_where_a_fit_has_no_estimate():
+SECTIONS = {"columns": trials.COLUMNS, "schedule": trials.SCHEDULE, "replicates": 20}
+
+
+def test_analyse_raises_where_a_fit_has_no_estimate_and_attaches_the_rest():
     data, analysis = separated()
-    with pytest.raises(package.EstimationError, match="separation: "):
-        package.analyse(data, columns=trials.COLUMNS, schedule=trials.SCHEDULE, analysis=analysis)
+    with pytest.raises(package.EstimationError, match="separation: ") as raised:
+        package.analyse(data, analysis=analysis, **SECTIONS)
+    assert raised.value.result.summary.not_estimable == "separation"
+    assert raised.value.result.estimates.empty
+    assert not raised.value.result.immunogenicity.empty
+    with pytest.raises(package.InputError, match="arm_without_cases: "):
+        package.analyse(
+            data.assign(event=data.event * (1 - data.arm)), analysis=trials.ANALYSIS, **SECTIONS
+        )
+
+
+def test_analyse_gives_the_correlates_alone_where_nothing_identifies_the_curve():
+    result = package.analyse(trials.frame(), analysis={"marker": "marker"}, **SECTIONS)
+    assert result.summary.verdict is None
+    assert result.ve_curve.empty
+    assert "marker" in set(result.correlate_of_risk.term)
+    assert {f"{name}.csv" for name in result.tables} < set(analysis_stages()["inference"].files)
+
+
+def test_a_lock_is_published_with_its_not_estimable_analysis_whatever_the_cores(tmp_path):
+    data, analysis = separated()
+    config = trials.write_study(tmp_path, data, analyses={"a": analysis, "b": trials.ANALYSIS})
+    vecurve("run", config, "--cores", 2)
+    results = tmp_path / "results"
+    assert load(Summary, results / "final/a/summary.json").not_estimable == "separation"
+    assert load(Summary, results / "final/b/summary.json").verdict
+    (report,) = (job for job in Plan.load(results).jobs if job.stage == "report")
+    assert "--cores 2" in (results / report.log).read_text()
+    on_two_cores = contents(results / report.folder)
+    run("bash", "-c", report.command_line(results))
+    assert contents(results / report.folder) == on_two_cores
 
 
 def test_check_refuses_a_results_folder_that_a_run_could_not_write(tmp_path):

@@ -8,11 +8,14 @@ from tests.report.kinds import LEVELS, ODD
 
 
 @pytest.fixture(scope="session")
-def odd_results(tmp_path_factory):
+def odd_results(once):
+    return once("odd", _run_odd_study) / "results"
+
+
+def _run_odd_study(folder):
     """Two locks, with awkward text wherever a user can put it, and one analysis with no verdict."""
-    folder, data = (
-        tmp_path_factory.mktemp("odd"),
-        trials.frame(size=3000, predictor_fraction=1, closeout_fraction=1, beta=(-0.7, -0.5, -0.7)),
+    data = trials.frame(
+        size=3000, predictor_fraction=1, closeout_fraction=1, beta=(-0.7, -0.5, -0.7)
     )
     data["noise"] = np.random.default_rng(7).normal(size=3000)
     data[f"=1+1 {ODD}"] = np.random.default_rng(2).normal(size=3000)
@@ -43,4 +46,3 @@ def odd_results(tmp_path_factory):
         "final": {"data": "trial.csv"},
     }
     vecurve("run", trials.write_study(folder, data, study=ODD, analyses=analyses, locks=locks))
-    return folder / "results"
