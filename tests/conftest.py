@@ -55,18 +55,14 @@ def study(_finished, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def adam(tmp_path_factory):
+def adam(once):
     """The example plan, run with few replicates. All workers share it, so leave it as it is."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "adam"
-    with folder.with_suffix(".lock").open("w") as turn:
-        fcntl.flock(turn, fcntl.LOCK_EX)
-        if not (folder / "results/across-locks").exists():
-            ignored = shutil.ignore_patterns("results")
-            shutil.copytree(
-                ROOT / "config/examples/adam", folder, ignore=ignored, dirs_exist_ok=True
-            )
-            with (folder / "config.yaml").open("a") as config:
-                config.write("bootstrap: {replicates: 20}\n")
-            assert "across-locks/report.html" in vecurve("run", folder / "config.yaml")
-    return folder
+
+    def build(folder):
+        ignored = shutil.ignore_patterns("results")
+        shutil.copytree(ROOT / "config/examples/adam", folder, ignore=ignored, dirs_exist_ok=True)
+        with (folder / "config.yaml").open("a") as config:
+            config.write("bootstrap: {replicates: 20}\n")
+        assert "across-locks/report.html" in vecurve("run", folder / "config.yaml")
+
+    return once("adam", build)

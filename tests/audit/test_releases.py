@@ -20,10 +20,12 @@ RELEASED = Path(__file__).with_name("release-0.1.0")
 
 
 @pytest.fixture(scope="module")
-def reruns(tmp_path_factory):
-    study = shutil.copytree(RELEASED, tmp_path_factory.mktemp("rerun") / "study")
-    vecurve("run", study / "config.yaml", "--results", study / "again")
-    return study / "again"
+def reruns(once):
+    def build(study):
+        shutil.copytree(RELEASED, study, dirs_exist_ok=True)
+        vecurve("run", study / "config.yaml", "--results", study / "again")
+
+    return once("reruns", build) / "again"
 
 
 @pytest.fixture

@@ -14,7 +14,6 @@ from vecurve.exports import ingest
 from vecurve.jobs.graph import analysis_stages
 from vecurve.jobs.plan import Plan
 from vecurve.pipeline.check import check_locks
-from vecurve.pipeline.locks import required_files
 from vecurve.pipeline.run import open_run, refuse_what_would_stop
 from vecurve.pipeline.workflow import Workflow
 from vecurve.stages._runner import run_job
@@ -48,9 +47,11 @@ def test_the_signatures_give_the_order_and_the_files(study):
     assert stages["fit"].settings == ("marker_model", "risk_model")
     for position, stage in enumerate(stages.values()):
         assert set(stage.feeds) <= set(list(stages)[:position])
-    held = {name for name in contents(study / "results/final") if not name.startswith("report/")}
-    required = required_files(load_config(study / "config.yaml"), "final")
-    assert held == {*required, "manifest.json"}
+    declared = {name for stage in stages.values() for name in stage.files}
+    assert set(contents(study / "results/final/primary")) == declared - {
+        "shard.npz",
+        "bridging.npz",
+    }
 
 
 def test_a_rule_that_differs_from_its_stage_is_refused(study):

@@ -76,9 +76,3 @@ def earlier_than(name: str) -> set[str]:
     return {
         found for feed in analysis_stages()[name].feeds for found in (feed, *earlier_than(feed))
     }
-
-
-def analysis_files(bridging: bool) -> list[str]:
-    """What an analysis's folder holds, whether or not it has an estimate."""
-    stages = (stage for stage in analysis_stages().values() if not stage.is_sharded)
-    return [name for s in stages if bridging or s.name != "bridging" for name in s.files]

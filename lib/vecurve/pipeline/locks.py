@@ -12,7 +12,7 @@ from vecurve.config.plan import Planned
 from vecurve.config.study import Study
 from vecurve.files import sha256
 from vecurve.jobs.code import environment
-from vecurve.jobs.graph import SHARD, analysis_files, analysis_stages, earlier_than
+from vecurve.jobs.graph import SHARD, analysis_stages, earlier_than
 from vecurve.jobs.plan import Bundle, Export, Job, numbers_digest
 from vecurve.pipeline.analysis import settings_of
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
@@ -26,13 +26,6 @@ SHORT_ANALYSIS = 30.0
 
 def lock_settings(study: Study, lock: str, name: str) -> dict[str, Any]:
     return settings_of(study, name, study.alpha_at(lock), study.locks[lock].closeout)
-
-
-def required_files(study: Study, lock: str) -> list[str]:
-    """What this version publishes for a lock, besides its manifest and its report/ folder."""
-    analyses = study.alone(lock).analyses.items()
-    files = (f"{name}/{file}" for name, a in analyses for file in analysis_files(bool(a.bridging)))
-    return [*files, "overview.json", "report.html"]
 
 
 def tables_of(study: Study, lock: str) -> list[Table]:
@@ -189,7 +182,7 @@ class LockPlanner:
         }
         feeds = {feed: files_of(j for j in jobs if j.stage == feed) for feed in REPORT_FEEDS}
         job = make_job("report", self.lock, settings, feeds)
-        return replace(job, cores=len(self.study.analyses_at(self.lock)))
+        return replace(job, cores=len(self.planned))
 
 
 def _grouped(jobs: list[Job]) -> list[Job]:
