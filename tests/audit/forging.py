@@ -49,6 +49,6 @@ def recompute(lock, rerun, **options):
     """Verify with a rerun that was made before, which saves running the pipeline for each edit."""
 
     def runner(config, results):
-        shutil.copytree(rerun, results / rerun.name)
+        shutil.copytree(rerun, results / read_manifest(rerun).name)
 
     return verify(lock, runner=runner, replay=replay, **options)

@@ -74,7 +74,7 @@ def test_nothing_is_excused_for_code_that_was_never_released(old, reruns):
 def test_a_release_is_known_under_the_versions_that_it_ran_with(old):
     manifest = read_manifest(old / "final")
     release, elsewhere = release_of(manifest), manifest.environment | {"python": "3.12.1"}
-    (digest,) = release.report_digests(elsewhere) - {*release.previews}
+    digest = release.digest_of("report", elsewhere)
     cover_up(old / "final", environment=elsewhere)
     assert release_of(read_manifest(old / "final")) is None
     cover_up(old / "final", code=digest)
@@ -98,6 +98,16 @@ def test_its_report_is_held_to_its_results(old, name, true, false, fault):
     assert list(untrue_in_report(lock, read_manifest(lock))) == []
     swap(lock / name, true, false)
     assert fault in "\n".join(untrue_in_report(lock, read_manifest(lock)))
+
+
+def test_a_simulation_of_that_release_is_recomputed(old):
+    folder = old / "simulations/small"
+    said = vecurve("verify", folder, "--recompute", "--keep", old / "kept")
+    assert "NOT CHECKED: report.html" in said
+    swap(folder / "performance.json", '"size": 600', '"size": 6000')
+    cover_up(folder)
+    (problem,) = recompute(folder, old / "kept/results/simulations/small").problems
+    assert "size: 6000 became 600" in problem
 
 
 def test_its_lock_with_a_cutoff_is_not_shared(old, tmp_path):

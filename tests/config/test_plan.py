@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import norm
 
 from tests import trials
+from vecurve import analyse
 from vecurve.config.study import Study, load_config
 from vecurve.errors import InputError
 
@@ -144,3 +145,21 @@ def entry(**keys):
 def test_a_plan_that_is_refused_says_why(load, sections, reason):
     with pytest.raises(InputError, match=reason):
         load(**sections)
+
+
+def test_the_api_takes_an_endpoint_a_population_and_defaults():
+    data = trials.frame().assign(age=lambda rows: rows.index % 80)
+    plan = {
+        "columns": {"id": "id", "arm": "arm"},
+        "endpoints": {"any": {"time": "time", "event": "event", "schedule": trials.SCHEDULE}},
+        "populations": {"adults": {"where": {"age": {"min": 18}}}},
+        "defaults": trials.ANALYSIS,
+        "replicates": 10,
+    }
+    planned = analyse(data, analysis={"endpoint": "any", "population": ["adults"]}, **plan)
+    plain = {"columns": trials.COLUMNS, "schedule": trials.SCHEDULE, "analysis": trials.ANALYSIS}
+    by_hand = analyse(data[data.age >= 18], **plain, name="primary-adults", replicates=10)
+    assert planned.estimates.equals(by_hand.estimates)
+    plan["populations"]["all"] = {}
+    with pytest.raises(InputError, match="several analyses"):
+        analyse(data, analysis={"endpoint": "any", "population": ["adults", "all"]}, **plan)

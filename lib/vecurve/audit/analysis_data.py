@@ -146,8 +146,11 @@ def variables(subjects: Subjects, cohort: Cohort) -> list[Variable]:
     ]
 
 
-def write_analysis_data(analysis: Path, into: Path) -> tuple[str, ...]:
-    """From an analysis's folder in a lock. Returns the names of the files that it wrote."""
+def write_analysis_data(analysis: Path, into: Path, limits: bool = True) -> tuple[str, ...]:
+    """From an analysis's folder in a lock. Returns the names of the files that it wrote.
+
+    The first release did not store an assay's `limits`, so its locks go without those flags.
+    """
     subjects, cohort = (
         load(Subjects, analysis / "subjects.npz"),
         load(Cohort, analysis / "cohort.npz"),
@@ -161,7 +164,9 @@ def write_analysis_data(analysis: Path, into: Path) -> tuple[str, ...]:
             f"--with-data: this version selects another cohort than {analysis} analysed, so it "
             "cannot write that one out. Share it without the data, or run it again"
         )
-    chosen, by_id = variables(subjects, cohort), np.argsort(subjects.ids, kind="stable")
+    if not limits:
+        again = replace(again, marker_scale=replace(again.marker_scale, lloq=None, uloq=None))
+    chosen, by_id = variables(subjects, again), np.argsort(subjects.ids, kind="stable")
     columns = {variable.name: variable.values[by_id].tolist() for variable in chosen}
     whole = {
         name: [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]

@@ -133,9 +133,10 @@ CORRECTIONS = (
         bounds={"bootstrap.npz": _same_replicates},
     ),
     Correction(
-        "With A4 relaxed, a group in which nobody has the predictor is pooled, not left out",
+        "A4 is not relaxed, in the data or in a resample, by leaving out a large group in which "
+        "nobody has the predictor",
         lambda case: case.stored["tally"]["predictors"] != case.stored["at_risk"],
-        {"evidence.json": "relaxed"},
+        {"evidence.json": r"relaxed(?!\.)|relaxed\.\w+_se"},
         carries=True,
     ),
     Correction(

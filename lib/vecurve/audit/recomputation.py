@@ -9,7 +9,7 @@ from vecurve.audit.manifest import Manifest, read_manifest
 from vecurve.audit.old_analysis import OldAnalysis, Replay
 from vecurve.audit.old_report import untrue_in_report
 from vecurve.audit.outcome import Verification
-from vecurve.audit.releases import ANALYSIS_FILES, Release, is_page, release_of
+from vecurve.audit.releases import ANALYSIS_FILES, SIMULATION_FILES, Release, is_page, release_of
 from vecurve.errors import VecurveError
 from vecurve.files import holds, sha256
 
@@ -36,6 +36,7 @@ class Comparison:
     found: Verification
     replay: Replay | None = None
     undrawn: list[str] = field(default_factory=list)
+    absent: list[str] = field(default_factory=list)
 
     def run(self, added: Mapping[str, Path]) -> None:
         """`added` has each file that a bundle adds to its lock, as it is made from the rerun."""
@@ -53,13 +54,20 @@ class Comparison:
             f"missing: {name}, which the recomputation makes and the manifest does not list"
             for name in again.files
             if name not in manifest.files
-            and (not release or Path(name).name in (*ANALYSIS_FILES, "bridging.npz"))
+            and (
+                not release
+                or Path(name).name in (*ANALYSIS_FILES, *SIMULATION_FILES, "bridging.npz")
+            )
         ]
         if release:
             self._as_released(release)
         others = {} if release else {name: self.fresh / name for name in manifest.files}
         for name, made in (others | dict(added)).items():
             self._strictly(name, made, again)
+        if self.absent:
+            found.unchecked.append(
+                f"absent files whose reruns have other bytes: {', '.join(self.absent)}"
+            )
         if self.undrawn:
             found.unchecked.append(
                 f"the figures in {len(self.undrawn)} files, which another version of Matplotlib "
@@ -77,7 +85,7 @@ class Comparison:
         elif not digest:
             self.found.problems.append(f"missing: {name}")
         elif not stored.is_file():
-            self.found.unchecked.append(f"{name} is not here, and its rerun has other bytes")
+            self.absent.append(name)
         else:
             return False
         return True
@@ -108,9 +116,12 @@ class Comparison:
 
     def _as_released(self, release: Release) -> None:
         self.found.notes.append(f"made by vecurve {release.version}, as its code digest shows")
+        results = (name for name in self.manifest.files if not is_page(name))
+        other = [Path(n) for n in results if not self._is_settled(n, self.fresh / n)]
+        if "analyses" not in self.manifest.config:
+            self._old_simulation(other)
+            return
         try:
-            results = (name for name in self.manifest.files if not is_page(name))
-            other = [Path(n) for n in results if not self._is_settled(n, self.fresh / n)]
             for name in self.manifest.config["analyses"]:
                 files = [path.name for path in other if path.parent.name == name]
                 analysis = OldAnalysis(self.lock, self.fresh, self.manifest, release, name)
@@ -127,3 +138,12 @@ class Comparison:
             "looked for among the results, as was each finding and warning. "
             f"vecurve {release.version} can compare the rest"
         )
+
+    def _old_simulation(self, names: list[Path]) -> None:
+        for name in names:
+            found = differences(self.lock / name, self.fresh / name)
+            if faults := [difference for difference in found if difference.kind != "added"]:
+                self.found.problems.append(f"recomputed differently: {name}, at {faults[0]}")
+            else:
+                self.found.recomputed[f"agree within {TOLERANCE:g}"] += 1
+        self.found.unchecked.append("report.html and report/, which this version draws differently")

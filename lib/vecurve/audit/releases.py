@@ -16,6 +16,7 @@ ANALYSIS_FILES = (
     *("subjects.npz", "cohort.npz", "nuisance.npz", "fit.npz", "bootstrap.npz", "evidence.json"),
     *("summary.json", "estimates.csv", "ve_curve.csv", "risk_curve.csv"),
 )
+SIMULATION_FILES = ("trials.npz", "performance.json", "estimates.csv", "designs.csv")
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,11 @@ class Release:
     Attributes
     ----------
     libraries, kernel, sources
-        What its report stage's code digest was made from, besides the user's own versions.
+        What the code digests of its pages were made from, besides the user's own versions.
+    unused_by
+        The sources that each of those stages did without.
     previews
-        That digest itself, for builds from shortly before it whose results are kept.
+        The digest itself, for builds from shortly before it whose results are kept.
     fields
         The keys or columns of its result files, separated by spaces.
     """
@@ -35,13 +38,14 @@ class Release:
     libraries: tuple[str, ...]
     kernel: str
     sources: dict[str, str]
+    unused_by: dict[str, tuple[str, ...]]
     previews: tuple[str, ...]
     fields: dict[str, str]
 
-    def report_digests(self, environment: dict[str, str]) -> set[str]:
+    def digest_of(self, stage: str, environment: dict[str, str]) -> str:
+        sources = {k: v for k, v in self.sources.items() if k not in self.unused_by[stage]}
         versions = [environment.get(name) for name in ("python", *self.libraries)]
-        built = digest_of([self.sources, versions, [environment.get("compiler"), self.kernel]])
-        return {built, *self.previews}
+        return digest_of([sources, versions, [environment.get("compiler"), self.kernel]])
 
 
 @cache
@@ -50,17 +54,21 @@ def _release() -> Release:
 
 
 def release_of(manifest: Manifest) -> Release | None:
-    """The release whose code drew the lock's report, if the lock has just that release's files."""
+    """The release whose code drew the report, if the folder has no file that it did not write."""
     release, analyses = _release(), manifest.config.get("analyses", {})
-    drawn_by = {step.code for step in manifest.steps if step.stage == "report"}
-    results = {name for name in manifest.files if not is_page(name)}
+    pages = [step for step in manifest.steps if step.stage in release.unused_by]
+    known = pages and all(
+        step.code in (release.digest_of(step.stage, manifest.environment), *release.previews)
+        for step in pages
+    )
     written = {
         f"{name}/{file}"
         for name, analysis in analyses.items()
         for file in ANALYSIS_FILES + ("bridging.npz",) * bool(analysis.get("bridging"))
     }
-    known = drawn_by and drawn_by <= release.report_digests(manifest.environment)
-    return release if known and is_older(manifest) and results <= written else None
+    results = {name for name in manifest.files if not is_page(name)}
+    alike = results <= (written or {*SIMULATION_FILES})
+    return release if known and is_older(manifest) and alike else None
 
 
 def is_older(manifest: Manifest) -> bool:

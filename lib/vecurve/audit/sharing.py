@@ -104,7 +104,7 @@ def write_additions(record: Share, results: Path, data: Path, into: Path) -> lis
         from vecurve.audit.analysis_data import write_analysis_data  # nor of pandas
 
         for analysis in manifest.config["analyses"]:
-            written = write_analysis_data(data / analysis, into / analysis)
+            written = write_analysis_data(data / analysis, into / analysis, not is_older(manifest))
             names += [f"{analysis}/{name}" for name in written]
     write_text(into / CRATE, crate_text(results, manifest, record.date, names, record.withheld))
     return [*names, CRATE]

@@ -134,4 +134,5 @@ def setting_changes(then: Any, now: Any, key: str = "") -> Iterator[tuple[str, s
                 yield inner, f"{inner} was {'removed' if name in then else 'added'}"
     elif then != now:
         brief = not any(isinstance(value, dict) or "{" in str(value) for value in (then, now))
+        then, now = ("nothing" if value is None else value for value in (then, now))
         yield key, f"{key} changed from {then} to {now}" if brief else f"{key} changed"
