@@ -97,7 +97,7 @@ def test_harm_comes_before_all_else():
     for kinds in (["groups"], ["plain", "groups"]):
         text = text_of(lock_report(lock_of(kinds))["report.html"])
         assert text.index("Harm in a group") < text.index("Does the response predict risk")
-    assert text.index("serostatus negative") < text.index("side by side")
+    assert text.index("Serostatus negative") < text.index("side by side")
     assert "Harm" not in text_of(lock_report(lock_of(["plain"]))["report.html"])
 
 

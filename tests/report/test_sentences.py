@@ -86,8 +86,10 @@ def test_no_effect_without_a_response_is_not_called_necessity():
 
 
 def test_harm_opens_the_headline_unless_the_intervals_are_unreliable():
-    assert said("groups")[0].startswith("HARM IN A GROUP. The risk is higher")
-    assert "serostatus positive" not in said("groups")[0]
+    assert said("groups")[0].startswith("Harm in a group: the risk is higher")
+    assert "Serostatus negative" in said("groups")[0]
+    assert "positive" not in said("groups")[0]
+    assert "would be below the assay's limit of 30" in said("limits")[0]
     withheld = said("groups", verdict=None, warnings=(Notice("unstable_bootstrap", ""),))
     assert "higher with vaccine" not in " ".join(withheld)
 
@@ -96,7 +98,7 @@ def test_modifiers_and_waning_are_claimed_as_their_tests_allow():
     summary = analysed("groups").summary
     modifier, waning = sentences.modification(summary)
     assert "efficacy differs by serostatus (p <" in modifier
-    assert waning.startswith("The data do not show that efficacy changes over time")
+    assert "the data do not show that efficacy changes over time" in waning
     tests = replace(summary.tests, waning=replace(summary.tests.waning, p_value=0.01))
     for change, words in ((1, "is lower after 180 days"), (-1, "changes over time")):
         term = {"vaccine:period[2]": replace(summary.coefficients["marker"], estimate=change)}

@@ -19,7 +19,7 @@ from vecurve.stats.inference.modification import Surface
 from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.summary import Summary
 
-LOWEST_SHOWN = -1.0
+LOWEST_SHOWN, LOWEST_FOR_A_POINT = -1.0, -3.0
 CURVES_PER_FIGURE, MOST_GROUP_FIGURES = 4, 8
 _LIMIT = Style(GREY, ":", width=1)
 # The colour of each range of efficacy, by where it starts.
@@ -85,8 +85,11 @@ def _against_marker(
     if risk:
         up = percent_axis(low, high, risk)
     else:
-        up = percent_axis(max(min(low, -0.05), LOWEST_SHOWN), 1.02, "Vaccine efficacy")
-        caption += " The axis stops at −100%." * (low < LOWEST_SHOWN)
+        # A censored group's point would vanish whole, where a curve only leaves the panel.
+        alone = min((s.estimate[0] for s in series if len(s.marker) == 1), default=0)
+        floor = float(np.clip(np.floor(2 * alone - 0.2) / 2, LOWEST_FOR_A_POINT, LOWEST_SHOWN))
+        up = percent_axis(max(min(low, -0.05), floor), 1.02, "Vaccine efficacy")
+        caption += f" The axis stops at {numbers.percent(floor)}." * (low < floor)
     sheet, edges = Sheet(name), (bins.start, bins.end) if bins else ()
     across = marker_axis(scale, *(s.marker for s in series), *edges)
     panel = sheet.panel(160, Axis(across.low, across.high) if bins else across, up)
@@ -220,10 +223,10 @@ def compared(
 
 
 def by_group(name: str, summary: Summary) -> list[Picture]:
-    """A group's periods share a figure, or else a period's groups."""
+    """A period's groups share a figure. Without groups, the periods do."""
     rows = summary.groups
     sets = [list(rows)]
-    if len(rows) > CURVES_PER_FIGURE:
+    if summary.settings.design.modifiers:
         periods = dict.fromkeys(row.period for row in rows)
         sets = [[row for row in rows if row.period == period] for period in periods]
     parts = [

@@ -18,7 +18,7 @@ def describe(lock: LockContent) -> Report:
     rows, blocks = entries(lock), list[Block]()
     if len(rows) > 1:
         blocks += [
-            Text(f"{row.title}. {row.place} {harms[0]}", "alert", sentences.HARM)
+            Text(f"{harms[0]} Response: {row.title}. {row.place}", "alert", sentences.HARM)
             for row in rows
             if (harms := sentences.harms(row.summary))
         ]

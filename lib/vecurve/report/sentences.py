@@ -50,7 +50,8 @@ _NOT_IDENTIFIED = (
     "predictor of the response in both arms, or vaccinating uninfected placebo recipients at "
     "closeout."
 )
-HARM, MOST_HARMS = "Harm in a group.", 3
+HARM = "Harm in a group: the risk is higher with vaccine than with placebo."
+MOST_HARMS = 3
 
 
 @dataclass(frozen=True)
@@ -84,26 +85,24 @@ def _unadjusted(what: str, holm: float | None, tests: int, alpha: float) -> list
 
 
 def harms(summary: Summary) -> list[str]:
-    """To be said before all else. Without a verdict, no interval can be relied on to show harm."""
+    """To follow HARM, before all else. Without a verdict, no interval can be relied on."""
     if summary.verdict is None:
         return []
     found = [(labels.group_label(summary, row), row.harm) for row in summary.groups if row.harm]
     found.sort(key=lambda pair: pair[1].upper)
     said = [
-        f"The risk is higher with vaccine than with placebo for {group}: at a response of "
-        f"{labels.response(summary.marker, at.marker)}, efficacy is {_efficacy(summary, at)}."
+        f"{labels.capital(group)}: efficacy is {_efficacy(summary, at)} at a response of "
+        f"{labels.response(summary.marker, at.marker)}."
         for group, at in found[:MOST_HARMS]
     ]
     if more := len(found[MOST_HARMS:]):
-        said.append(f"So it is in {more} more of the groups and periods.")
-    for group in summary.censored:
-        if group.efficacy.upper < 0:
-            said.append(
-                "The risk is higher with vaccine than with placebo for people whose response would "
-                f"be {labels.beyond(summary.marker, group)}: efficacy is "
-                f"{_efficacy(summary, group.efficacy)}."
-            )
-    return said
+        said.append(f"Harm is shown in {more} more of the groups and periods.")
+    return said + [
+        f"People whose response would be {labels.beyond(summary.marker, group)}: efficacy is "
+        f"{_efficacy(summary, group.efficacy)}."
+        for group in summary.censored
+        if group.efficacy.upper < 0
+    ]
 
 
 def correlate_direction(summary: Summary) -> int:
@@ -275,8 +274,8 @@ def _principal_answer(summary: Summary, adjusted: Adjusted | None) -> Answer:
         details.append("That does not show that the response is unrelated to efficacy.")
     elif adjusted:
         details += _unadjusted("The rise", adjusted.rise_holm, adjusted.rise_tests, _alpha(summary))
-    details += [_without_response(summary, tests.necessity), *modification(summary)]
-    return Answer(question, finding(summary), tuple(details), _principal_assumption(summary))
+    details += [_without_response(summary, tests.necessity), " ".join(modification(summary))]
+    return Answer(question, finding(summary), tuple(filter(None, details)), _principal_assumption(summary))
 
 
 def _principal_assumption(summary: Summary) -> str:
@@ -336,8 +335,8 @@ def modification(summary: Summary) -> list[str]:
             tests.waning
         )
     return [
-        f"{'At a given response,' if test.p_value < alpha else 'The data do not show that'} "
-        f"efficacy {claim} ({p_equals(test.p_value)})."
+        f"At a given response, {'the data do not show that ' * (test.p_value >= alpha)}efficacy "
+        f"{claim} ({p_equals(test.p_value)})."
         for claim, test in claims.items()
     ]
 
@@ -373,5 +372,5 @@ def further_warnings(summary: Summary) -> list[Notice]:
 
 def headline(summary: Summary, adjusted: Adjusted | None = None) -> list[str]:
     """Paragraphs for a terminal."""
-    harm = [" ".join([HARM.upper(), *said])] if (said := harms(summary)) else []
+    harm = [" ".join([HARM, *said])] if (said := harms(summary)) else []
     return [*harm, *(" ".join([a.finding, *a.details]) for a in answers(summary, adjusted))]

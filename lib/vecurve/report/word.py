@@ -140,8 +140,8 @@ class _Writer:
     def _answer(self, answer: Answer) -> None:
         self._text("Question", answer.question, keep=True)
         self._text("Finding", answer.finding, keep=bool(answer.details))
-        if answer.details:
-            self._text("Normal", " ".join(answer.details))
+        for detail in answer.details:
+            self._text("Normal", detail)
         if answer.assumption:
             self._text("Note", answer.assumption, "It assumes that")
 
