@@ -275,7 +275,9 @@ def _principal_answer(summary: Summary, adjusted: Adjusted | None) -> Answer:
     elif adjusted:
         details += _unadjusted("The rise", adjusted.rise_holm, adjusted.rise_tests, _alpha(summary))
     details += [_without_response(summary, tests.necessity), " ".join(modification(summary))]
-    return Answer(question, finding(summary), tuple(filter(None, details)), _principal_assumption(summary))
+    return Answer(
+        question, finding(summary), tuple(filter(None, details)), _principal_assumption(summary)
+    )
 
 
 def _principal_assumption(summary: Summary) -> str:
