@@ -23,6 +23,14 @@ def shared():
     return folder
 
 
+@pytest.fixture
+def hasty_checks(monkeypatch):
+    """For a large trial whose checks are not what is tested: they are most of its cost."""
+    for name in ("assumptions.CHECK", "refits.CHECK", "refits.FEW"):
+        monkeypatch.setattr(f"vecurve.stats.checks.{name}_REPLICATES", 6)
+    monkeypatch.setattr("vecurve.stats.checks.refits.shifted_closeout", lambda *_: ())
+
+
 @pytest.fixture(scope="session")
 def once(tmp_path_factory):
     """`once(name, build)` is a folder that `build(folder)` has filled, once for all the workers."""

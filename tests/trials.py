@@ -69,7 +69,9 @@ def frame(seed=1, **scenario):
             "event": trial.event.astype(int),
             "marker": np.where(trial.has_marker, trial.marker, np.nan).round(4),
             "baseline": np.where(trial.has_predictor, trial.predictor, np.nan).round(4),
-            "closeout": np.where(trial.has_closeout, trial.marker, np.nan).round(4),
+            "closeout": np.where(
+                trial.has_closeout, trial.marker + trial.story.closeout_shift, np.nan
+            ).round(4),
         }
     )
 

@@ -38,10 +38,10 @@ simulations:
     title: A marker that is normal, under both models
     trials: 500
     replicates: 100
-    scenario: *trial
+    scenario: &smaller {<<: *trial, size: 4000, placebo_risk: 0.18}
     analyses:
       normal: {examine: true}
-      flexible: {nuisance: flexible, examine: true}
+      flexible: {nuisance: flexible}
   not_normal:
     title: The normal model on very large trials whose marker is not
     trials: 20
@@ -59,12 +59,12 @@ simulations:
     title: Constant efficacy with a broken assumption, and a sound trial with a predictor alone
     trials: 500
     replicates: 100
-    scenario: {<<: *trial, beta: [-0.8, -0.8, 0]}
+    scenario: {<<: *smaller, beta: [-0.8, -0.8, 0]}
     grid:
       trial:
         exposure: {predictor_effect: 0.2}
         omitted sites: {sites: 20, site_response: 0.8, site_risk: 0.9}
-        closeout drift: {closeout_shift: -0.063, closeout_fraction: 1, placebo_risk: 0.2}   # 0.1 SD
+        closeout drift: {closeout_shift: -0.063, closeout_fraction: 1, placebo_risk: 0.3}   # 0.1 SD
         sound: {beta: [-0.8, -0.8, -1]}
     analyses:
       BIP: {nuisance: flexible, design: BIP, examine: true, only: {trial: [exposure, omitted sites, sound]}}

@@ -16,11 +16,10 @@ from vecurve.stats.cohort.weights import Sample, within_levels
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams, resample
-from vecurve.stats.model.likelihood import Posterior
 from vecurve.stats.model.profile import Profile
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.numerics.newton import Evaluation, maximise
-from vecurve.stats.numerics.regression import standardised
+from vecurve.stats.numerics.regression import centre_and_scale, standardised
 from vecurve.stats.numerics.wald import Contrast, JointTest
 
 CHECK_REPLICATES = 200
@@ -200,29 +199,33 @@ def proportional_hazards(mel: Mel, fit: Fit, streams: Streams) -> Check:
     if (intervals := len(np.unique(cohort.interval[cohort.case]))) < 2:
         return Check(untested="all events are in one interval")
     saturated = int(len(mel.terms.periods) == intervals)  # the vaccine's effect is free in each
-    drift = np.arange(cohort.n_intervals + 1.0)
-    centre = np.nanmean(cohort.marker)
-
-    def score(point: Floats, part: Posterior) -> Floats:
-        # Weighting each γ by its interval's number gives the hazard's derivative by the drift.
-        weighted = point.copy()
-        weighted[len(mel.terms) : likelihood.size] += np.log1p(drift[:-1])
-        residual = -likelihood.hazards(weighted, part.person)[0] * part.ratio
-        case = cohort.case[part.person]
-        y = likelihood.hazards(point, part.person[case])[1] * part.ratio[:, case]
-        found = 1.0 if cohort.fraction is not None else np.where(y > 0, y / np.expm1(y), 1.0)
-        residual[:, case] += (1 + drift[cohort.interval[part.person[case]]]) * found
-        residual *= part.probability * likelihood.kernel.count[part.rows]
-        by_marker = np.sum(residual * (part.marker - centre), axis=0) / np.nanstd(cohort.marker)
-        vaccine = cohort.vaccine[part.person]
-        scores = [residual.sum(axis=0) @ vaccine, by_marker.sum(), by_marker @ vaccine]
-        return np.array(scores[saturated:])
+    rows, person = likelihood.rows, likelihood.rows.person
+    cases = np.flatnonzero(cohort.case[person])
+    unknown, known = np.split(cases, [np.searchsorted(cases, rows.integrated)])
+    # Under every shape the standardised marker is a sum of the model's own features.
+    values, centre, sd = cohort.marker[cohort.has_marker], *centre_and_scale(cohort.marker)
+    features = np.vstack([np.ones(len(values)), mel.terms.features(values)])
+    to_marker = np.linalg.lstsq(features.T, (values - centre) / sd)[0]
 
     def statistic(counts: Floats) -> Floats:
         point = mel.refit(fit, counts)
-        with np.errstate(all="ignore"):
-            return score(point, likelihood.posterior(point)) + score(
-                point, likelihood.measured(point)
-            )
+        # Weighting each γ by its interval's number gives the hazard's derivative by the drift.
+        weighted = point.copy()
+        weighted[len(mel.terms) : likelihood.size] += np.log1p(np.arange(cohort.n_intervals))
+        (hazard, gamma), drifted = (likelihood.hazards(p, person) for p in (point, weighted))
+        # A survivor's residuals are in proportion to their hazard, so the kernel's serve.
+        residuals = likelihood.residuals(point) * drifted[0] / np.maximum(hazard, 1e-300)
+        plain, by_marker = residuals[0], to_marker @ residuals[: len(to_marker)]
+        for part in (likelihood.posterior(point, unknown), likelihood.measured(point, known)):
+            y = gamma[part.rows] * part.ratio
+            found = 1.0 if cohort.fraction is not None else np.where(y > 0, y / np.expm1(y), 1.0)
+            own = (1 + cohort.interval[part.person]) * found - drifted[0][part.rows] * part.ratio
+            own *= part.probability
+            plain[part.rows] = own.sum(axis=0)
+            by_marker[part.rows] = np.sum(own * (part.marker - centre), axis=0) / sd
+        count = likelihood.kernel.count
+        vaccinees = count * cohort.vaccine[person]
+        return np.array([plain @ vaccinees, by_marker @ count, by_marker @ vaccinees])[saturated:]
 
-    return _tested(statistic, cohort, streams)
+    with np.errstate(all="ignore"):
+        return _tested(statistic, cohort, streams)

@@ -13,7 +13,7 @@ from vecurve.stats.checks.evidence import Comparison, Correlated, Relaxed, Shift
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.strata import crossed
 from vecurve.stats.cohort.weights import marker_sd
-from vecurve.stats.estimators.base import FIT_TOLERANCE, REPLICATE_TOLERANCE, Fit
+from vecurve.stats.estimators.base import FIT_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams
 from vecurve.stats.inference.efficacy import landmarks, marker_grid, slope_weights, typical_weights
@@ -59,9 +59,7 @@ def predictor_in_risk_model(mel: Mel, cohort: Cohort, streams: Streams) -> Relax
     )
 
     def statistic(counts: Floats) -> Floats:
-        nuisance = relaxed.model.estimate(counts)
-        point = relaxed.solve(counts, nuisance, fit.nodes, fit.point, REPLICATE_TOLERANCE).point
-        return weights @ relaxed.on_user_scale(point)[:size]
+        return weights @ relaxed.on_user_scale(relaxed.refit(fit, counts))[:size]
 
     value, draws = bootstrapped(statistic, cohort, streams, CHECK_REPLICATES)
     se = draws.std(axis=0, ddof=1)

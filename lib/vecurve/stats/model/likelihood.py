@@ -21,7 +21,7 @@ from vecurve.stats.numerics.newton import Evaluation, Maximum, maximise
 class Posterior(NamedTuple):
     """Some rows' markers given their outcomes. Arrays other than `person` are (nodes, rows)."""
 
-    rows: slice
+    rows: Ints | slice
     person: Ints
     marker: Floats
     probability: Floats
@@ -159,23 +159,30 @@ class Likelihood:
             hazard += own * cohort.fraction[person]
         return hazard, own
 
-    def posterior(self, point: Floats) -> Posterior:
-        """For the rows whose marker is unknown."""
-        rows = slice(self.rows.integrated)
-        person, responses = self.rows.person[rows], self._rules.responses(self._law)
+    def residuals(self, point: Floats) -> Floats:
+        """(1 + responses, rows): the derivatives by the intercept, and by the responses' slopes."""
+        kernel = self.kernel
+        kernel.offsets[:] = point[self.size :].clip(-50)
+        local = kernel.scores(self.kernel_point(point)).T
+        return np.vstack([local[0], local[0] * kernel.features[: self.terms.responses] + local[3:]])
+
+    def posterior(self, point: Floats, rows: Ints | None = None) -> Posterior:
+        """For the rows whose marker is unknown, or some of them."""
+        chosen = slice(self.rows.integrated) if rows is None else rows
+        person, law, rules = self.rows.person[chosen], self._law[chosen], self._rules.of(chosen)
+        responses = rules.responses(law)
         marker, ratio = responses[0], np.exp(self.log_ratio(point, person, *responses))
         hazard, gamma = self.hazards(point, person)
-        prior = self._rules.masses(self._law)
+        prior = rules.masses(law)
         mass = prior * np.exp(hazard * (ratio.min(axis=0) - ratio))
         case = np.flatnonzero(self.cohort.case[person])
         exact = self.cohort.fraction is not None
         mass[:, case] *= ratio[:, case] if exact else -np.expm1(-gamma[case] * ratio[:, case])
         total = mass.sum(axis=0)
-        return Posterior(rows, person, marker, mass / np.where(total > 0, total, 1), ratio)
+        return Posterior(chosen, person, marker, mass / np.where(total > 0, total, 1), ratio)
 
-    def measured(self, point: Floats) -> Posterior:
-        """The same for the rows whose marker is known: one node each."""
-        rows = slice(self.rows.integrated, None)
+    def measured(self, point: Floats, rows: Ints) -> Posterior:
+        """The same for some rows whose marker is known: one node each."""
         person = self.rows.person[rows]
         responses = [values[None, person] for values in self._responses]
         ratio = np.exp(self.log_ratio(point, person, *responses))

@@ -75,6 +75,10 @@ class MarkerRules(NamedTuple):
     own: Floats | None = None
     pairs: Floats | None = None
 
+    def of(self, people: Ints | slice) -> "MarkerRules":
+        means, own, pairs = (None if v is None else v[..., people] for v in self[2:])
+        return self._replace(means=means, own=own, pairs=pairs)
+
     def responses(self, law: Ints) -> Floats:
         """(1 or 2, J, people) values, given each person's law."""
         if self.pairs is not None:

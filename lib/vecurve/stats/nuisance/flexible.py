@@ -209,35 +209,27 @@ class Flexible(NuisanceModel):
     def tails(self) -> list[Tail]:
         return self._layout[1]
 
-    def _within(self, tail: Tail, means: Floats, sd: float) -> Floats:
-        """(TAIL_NODES, people) masses given that the marker lies in a tail."""
-        z = tail.nodes / sd
-        masses = np.outer(z, means / sd)
-        masses += (tail.log_widths - z * z / 2)[:, None]
-        return softmax(masses)
-
-    def _on_atoms(self, nuisance: Nuisance, pattern: int, x: Floats) -> Floats:
-        """(J, people) masses for regressors (people, d)."""
-        tilt = self._tilts[pattern]
-        return tilt.masses(nuisance.coefficients[pattern, : tilt.size], x.T[1:])
-
     def _on_nodes(
         self, nuisance: Nuisance, pattern: int, x: Floats, side: int, out: Floats
     ) -> None:
         """Fill in (nodes, people) masses: all of them, or with a `side` that tail's alone."""
-        masses = None if side else self._on_atoms(nuisance, pattern, x)
-        if masses is not None:
-            low, high = (int(end in self._censored_sides and end in self.sides) for end in (-1, 1))
-            first = TAIL_NODES * (-1 in self._censored_sides)
-            out[first : first + len(masses) - low - high] = masses[low : len(masses) - high]
-        if not self.tails:
-            return
-        means, sd = self._tobit(nuisance, pattern, x)
+        shares: dict[int, Floats] = {}
+        if not side:
+            # A censored atom lands on the innermost node of its tail, and is spread from there.
+            tilt, ends = self._tilts[pattern], {t.side for t in self.tails} & {*self.sides.tolist()}
+            first = TAIL_NODES * (-1 in self._censored_sides) - (-1 in ends)
+            atoms = out[first : first + len(self.atoms)]
+            tilt.masses(nuisance.coefficients[pattern, : tilt.size], x.T, atoms)
+            shares = {end: atoms[min(-end, 0)].copy() for end in ends}
         for tail in self.tails:
-            if side == tail.side:
-                out[tail.place] = self._within(tail, means, sd)
-            elif masses is not None and tail.side in self.sides:
-                out[tail.place] = self._within(tail, means, sd) * masses[0 if tail.side < 0 else -1]
+            if tail.side == side or tail.side in shares:
+                means, sd = self._tobit(nuisance, pattern, x)
+                z = (tail.nodes - self._centre) / sd
+                slopes = np.column_stack([tail.log_widths - z * z / 2, z])
+                given = np.array([x[:, 0], (means - self._centre) / sd])
+                within = softmax(slopes, given, out[tail.place])
+                if not side:
+                    within *= shares[tail.side]
 
     def masses(self, people: Ints, law: Ints) -> Callable[[Nuisance], Floats]:
         """Prepare to give (nodes, people) masses under these laws. A call overwrites the last."""

@@ -79,9 +79,10 @@ class Regressors:
         self._level_fits: dict[int, tuple[Regression, float]] = {}
         self.n_level_means = sum(len(factor.levels) for factor in self._factors.values())
 
-    def _add(self, names: list[str], block: Floats, kind: int) -> None:
+    def _add(self, names: list[str], block: Floats, kind: int, item: int = -1) -> None:
+        """Columns that are known to those who have an item: the latest, unless 0 for everyone."""
         self.names += names
-        self._blocks.append((block, kind, len(self._items) - 1))
+        self._blocks.append((block, kind, item % len(self._items)))
 
     def _add_factor(self, factor: Factor) -> None:
         if len(factor.levels) > MOST_INDICATORS:
@@ -98,9 +99,10 @@ class Regressors:
             bends = _bends(line, Sample(self._cohort, known), len(values)) * known[:, None]
             self._add([name] * bends.shape[1], bends, BEND)
         # Risk is compared within its strata, so the predictor's slope must be the one within them.
+        # Those who lack it get their stratum's mean, or they would seem to differ from the rest.
         if (strata := self._cohort.risk_strata) and len(strata.levels) > MOST_INDICATORS:
             means = np.bincount(strata.codes, line) / np.bincount(strata.codes, known).clip(1)
-            self._add([f"{name} by {strata.name}"], means[strata.codes, None], LEVEL)
+            self._add([f"{name} by {strata.name}"], means[strata.codes, None], LEVEL, item=0)
 
     @property
     def keys(self) -> Floats:

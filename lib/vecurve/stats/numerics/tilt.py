@@ -12,13 +12,15 @@ from vecurve.stats.numerics.newton import Evaluation, Objective, maximise_concav
 ABSENT = -60.0
 
 
-def softmax(logits: Floats) -> Floats:
-    """Each column's distribution, in place."""
-    if not -300 < logits.min(initial=0) <= logits.max(initial=0) < 300:
-        logits -= logits.max(axis=0)
-    np.exp(logits, out=logits)
-    logits *= 1 / (np.ones(len(logits)) @ logits)
-    return logits
+def softmax(slopes: Floats, x: Floats, out: Floats | None = None) -> Floats:
+    """(J, people): for each person, the distribution whose logs are slopes @ x and a constant."""
+    masses = np.matmul(slopes, x, out=out)
+    # The bound is cheap, and nearly always spares a search of the whole array.
+    if not (np.abs(slopes) @ np.abs(x).max(axis=1, initial=0)).max() < 300:
+        masses -= masses.max(axis=0)
+    np.exp(masses, out=masses)
+    masses *= 1 / (np.ones(len(masses)) @ masses)
+    return np.asarray(masses)
 
 
 class Tilt:
@@ -35,16 +37,17 @@ class Tilt:
         shares = np.bincount(self._atom, weights, len(self._t)) / weights.sum()
         return np.asarray(np.log(np.maximum(shares, np.exp(ABSENT))))
 
-    def masses(self, parameters: Floats, x: Floats) -> Floats:
-        """(J, people) for regressors (d, people)."""
+    def masses(self, parameters: Floats, x: Floats, out: Floats | None = None) -> Floats:
+        """(J, people) for regressors (1 + d, people), the first of which is 1."""
         atoms = len(self._t)
-        logits = (self._t @ parameters[atoms:].reshape(self._ridge.shape)) @ x
-        logits += parameters[:atoms, None]
-        return softmax(logits)
+        slopes = self._t @ parameters[atoms:].reshape(self._ridge.shape)
+        return softmax(np.column_stack([parameters[:atoms], slopes]), x, out)
 
     def influence(self, x: Floats, weights: Floats, parameters: Floats) -> Floats:
         """(size, m): how far the maximum, at `parameters`, moves with each weight."""
-        excess = np.eye(len(self._t))[:, self._atom] - self.masses(parameters, x)
+        excess = np.eye(len(self._t))[:, self._atom] - self.masses(
+            parameters, np.vstack([np.ones(len(weights)), x])
+        )
         scores = np.vstack([excess, ((self._t.T @ excess)[:, None] * x).reshape(-1, len(weights))])
         return np.asarray(np.linalg.inv(-self._objective(x, weights)(parameters).hessian) @ scores)
 
