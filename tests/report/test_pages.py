@@ -106,3 +106,13 @@ def test_harm_comes_before_all_else():
 )
 def test_efficacy_is_never_rounded_to_perfect(value, shown):
     assert numbers.percent(value) == shown
+
+
+def test_earlier_risks_that_a_new_run_corrects_are_marked():
+    def marked(kind, **fields):
+        page = lock_report(lock_of({kind: changed(kind, **fields)}))["report.html"]
+        return "A new run corrects these risks" in page
+
+    assert marked("spline", correlates=None)
+    assert not marked("spline")
+    assert not marked("plain", correlates=None)

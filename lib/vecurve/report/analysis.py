@@ -64,6 +64,13 @@ def _efficacy(name: str, content: AnalysisContent) -> Iterator[Block]:
     if content.surface:
         yield beside(curves.surface(name, summary, content.surface))
     yield beside(*curves.risks(name, summary, risk))
+    if summary.correlates is None and labels.adjusted_for(summary):
+        yield Text(
+            "The version that made these results averaged risk over the whole cohort's covariates, "
+            "not over those of people with that response. A new run corrects these risks, the "
+            "total gain and any bridging.",
+            "alert",
+        )
     yield Text(_total_gain(summary))
     if summary.bridging:
         yield tables.bridging(name, summary)

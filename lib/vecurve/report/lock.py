@@ -51,9 +51,9 @@ def _notes(rows: list[Entry]) -> Iterator[Block]:
     )
     if summary.correlates is None:
         yield Text(
-            "An earlier version made these results. It had no correlates of risk, did not judge "
-            "whether a rise is firm, and averaged risks over the whole cohort's covariates. Its "
-            "own report did not count an analysis without a verdict as p = 1."
+            "An earlier version made these results. It had no correlates of risk, and did not "
+            "judge whether a rise is firm. Its own report did not count an analysis without a "
+            "verdict as p = 1."
         )
         return
     yield Text(

@@ -25,7 +25,8 @@ from vecurve.report.published import read_lock
 from vecurve.report.sentences import Answer
 from vecurve.report.table import Table
 
-PAGE, MARGIN = (210, 297), 22
+# In millimetres.
+PAGE, MARGIN, WIDEST_CHARACTER = (210, 297), 22, 2.4
 FIGURE_SCALE, TALLEST = 0.9, 600
 # Each style's size in points, its colour, whether it is bold, and the space before and after it.
 _STYLES = {
@@ -168,8 +169,9 @@ class _Writer:
             borders.append(_element(side, val="single", sz="4", color=colour))
         grid._tbl.tblPr.find(qn("w:tblLayout")).addprevious(borders)
         shares = [column.width + 5 for column in columns]
+        each = min((PAGE[0] - 2 * MARGIN) / sum(shares), WIDEST_CHARACTER)
         for column, share in zip(grid.columns, shares, strict=True):
-            column.width = Mm((PAGE[0] - 2 * MARGIN) * share / sum(shares))
+            column.width = Mm(each * share)
 
         def add(texts: list[str], style: str, keep: bool) -> Any:
             row = grid.add_row()
