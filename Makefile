@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
-STUDIES := table1 table2 planning calibration diagnostics estimators
+STUDIES := table1 table2 planning calibration real_trials correlates diagnostics estimators
 
 .PHONY: run install test quick lint schema bench $(STUDIES)
 
@@ -39,6 +39,7 @@ bench: .venv/dev
 	$(BIN)/python -m tests.benchmarks
 
 # The simulation studies behind docs/. Each ends by printing its tables.
+calibration: real_trials
 $(STUDIES): install
 	$(BIN)/vecurve run config/examples/$@.yaml --results results/studies
 	$(BIN)/python -m tests.benchmarks.studies $@ results/studies

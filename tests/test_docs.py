@@ -34,6 +34,7 @@ HEADINGS = {
     data.Covariate: ["A column", "A covariate"],
     data.NewGroup: ["A table", "A new group"],
     analysis.Schedule: ["schedule"],
+    analysis.Joint: ["joint"],
     spending.Spending: ["spending"],
     plan.Endpoint: ["An endpoint"],
     plan.Population: ["A population"],

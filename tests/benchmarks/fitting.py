@@ -9,7 +9,9 @@ import numpy as np
 from tests import trials
 from tests.benchmarks.timing import PAPER, paper_trial, replicates_of, seconds, shown
 from tests.plain import PlainMel
-from vecurve.stats.settings import MarkerModel, RiskModel
+from vecurve.stats.correlates.analysis import correlates
+from vecurve.stats.inference.bootstrap import Streams
+from vecurve.stats.settings import MarkerModel, Questions, RiskModel
 
 LIBM = """
 #include <math.h>
@@ -104,16 +106,20 @@ def estimator_costs():
 
     def made(scenario=(), nuisance=None, risk=None, closeout=True, covariates=(), **design):
         trial, visits = paper_trial(**dict(scenario))
-        subjects = trial.subjects(closeout=closeout)
+        subjects = trial.subjects(closeout=closeout, by_site=trial.story.sites > 1)
         subjects = trials.with_covariates(subjects, *covariates) if covariates else subjects
         return trials.estimator(subjects, design.pop("visits", visits), nuisance, risk, **design)
 
     graded = {"marker_levels": 3, "predictor_levels": 3, "rho": 0.9, "beta": (-0.2, -0.4, -0.5)}
     graded, dated = graded | {"placebo_risk": 0.2672}, {"timing": "dated"}
+    flexible = MarkerModel("flexible")
     options = {
         "MEL": made(),
         "one covariate": made(covariates=(1,)),
         "three numeric covariates and one with four levels": made(covariates=(3, 4)),
+        "`nuisance: flexible`": made(nuisance=flexible),
+        "the same, with 40% below `lloq`": made({"below_lloq": 0.4}, flexible),
+        "100 sites in `risk_strata`": made({"sites": 100}),
         "`nuisance: discrete`": made(graded, MarkerModel("discrete")),
         "`nuisance: empirical`": made({"predictor_levels": 4}, MarkerModel("empirical")),
         "`nuisance: residual`": made(nuisance=MarkerModel("residual")),
@@ -127,6 +133,13 @@ def estimator_costs():
         "`early_infections`": made({"early_period": 1.0}, early_infections=True),
         "measurement error": made({"assay_error": 0.1, "readings": 2}, MarkerModel(noisy=True)),
     }
-    times = seconds(*(replicates_of(option, 40) for option in options.values()), rounds=5)
-    for name, time in zip(options, times, strict=True):
-        yield name, shown(time / 40), f"{time / times[0]:.1f}×"
+    actions = {name: replicates_of(option, 40) for name, option in options.items()}
+    cohort = options["MEL"].cohort
+    *times, last = seconds(
+        *actions.values(),
+        lambda: correlates(cohort, Questions(), Streams(1, "bench"), 1000),
+        rounds=5,
+    )
+    each = {name: time / 40 for name, time in zip(actions, times, strict=True)}
+    for name, time in (each | {"the correlates": last / 1000}).items():
+        yield name, shown(time), f"{time / each['MEL']:.1f}×"

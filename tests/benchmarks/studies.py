@@ -95,9 +95,6 @@ def planning(folders):
 
 
 def calibration(folders):
-    def span(values):
-        return f"{percent(values.min())}–{percent(values.max())}"
-
     rows = (
         [
             *(row.cases, row.analysis, row.effect),
@@ -138,17 +135,84 @@ def diagnostics(folders):
     print_table(("Broken", "Trials", *CHECKS), rows)
 
 
+def span(values):
+    return f"{percent(values.min())}–{percent(values.max())}"
+
+
+def maybe(share):
+    return "–" if np.isnan(share) else percent(share)
+
+
+def real_trials(folders):
+    def rows(*names):
+        return (pair for name in names for pair in designs(folders[name]))
+
+    def accuracy(row, estimates):
+        curve = estimates.loc[LOG_RATIOS]
+        rest = estimates[estimates.index.str.contains("below|above|risk|bridged")]
+        return [
+            *(row.get("trial", "upper limit"), row.analysis, f"{row.vaccine_cases:.0f}"),
+            ", ".join(f"{value:.2f}" for value in (curve.bias / curve.sd).abs()),
+            ", ".join(map(percent, curve.coverage)),
+            *(span(rest.coverage), percent(row.failed), percent(row.failed_replicates)),
+        ]
+
+    header = ("Trial", "Analysis", "Vaccine cases", "Bias / SD", "Coverage", "Risks and tails")
+    print_table(
+        (*header, "No estimate", "Failed replicates"),
+        (accuracy(*pair) for pair in rows("features", "upper_limit")),
+    )
+    print_table(
+        ("Trial", "Model", "Trials", "Bias", "SD", "No verdict"),
+        (
+            [
+                *(row.get("trial", "normal marker"), row.analysis, str(row.trials)),
+                *(", ".join(map(three, estimates[k][LOG_RATIOS])) for k in ("bias", "sd")),
+                percent(row.withheld),
+            ]
+            for row, estimates in rows("not_normal", "normal_marker")
+        ),
+    )
+    print_table(
+        ("Trial", "Analysis", "A rise", "A firm rise"),
+        (
+            [row.get("trial", "sound"), row.analysis, percent(row.power), percent(row.firm_power)]
+            for row, _ in rows("firmness", "normal_marker")
+            if not np.isnan(row.firm_power)
+        ),
+    )
+
+
+def correlates(folders):
+    rows = (
+        [
+            *(row.trial, f"{row.vaccine_cases:.0f}", percent(estimates.coverage.correlate_log_hr)),
+            span(estimates.coverage[estimates.index.str.startswith("controlled")]),
+            *(percent(estimates.coverage.proportion_mediated), percent(row.rejects_no_correlate)),
+        ]
+        for row, estimates in designs(folders["correlates"])
+    )
+    header = ("Trial", "Vaccine cases", "Hazard ratio", "Controlled VE", "Proportion mediated")
+    print_table((*header, "Rejects"), rows)
+
+
 def estimators(folders):
     """Each setting shows the quantity that its fault bears on, and the worst of all the others."""
     shown = {"exact": "log_risk", "factor": "log_hr_50", "spline": "log_hr_50", "early": "vaccine"}
+    shown |= {"modified": "log_hr_50"}
+    tests = [f"rejects_no_{name}" for name in ("modifier", "waning", "unmoved_ve")]
+    tested = []
     rows = []
     for name, folder in folders.items():
         for design, estimates in designs(folder):
             row = estimates.loc[shown.get(name, BETAS[2])]
             coverage = estimates.coverage
+            setting = ", ".join([name, *design.filter(["efficacy"])])
+            if design[tests].notna().any():
+                tested.append([setting, design.analysis, *map(maybe, design[tests])])
             rows.append(
                 [
-                    *(name, design.analysis, f"`{row.name}`"),
+                    *(setting, design.analysis, f"`{row.name}`"),
                     *(
                         f"{three(row.bias)} ({three(row.bias_mcse)})",
                         three(row.sd),
@@ -161,12 +225,14 @@ def estimators(folders):
         ("Setting", "Analysis", "Quantity", "Bias (MCSE)", "SD", "Coverage %", "All quantities"),
         rows,
     )
+    print_table(("Setting", "Analysis", "No modifier", "No waning", "No VE where s1 = s0"), tested)
 
 
 if __name__ == "__main__":
     study, results = sys.argv[1:]
     names = load_config(ROOT / "config/examples" / f"{study}.yaml").simulations
-    tables = {f.__name__: f for f in (planning, calibration, diagnostics, estimators)}
+    printers = (planning, calibration, real_trials, correlates, diagnostics, estimators)
+    tables = {printer.__name__: printer for printer in printers}
     tables.get(study, beside_the_paper)(
         {name: Path(results, "simulations", name) for name in names}
     )
