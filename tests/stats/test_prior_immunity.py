@@ -184,6 +184,25 @@ def test_hazards_that_are_not_proportional_point_to_waning():
     assert "`waning`" in next(w.message for w in warnings if w.code == "hazards_not_proportional")
 
 
+@pytest.mark.usefixtures("hasty_checks")
+def test_a_joint_models_curves_allow_for_the_response_to_placebo_that_goes_with_each_marker():
+    story = {"size": 5000, "beta": (-0.2, -0.3, -0.9), "placebo_beta": (-0.6, 0.9), "rho": 0.6}
+    story |= {"seronegative": 0.4, "second_predictor": 0.6, "predictor_fraction": 1}
+    people, data = trials.simulate(**story)[0].people, trials.frame(**story)
+    data = data.assign(second=people.second, sero=np.where(people.subgroup, "neg", "pos"))
+    data["marker"] = data.marker.where(data.arm == 1, people.placebo_marker)
+    result = trials.analysed(
+        data, predictor=["baseline", "second"], closeout=None, joint=0, modifiers="sero"
+    )
+    beta = result.estimates.set_index("term").estimate
+    curve = result.ve_by_group.query("group == 'sero=neg' and -1 < marker < 0.5")
+    line = np.polyfit(people.marker[people.subgroup], people.placebo_marker[people.subgroup], 1)
+    expected = beta.vaccine + beta["vaccine:marker"] * curve.marker
+    expected += beta["vaccine:placebo_marker"] * np.polyval(line, curve.marker)
+    np.testing.assert_allclose(np.log1p(-curve.ve), expected, atol=0.05)
+    assert abs(beta["vaccine:placebo_marker"] * people.placebo_marker[people.subgroup].mean()) > 0.2
+
+
 def test_a_period_that_nobody_has_reached_has_no_term():
     result = trials.analysed(trials.frame(), schedule={"visits": [0, 1, 2, 3, 4]}, waning=3)
     assert (len(result.estimates), result.summary.tests.waning) == (3, None)

@@ -94,7 +94,8 @@ def conclude(
     )
     risks = Risks(estimator, estimate, streams, described.risk_time)
     ratio, slope = risks.log_ratio(grid), curves.slope(estimate, cohort)
-    band = curves.band_critical_value(estimate, curves.typical_weights(cohort, terms, grid), alpha)
+    typical = curves.typical_weights(cohort, terms, grid)
+    band = curves.band_critical_value(estimate, typical, alpha)
     risk, risk_ratio = risks.curve(grid, alpha)
     censored = _censored_groups(cohort, risks, alpha)
 
@@ -114,7 +115,7 @@ def conclude(
         modification.terms_are_zero(estimate, terms.waning, alpha) if terms.wanes else None,
     )
     found = identification(cohort, settings.marker_model, estimate.shape)
-    groups = tuple(modification.group_curves(cohort, terms, estimate, alpha))
+    groups = tuple(modification.group_curves(cohort, terms, estimate, risks.population, alpha))
     bridged, extrapolations = bridges(cohort, risks, estimate.shape, new_groups, alpha)
     models = settings.marker_model, settings.risk_model
     warnings = (
@@ -165,7 +166,9 @@ def conclude(
         # Readings with error are more spread out than the true marker, and would overstate it.
         total_gain=None if settings.marker_model.noisy else risks.total_gain(alpha),
         bridging=bridged,
-        sensitivity=sensitivity(evidence, slope, ratio.estimate, unmoved, alpha),
+        sensitivity=sensitivity(
+            evidence, slope, ratio.estimate, typical @ estimate.coefficients, unmoved, alpha
+        ),
         numerics=_numerics(fit, estimate),
         shape=estimate.shape,
         marker_strata=cohort.stratum.name if cohort.stratum and evidence.stratum_predicts else None,

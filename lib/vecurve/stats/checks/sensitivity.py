@@ -48,14 +48,19 @@ def sensitivity(
     evidence: Evidence,
     slope: Spread,
     log_ratio: Floats,
+    at_means: Floats,
     unmoved: tuple[float, Spread] | None,
     alpha: float,
 ) -> Sensitivity:
-    """`slope` and `log_ratio` are the main analysis's, and so in a joint model is `unmoved`."""
+    """`slope` and `log_ratio` are the main analysis's, and so in a joint model is `unmoved`.
+
+    The refits hold whatever else modifies efficacy at its mean. `at_means` is `log_ratio` so held.
+    """
     relaxed = None
     if refit := evidence.relaxed:
+        averaged = refit.log_ratio + (log_ratio - at_means)
         margin = critical_value(alpha) * refit.log_ratio_se
-        ve, lower, upper = (efficacy(refit.log_ratio + m) for m in (0, margin, -margin))
+        ve, lower, upper = (efficacy(averaged + m) for m in (0, margin, -margin))
         relaxed = Alternative(refit.test, ve, lower, upper)
 
     # Changes are added to the main result, so that a shift of 0 reproduces it exactly.

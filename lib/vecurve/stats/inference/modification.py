@@ -18,6 +18,7 @@ from vecurve.stats.inference.efficacy import (
     marker_grid,
     typical_weights,
 )
+from vecurve.stats.inference.population import Population
 from vecurve.stats.model.terms import Terms
 from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.joint import Joint
@@ -103,8 +104,9 @@ def _groups(cohort: Cohort, terms: Terms) -> Iterator[tuple[str, dict[str, Float
 
 
 def group_curves(
-    cohort: Cohort, terms: Terms, estimate: Estimate, alpha: float
+    cohort: Cohort, terms: Terms, estimate: Estimate, people: Population | None, alpha: float
 ) -> Iterator[GroupCurve]:
+    """In a joint model, at the response to placebo that is usual in the group at each marker."""
     if not (terms.modifiers or terms.wanes):
         return
     grid, z, members = marker_grid(cohort), critical_value(alpha), Sample(cohort).members
@@ -115,7 +117,8 @@ def group_curves(
             grid[0], grid[-1]
         )
         marker = np.append(grid, middle)
-        rows = typical_weights(cohort, terms, marker)
+        usual = people.placebo_marker(who, marker) if people and terms.joint else None
+        rows = typical_weights(cohort, terms, marker, usual)
         for name, columns in settings.items():
             rows[:, terms.modifiers[name]] = columns
         for period in terms.periods:

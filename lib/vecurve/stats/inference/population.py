@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vecurve.arrays import Floats
+from vecurve.arrays import Flags, Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Assayed
@@ -42,7 +42,7 @@ class Population:
 
         if isinstance(model, Joint):  # nobody shows both responses, so each is given a pair
             scores = fixed_normals(2, len(people))[:, None]
-            pairs = np.full((2, len(cohort)), np.nan)
+            self._pairs = pairs = np.full((2, len(cohort)), np.nan)
             pairs[:, people] = model.pairs(people, blind=True)(model.estimate(everyone), scores)[
                 :, 0
             ]
@@ -70,6 +70,15 @@ class Population:
         masses = self._likelihood * weights
         masses *= 1 / masses.sum(axis=1, keepdims=True)
         return masses
+
+    def placebo_marker(self, who: Flags, marker: Floats) -> Floats:
+        """In a joint model, the line of a group's responses to placebo on those to vaccine."""
+        weights = self._stand_ins(np.ones(len(who))) if self._stand_ins else np.ones(len(who))
+        mine = self._people[who[self._people]]
+        mine = mine if len(mine) > 2 else self._people
+        seen, unseen = self._pairs[:, mine]
+        slope, intercept = np.polyfit(seen, unseen, 1, w=np.sqrt(weights[mine])).tolist()
+        return float(intercept) + float(slope) * marker
 
     def mixing(self, marker: Floats) -> Floats:
         """(atoms, len(marker)) weights on the atoms. A value beyond a limit has that limit's."""

@@ -85,7 +85,7 @@ class Tilt:
             hessian[:atoms, atoms:] -= cross
             second = ((moments[k:] * root)[:, None] * x).reshape(k * k * d, -1) @ x.T
             hessian[atoms:, atoms:] -= second.reshape(k, k, d, d).swapaxes(1, 2).reshape(k * d, -1)
-            value = point @ (statistic - ridge * point / 2) - weights @ np.log(sums)
+            value = float(point @ (statistic - ridge * point / 2) - weights @ np.log(sums))
             gradient = statistic - expected - ridge * point
             return Evaluation(value if np.isfinite(value) else -np.inf, gradient, hessian)
 
