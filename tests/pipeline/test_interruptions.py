@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 
+import psutil
 import pytest
 
 from tests import trials
@@ -47,7 +48,7 @@ def started_until(config, pattern):
 
 @pytest.mark.parametrize("first", range(4))
 def test_after_kills_the_same_command_gives_the_same_bytes(study, first):
-    """The four cases share the points. Two kill the jobs as well; two leave them as orphans."""
+    """The four cases share the points. Two kill the jobs as well; two kill the command alone."""
     results, config = study / "results", study / "config.yaml"
     undisturbed = contents(results / "final")
     shutil.rmtree(results)
@@ -69,9 +70,41 @@ def test_a_second_run_is_refused_while_one_is_live(tmp_path):
     first.send_signal(signal.SIGSTOP)
     try:
         assert "another vecurve is running" in vecurve("run", config, status=1)
+        assert "another vecurve is running" in vecurve("check", config, status=1)
     finally:
         first.send_signal(signal.SIGCONT)
     assert first.wait() == 0
+
+
+@pytest.mark.parametrize("victim", ["command", "job"])
+def test_a_kill_leaves_no_process_and_a_killed_job_is_named(tmp_path, victim):
+    config = trials.write_study(tmp_path, bootstrap={"replicates": 100_000, "shards": 1})
+    command = [*VECURVE, "run", config, "--", "--until", "bootstrap"]
+    with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while not any(log.stat().st_size for log in tmp_path.glob("results/logs/*/*/bootstrap-*")):
+            assert process.poll() is None
+            time.sleep(0.05)
+        family = process.children(recursive=True)
+        (server,) = (p for p in process.children() if "vecurve.stages._server" in p.cmdline())
+        (
+            process
+            if victim == "command"
+            else max(server.children(), key=psutil.Process.create_time)
+        ).kill()
+        said = process.stderr.read()
+    if victim == "job":
+        assert "The bootstrap job of final/primary failed" in said
+        assert "It was stopped" in said
+    while any(map(is_running, family)):
+        time.sleep(0.05)
+    assert not list(tmp_path.glob("results/.work/*/*/bootstrap-*/receipt.json"))
+
+
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_writes_that_fail_lose_nothing(study):

@@ -44,6 +44,7 @@ class Snakemake(ExitStack):
         super().__init__()
         self.cores, self.profile, self.extra = cores, profile_folder(profile), extra
         self.submissions = slurm.Submissions()
+        self._server = self.enter_context(ExitStack())
         self._process: subprocess.Popen[str] | None = None
 
     def warm_up(self) -> subprocess.Popen[str]:
@@ -79,7 +80,7 @@ class Snakemake(ExitStack):
         if self.profile == str(PROFILES / "default") and parallel.CAN_FORK:
             with suppress(OSError):  # without the server, each job starts Python itself
                 stages = {job.stage for job in due}
-                environment[SERVER] = self.enter_context(_job_server(results, stages))
+                environment[SERVER] = self._server.enter_context(_job_server(results, stages))
         order = {"folder": str(results), "environment": environment, "arguments": self._arguments()}
         with (results / SNAKEMAKE_LOG).open("w", buffering=1, encoding="utf-8") as log:
             try:
@@ -112,8 +113,9 @@ class Snakemake(ExitStack):
     def _stop(self, process: subprocess.Popen[str]) -> None:
         """Its executor gets a moment to cancel its jobs, and to finish any submission under way."""
         process.send_signal(signal.SIGINT)
+        self._server.close()
         with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-            process.wait(3 if self.submissions.name else 30)
+            process.wait(3)
         process.kill()
         self.submissions.cancel()
 
@@ -135,10 +137,7 @@ def _job_server(results: Path, stages: set[str]) -> Iterator[str]:
                 pass_fds=[listener.fileno()],
             )
         with server:
-            try:
-                yield address
-            finally:
-                server.kill()
+            yield address
 
 
 def steps_done(line: str) -> tuple[int, int] | None:

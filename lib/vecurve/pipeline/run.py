@@ -108,6 +108,8 @@ def refuse_what_would_stop(project: Project, config: Path) -> None:
     """For `vecurve check`: raise whatever a run would, apart from faults in the exports."""
     results = (config.parent / project.results).absolute()
     _require_writable(results)
+    if (results / WORK).is_dir():
+        runlog.claim(results).close()
     plan = make_plan(project, config, results, 1, lambda study, locks: {})
     if plan.damaged:
         raise VecurveError("\n".join([*plan.notes, "A run would fail: a sealed lock is damaged"]))

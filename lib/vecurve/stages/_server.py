@@ -1,6 +1,7 @@
 """Import the stages once, then fork for each job: `python -m vecurve.stages._server FD STAGE...`.
 
-FD is a listening socket, to which _client.py connects. The server ends when its input closes.
+FD is a listening socket, to which _client.py connects. When its input closes, the server ends its
+jobs and itself.
 """
 
 import marshal
@@ -10,27 +11,25 @@ import signal
 import socket
 import sys
 import traceback
-from contextlib import suppress
 from typing import NoReturn
 
 from vecurve.stages.__main__ import import_stages, main
 
 
-def _reap(*_: object) -> None:
-    """Waiting for the jobs lets `time` and its like count them as the command's."""
-    with suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
-
-
 def serve(listener: socket.socket) -> None:
-    signal.signal(signal.SIGCHLD, _reap)
-    while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
-        with listener.accept()[0] as connection:
-            if os.fork() == 0:
-                listener.close()
-                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-                _job(connection)
+    jobs: set[int] = set()
+    while sys.stdin not in (ready := select.select([sys.stdin, listener], [], [], 0.05)[0]):
+        # Waiting for the jobs lets `time` and its like count them as the command's.
+        jobs -= {job for job in jobs if os.waitpid(job, os.WNOHANG)[0]}
+        if ready:
+            with listener.accept()[0] as connection:
+                if (job := os.fork()) == 0:
+                    listener.close()
+                    _job(connection)
+            jobs.add(job)
+    for job in jobs:
+        os.kill(job, signal.SIGKILL)
+        os.waitpid(job, 0)
 
 
 def _job(connection: socket.socket) -> NoReturn:
