@@ -13,6 +13,7 @@ dependencies:
   - matplotlib>=3.11
   - numpy>=2.2
   - pandas>=3.0
+  - pillow>=11
   - pyarrow>=21
   - pydantic>=2.12
   - pyreadstat>=1.3.8

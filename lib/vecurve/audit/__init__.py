@@ -1,1 +1,1 @@
-"""Manifests, seals, the run log, and checking a result against them."""
+"""Manifests, seals, bundles, the run log, and checking a result against them."""
