@@ -48,10 +48,10 @@ class Snakemake(ExitStack):
         self._process: subprocess.Popen[str] | None = None
 
     def warm_up(self) -> subprocess.Popen[str]:
-        """Start it, so that it is imported by the time that there is a plan."""
+        """Start it, so that it is ready by the time that there is a plan."""
         if self._process is None:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "vecurve.pipeline.tethered"],
+                [sys.executable, "-P", "-m", "vecurve.pipeline.tethered", *self._arguments()],
                 stdin=subprocess.PIPE,
                 stdout=None if self.extra else subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
@@ -81,7 +81,7 @@ class Snakemake(ExitStack):
             with suppress(OSError):  # without the server, each job starts Python itself
                 stages = {job.stage for job in due}
                 environment[SERVER] = self._server.enter_context(_job_server(results, stages))
-        order = {"folder": str(results), "environment": environment, "arguments": self._arguments()}
+        order = {"folder": str(results), "environment": environment}
         with (results / SNAKEMAKE_LOG).open("w", buffering=1, encoding="utf-8") as log:
             try:
                 with suppress(BrokenPipeError):  # its own words will say why it ended

@@ -1,7 +1,7 @@
-"""Snakemake as `vecurve run` starts it: `python -m vecurve.pipeline.tethered`.
+"""Snakemake as `vecurve run` starts it: `python -m vecurve.pipeline.tethered ARGUMENTS...`.
 
-It imports Snakemake while its parent still reads the exports, and then takes a line with its
-arguments and environment. It ends when its input closes: the claim on the results folder ends with
+It starts up while its parent still reads the exports, and then waits for a line with its working
+folder and environment. It ends when its input closes: the claim on the results folder ends with
 the parent, so Snakemake must not outlive that.
 """
 
@@ -51,13 +51,10 @@ def main() -> int:
     orders: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
     gc.set_threshold(200_000)
-    from snakemake import api, cli, workflow  # noqa: F401
+    from snakemake import cli
     from snakemake.exceptions import print_exception
 
-    order = json.loads(orders.get())
-    os.chdir(order["folder"])
-    os.environ.update(order["environment"])
-    sys.argv[1:] = order["arguments"]
+    sys.argv[0] = "snakemake"  # for its messages
     try:
         parser, arguments = cli.parse_args(sys.argv[1:])
         if arguments.executor == "slurm":
@@ -68,6 +65,9 @@ def main() -> int:
             # The limiter's timers multiply while jobs queue, until they take a core. And the Slurm
             # executor waits for ever for an array that the limiter has cut short.
             arguments.max_jobs_per_timespan = None
+        order = json.loads(orders.get())
+        os.chdir(order["folder"])
+        os.environ.update(order["environment"])
         return 0 if cli.args_to_api(arguments, parser) else 1
     except Exception as error:
         print_exception(error)
