@@ -25,16 +25,16 @@ def write_exports(folder: Path) -> None:
         random.integers(4, 17, n),
     )
     exposure = random.normal(0, 0.4, SITES)[site]
-    immune = random.logistic(size=n) < 0.9 + exposure + 0.15 * (age - 10)
+    immune = random.logistic(size=n) < 1.7 + exposure + 0.15 * (age - 10)
     # Titres are log10. The response to an unrelated vaccine shows who is a good responder.
     responder, waning, noise = random.standard_normal((3, n))
     baseline = np.where(immune, random.normal(2.1, 0.55, n), random.normal(0.3, 0.25, n))
     on_placebo = baseline + 0.25 * waning
     on_vaccine = 1.35 + 0.65 * baseline + 0.35 * responder + 0.3 * noise
 
-    effect = -0.3 - 1.0 * (on_vaccine - on_placebo) + 1.75 * ~immune
+    effect = -0.7 - 1.0 * (on_vaccine - on_placebo) + 2.1 * ~immune
     ratio = np.exp(exposure - 0.5 * on_placebo)
-    first, second = (0.11 / YEAR * ratio * np.exp(vaccine * (effect + late)) for late in (0, 0.55))
+    first, second = (0.13 / YEAR * ratio * np.exp(vaccine * (effect + late)) for late in (0, 0.55))
     draw = random.standard_exponential(n)
     infected = np.where(draw < first * YEAR, draw / first, YEAR + (draw - first * YEAR) / second)
     left = np.minimum(random.exponential(30 * YEAR, n), 2 * YEAR)

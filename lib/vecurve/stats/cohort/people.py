@@ -18,7 +18,7 @@ class ByArm:
 
     @classmethod
     def count(cls, who: Flags, vaccine: Flags) -> "ByArm":
-        return cls(int(np.sum(who & ~vaccine)), int(np.sum(who & vaccine)))
+        return cls(int(np.count_nonzero(who & ~vaccine)), int(np.count_nonzero(who & vaccine)))
 
     @property
     def total(self) -> int:

@@ -8,7 +8,7 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.covariates import categories, coded_covariates
 from vecurve.stats.cohort.followup import FollowUp, follow_up, misdescribed
 from vecurve.stats.cohort.people import ByArm, Cohort, Tally
-from vecurve.stats.cohort.strata import baseline_stratum, taken
+from vecurve.stats.cohort.strata import baseline_stratum, renumbered, taken
 from vecurve.stats.cohort.subjects import Assayed, Notice, Subjects
 from vecurve.stats.settings import Design
 
@@ -140,7 +140,7 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
         variables=variables,
         stratum=stratum,
         risk_strata=risk_strata,
-        peers=np.unique(peers[order], return_inverse=True)[1],
+        peers=renumbered(peers[order])[1],
         supplied=None
         if subjects.weight is None
         else np.where(usable, subjects.weight, np.nan)[order],
@@ -292,7 +292,7 @@ def _sampling_cells(subjects: Subjects, followed: FollowUp) -> tuple[Ints, tuple
     eligible = subjects.vaccine & followed.at_marker_visit
     joint = followed.case + (0 if subjects.stratum is None else 2 * subjects.stratum)
     cell = np.full(len(eligible), -1)
-    present, cell[eligible] = np.unique(joint[eligible], return_inverse=True)
+    present, cell[eligible] = renumbered(joint[eligible])
     strata = [f" with {name}" for name in subjects.stratum_names] or [""]
     kinds = ("vaccinated non-cases", "vaccinated cases")
     return cell, tuple(kinds[code % 2] + strata[code // 2] for code in present)

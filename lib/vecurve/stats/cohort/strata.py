@@ -14,6 +14,12 @@ NOT_BY_CHANCE = 1e-4
 FAR = 3.7
 
 
+def renumbered(codes: Ints) -> tuple[Ints, Ints]:
+    """The small, non-negative codes that occur, and each one's place among them."""
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
+
+
 def crossed(one: Factor, other: Factor) -> Factor:
     """The combinations that occur. One with a missing part is missing."""
     known, codes = (one.codes >= 0) & (other.codes >= 0), np.full(len(one.codes), -1)
@@ -26,8 +32,8 @@ def crossed(one: Factor, other: Factor) -> Factor:
 
 def taken(factor: Factor, order: Ints) -> Factor:
     """Some people's codes, with only their levels."""
-    present, codes = np.unique(np.append(-1, factor.codes[order]), return_inverse=True)
-    return Factor(factor.name, tuple(factor.levels[k] for k in present[1:]), codes[1:] - 1)
+    present, codes = renumbered(1 + np.append(-1, factor.codes[order]))
+    return Factor(factor.name, tuple(factor.levels[k - 1] for k in present[1:]), codes[1:] - 1)
 
 
 def determines(codes: Ints, values: Floats | Ints) -> bool:

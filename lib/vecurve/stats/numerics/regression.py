@@ -16,8 +16,9 @@ COLLINEAR = 1e-10
 
 def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     """Each column's mean and standard deviation, ignoring NaN; a constant's scale is 1."""
-    scale = np.nanstd(values, axis=0)
-    return np.nanmean(values, axis=0), np.where(scale > 0, scale, 1.0)
+    mean, sd = (np.nanmean, np.nanstd) if np.isnan(values).any() else (np.mean, np.std)
+    scale = sd(values, axis=0)
+    return mean(values, axis=0), np.where(scale > 0, scale, 1.0)
 
 
 def standardised(values: Floats) -> Floats:
