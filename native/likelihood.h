@@ -9,7 +9,8 @@
  * where c is the coefficient set of the row's block. With gamma = exp(log gamma) that set's baseline,
  * k the block's interval and H = gamma[0] + ... + gamma[k - 1] + fraction[i] gamma[k], the row contributes
  *
- *     count[i] log sum_j weights[j] own_weights[j][i] exp(-H e^eta) F
+ *     count[i] log sum_j weights[j] exp(tilt - H e^eta) F,
+ *     tilt = tilt_slopes[j][0] + sum_t tilt_slopes[j][1 + t] tilts[t][i], or 0 if there are none
  *
  * F is 1 for a survivor, 1 - exp(-gamma[k] e^eta) for a case found at a visit, and gamma[k] e^eta
  * for a case with an exact time. The kernel does not know what the features mean, nor which model
@@ -25,6 +26,7 @@
 #include <stdint.h>
 
 #define VC_MAX_NODE_FEATURES 8
+#define VC_MAX_TILTS 5
 
 /* Consecutive rows that share everything but their features, count and fraction. Blocks may come
  * in any order, but a pass is fastest when those with the same set and rule are adjacent. */
@@ -43,14 +45,16 @@ typedef struct {
     int32_t n_node_features;   /* at most VC_MAX_NODE_FEATURES */
     int32_t own_baselines;     /* 1 if each set has its own gammas, 0 if they share them */
     int32_t own_nodes;         /* 1 if each row has its own nodes */
-    int32_t ruled_rows;        /* with own nodes or weights, only the first so many have a rule */
+    int32_t n_tilts;           /* at most VC_MAX_TILTS */
+    int32_t ruled_rows;        /* with own nodes or tilts, only the first so many have a rule */
     int32_t n_levels;          /* 0 if there are no offsets */
     const vc_block *blocks;    /* (n_blocks) */
     const double *count;       /* (n_rows); rows whose count is 0 are skipped */
     const double *features;    /* (n_features, n_rows) */
     const double *fraction;    /* (n_rows) for exact times, otherwise NULL */
     const double *weights;     /* (rules, n_nodes); nodes whose weight is 0 are skipped */
-    const double *own_weights; /* (n_nodes, ruled_rows), or NULL for all 1 */
+    const double *tilts;       /* (n_tilts, ruled_rows) */
+    const double *tilt_slopes; /* (rules, n_nodes, 1 + n_tilts) */
     const double *nodes;       /* (rules, n_node_features, n_nodes), or, with own_nodes,
                                   (n_node_features, n_nodes, ruled_rows) */
     const int32_t *level;      /* (n_rows), below n_levels */

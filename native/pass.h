@@ -31,14 +31,30 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
         double weight = data->weights[which * n_nodes + j];
         if (!(weight > 0)) continue;
         node *n = &r->nodes[r->size++];
-        n->weight = splat(weight), n->own = splat(1.0);
-        if (data->own_weights) n->own_weights = data->own_weights + j * (size_t)data->ruled_rows;
+        n->weight = splat(weight), n->tilt = splat(0.0);
+        if (data->n_tilts)
+            n->tilt_slopes = data->tilt_slopes + (which * n_nodes + j) * (size_t)(1 + data->n_tilts);
         for (size_t l = 0; l < (size_t)q; l++)
             n->feature[l] =
                 rows ? gather(data->nodes + (l * n_nodes + j) * (size_t)data->ruled_rows, rows)
                      : splat(data->nodes[(which * (size_t)q + l) * n_nodes + j]);
     }
     scale_rule(r, task->coefficients + 1 + data->n_features, q);
+}
+
+/* Put some people's tilts in the rule's nodes, less the largest, which is returned. */
+INLINE vec tilt_rule(rule *r, const vc_data *data, const int32_t *rows, const int n_tilts) {
+    vec own[VC_MAX_TILTS], top = splat(-INFINITY);
+    for (int t = 0; t < n_tilts; t++)
+        own[t] = gather(data->tilts + (size_t)t * (size_t)data->ruled_rows, rows);
+    node *const end = r->nodes + r->size;
+    for (node *n = r->nodes; n < end; n++) {
+        vec tilt = splat(n->tilt_slopes[0]);
+        UNROLLED for (int t = 0; t < n_tilts; t++) tilt += n->tilt_slopes[1 + t] * own[t];
+        n->tilt = tilt, top = larger(top, tilt);
+    }
+    for (node *n = r->nodes; n < end; n++) n->tilt -= top;
+    return top;
 }
 
 /* Add people's derivatives by eta, which are those by their offsets, to their levels' rows. */
@@ -135,8 +151,11 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
         int found = counted_rows(data->count, first, last, rows, (double *)counts);
         for (int at = 0; at < found; at += LANES) {
             if (q && data->own_nodes) load_rule(w.rule, task, rows + at, q);
-            for (int j = 0; q && data->own_weights && j < w.rule->size; j++)
-                w.rule->nodes[j].own = gather(w.rule->nodes[j].own_weights, rows + at);
+            const int n_tilts = q ? data->n_tilts : 0;
+            vec top_tilt = !n_tilts       ? splat(0.0)
+                           : n_tilts == 2 ? tilt_rule(w.rule, data, rows + at, 2)
+                           : n_tilts == 4 ? tilt_rule(w.rule, data, rows + at, 4)
+                                          : tilt_rule(w.rule, data, rows + at, n_tilts);
             vec eta = task->coefficients[0] + (q ? w.rule->top : splat(0.0));
             for (int f = 0; f < w.n_features; f++) {
                 vec x = gather(data->features + (size_t)f * (size_t)data->n_rows, rows + at);
@@ -155,8 +174,9 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
             derivatives d;
             if (!q) measured(&d, p, end);
             else if (q > 1 || end != SURVIVED) integrate(&d, p, w.rule, end, q);
-            else if (data->own_weights) integrate_survivors(&d, p, w.rule, 1);
+            else if (n_tilts) integrate_survivors(&d, p, w.rule, 1);
             else integrate_survivors(&d, p, w.rule, 0);
+            d.value += top_tilt;
             accumulate(task, w, &d, counts[at / LANES], p.hazard, exposure, rows + at, end, q);
         }
     }

@@ -28,23 +28,26 @@ typedef struct {
 /* A node, with e^eta factored into people.ratio and the node's own `relative`, at most 1. */
 typedef struct {
     vec weight, relative;
-    vec own;       /* the current people's own weights, or 1 */
+    vec tilt;      /* the current people's, less their largest, or else 0 */
     vec rise;      /* relative, less the rule's smallest */
     vec moment[6]; /* weight times R, Rx, Rxx, RR, RRx and RRxx, for R = relative, x = feature 0 */
     vec feature[MAX_Q];
-    const double *own_weights; /* where `own` is read from */
+    const double *tilt_slopes;
 } node;
 
-/* For each of BATCH nodes, exp(-rate x) = chance and 1 - exp(-rate x) = complement. */
+/* For each of BATCH nodes, exp(-rate x) = chance and 1 - exp(-rate x) = complement. If `tilted`,
+ * the chance has the node's tilt in its exponent too, which saves taking that power on its own. */
 typedef struct {
     vec chance[BATCH], complement[BATCH];
 } decay;
 
-INLINE decay decay_at(const node *nodes, vec rate, const int from_lowest) {
+INLINE decay decay_at(const node *nodes, vec rate, const int from_lowest, const int tilted) {
     vec z[BATCH], scale[BATCH], excess[BATCH];
     decay d;
-    UNROLLED for (int j = 0; j < BATCH; j++)
+    UNROLLED for (int j = 0; j < BATCH; j++) {
         z[j] = rate * -LOG2_E * (from_lowest ? nodes[j].rise : nodes[j].relative);
+        if (tilted) z[j] += LOG2_E * nodes[j].tilt;
+    }
     split_powers(z, scale, excess, BATCH);
     UNROLLED for (int j = 0; j < BATCH; j++) {
         d.chance[j] = scale[j] + scale[j] * excess[j];
@@ -112,12 +115,12 @@ INLINE void measured(derivatives *d, people p, const outcome end) {
 
 /* Survivors under a rule with one feature: nearly all of the work, at one exp a node. Survival is
  * taken relative to the safest node's, so the sum cannot underflow. */
-INLINE void integrate_survivors(derivatives *d, people p, const rule *r, const int own) {
+INLINE void integrate_survivors(derivatives *d, people p, const rule *r, const int tilted) {
     vec rate = p.hazard * p.ratio, mass = {0}, sum[6] = {{0}};
     for (const node *n = r->nodes; n < r->nodes + r->size; n += BATCH) {
-        decay survival = decay_at(n, rate, 1);
+        decay survival = decay_at(n, rate, 1, tilted);
         UNROLLED for (int j = 0; j < BATCH; j++) {
-            vec chance = own ? survival.chance[j] * n[j].own : survival.chance[j];
+            vec chance = survival.chance[j];
             mass += chance * n[j].weight;
             UNROLLED for (int m = 0; m < 6; m++) sum[m] += chance * n[j].moment[m];
         }
@@ -176,10 +179,10 @@ INLINE void integrate(derivatives *d, people p, const rule *r, const outcome end
     vec rate = p.hazard * p.ratio, density = p.gamma * p.ratio;
     vec per_density = end == FAILED_AT_VISIT ? 1.0 / density : splat(0.0);
     for (const node *n = r->nodes; n < r->nodes + r->size; n += BATCH) {
-        decay survival = decay_at(n, rate, 1), escape = survival;
-        if (end == FAILED_AT_VISIT) escape = decay_at(n, density, 0);
+        decay survival = decay_at(n, rate, 1, 1), escape = survival;
+        if (end == FAILED_AT_VISIT) escape = decay_at(n, density, 0, 0);
         UNROLLED for (int j = 0; j < BATCH; j++) {
-            vec value = n[j].weight * n[j].own * survival.chance[j], k = {0}, kk = {0};
+            vec value = n[j].weight * survival.chance[j], k = {0}, kk = {0};
             if (end == FAILED_EXACTLY) {
                 value = k = kk = value * n[j].relative;
             } else if (end == FAILED_AT_VISIT) {

@@ -14,7 +14,7 @@ simulations:
         seronegative: {seronegative: 0.33}
         plateau: {plateau: 0.7}
         16 strata:   # about 40 vaccine cases
-          {size: 20000, placebo_risk: 0.035, beta: [-2.3, -0.5, -0.7], strata: 16, stratum_response: 0.3, marker_fraction: 0.08}
+          {size: 20000, placebo_risk: 0.035, beta: [-2.3, -0.5, -0.7], strata: 16, stratum_response: 0.3, marker_fraction: 0.08, predictor_fraction: 0.5}
         matched: {strata: 30, matched: true, stratum_response: 0.6, marker_fraction: 0.15}
         45 sites: {sites: 45, site_response: 0.3, site_risk: 0.9}
         100 sites: {sites: 100, site_response: 0.5, site_risk: 0.6}

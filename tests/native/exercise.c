@@ -42,8 +42,10 @@ static void run(vc_isa isa, double spread) {
     int32_t *level = malloc(sizeof(int32_t) * (size_t)d.n_rows);
     for (int row = 0; row < d.n_rows; row++) level[row] = below(d.n_levels);
     double *offsets = values(d.n_levels, -1, 1, 0);
-    double *own = below(2) ? values(d.n_nodes * d.n_rows, 0.1, 1, 0) : NULL;
-    d.level = level, d.offsets = offsets, d.own_weights = own;
+    d.n_tilts = below(2) * below(VC_MAX_TILTS + 1);
+    double *tilts = values(d.n_tilts * d.n_rows, -2, 2, 0);
+    double *slopes = values(RULES * d.n_nodes * (1 + d.n_tilts), -spread, spread, 0);
+    d.level = level, d.offsets = offsets, d.tilts = tilts, d.tilt_slopes = slopes;
     d.by_level = values(d.n_levels * (1 + size + gammas), 0, 0, 0);
     double *count = values(d.n_rows, 0.5, 3, 0.3);
     double *features = values(d.n_features * d.n_rows, -1, 1, 0);
@@ -63,8 +65,8 @@ static void run(vc_isa isa, double spread) {
     if (spread < 1) printf("%.17g %.17g %.17g\n", value, gradient[0], hessian[0]);
     vc_solve(size, -1, hessian, gradient, theta, factor);
 
-    void *owned[] = {blocks,  count,  features, fraction, weights, nodes,   theta, gradient,
-                     hessian, factor, scores,   scratch,  level,   offsets, own,   d.by_level};
+    void *owned[] = {blocks, count,  features, fraction, weights, nodes, theta,  gradient, hessian,
+                     factor, scores, scratch,  level,    offsets, tilts, slopes, d.by_level};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) free(owned[i]);
 }
 

@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 
 from vecurve.stats.model.kernel import Kernel, instruction_sets
 from vecurve.stats.numerics.cholesky import solve_definite
+from vecurve.stats.numerics.tilt import Tilts
 
 SETS, INTERVALS, FEATURES, NODES, LEVELS = 2, 3, 2, 7, 4
 
@@ -47,14 +48,18 @@ class Layout:
         self.offsets = rich * random.normal(size=LEVELS)
         self.kernel.offsets[:] = self.offsets[: rich * LEVELS]
         self.own = np.ones((n, NODES))
-        self.own[:integrated] = random.random((integrated, NODES)) if rich else 1
+        tilts = Tilts(
+            random.normal(0, 0.5, (2, NODES, 3 + q % 4)),
+            random.normal(size=(2 + q % 4, integrated)),
+        )
+        own = np.vstack([np.ones(integrated), tilts.own])
+        logs = np.einsum("ijt,ti->ij", tilts.slopes[self.rule[:integrated]], own)
+        self.own[:integrated] = np.exp(logs * rich)
         self.kernel.count[:] = random.poisson(1.2, n) * 0.7
         self.weights = random.dirichlet(np.ones(NODES), 2)
         self.weights[1, 2] = 0
         nodes = random.normal(size=(q, NODES, integrated) if personal else (2, q, NODES))
-        self.kernel.set_rules(
-            nodes, self.weights, personal, self.own[:integrated].T if rich else None
-        )
+        self.kernel.set_rules(nodes, self.weights, personal, tilts if rich else None)
         self.nodes = np.zeros((n, q, NODES))
         self.nodes[:integrated] = (
             np.moveaxis(nodes, 2, 0) if personal else nodes[self.rule[:integrated]]

@@ -8,7 +8,7 @@ from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import stand_ins
-from vecurve.stats.estimators.base import Estimator, Fit
+from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Estimator, Fit
 from vecurve.stats.estimators.influence import influence, is_two_step
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
@@ -70,6 +70,8 @@ class Mel(Estimator):
         else:
             self.likelihood.load(weighted, nuisance, nodes)
             found = self.likelihood.maximum(point, self.names, tolerance)
+        if tolerance < REPLICATE_TOLERANCE:  # a replicate's value is never read
+            found = found._replace(value=found.value - self.likelihood.excess())
         return per_unit_time(found, self.cohort, events)
 
     def _solve_for_all_randomised(

@@ -9,6 +9,7 @@ from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats, Ints
 from vecurve.errors import InputError
 from vecurve.stats.numerics.newton import Evaluation
+from vecurve.stats.numerics.tilt import Tilts
 
 _CODES = {"portable": lib.VC_PORTABLE, "avx2": lib.VC_AVX2}
 
@@ -109,24 +110,22 @@ class Kernel:
         self._scratch = ffi.new("double[]", lib.vc_scratch_size(self._data))
 
     def set_rules(
-        self, nodes: Floats, weights: Floats, personal: bool = False, own: Floats | None = None
+        self, nodes: Floats, weights: Floats, personal: bool = False, tilts: Tilts | None = None
     ) -> None:
-        """`weights` is (rules, J), and `own` (J, rows) multiplies them.
-
-        `nodes` is (rules, q, J), or (q, J, rows) if `personal`.
-        """
-        (rules, size), data = weights.shape, self._data
-        q = data.n_node_features
-        expected = (q, size, self._rows_with_rules) if personal else (rules, q, size)
-        fitting = own is None or own.shape == (size, self._rows_with_rules)
-        if nodes.shape != expected or rules < self._rules_needed or not fitting:
+        """`weights` is (rules, J). `nodes` is (rules, q, J), or (q, J, rows) if `personal`."""
+        (rules, size), data, rows = weights.shape, self._data, self._rows_with_rules
+        q, k = data.n_node_features, 0 if tilts is None else len(tilts.own)
+        arrays = {"nodes": nodes, "weights": weights}
+        fitting = nodes.shape == ((q, size, rows) if personal else (rules, q, size))
+        if tilts is not None:
+            arrays |= {"tilt_slopes": tilts.slopes, "tilts": tilts.own}
+            fitting &= (tilts.slopes.shape, tilts.own.shape) == ((rules, size, 1 + k), (k, rows))
+        if not fitting or rules < self._rules_needed or k > lib.VC_MAX_TILTS:
             raise ValueError("the rules do not fit the blocks")
-        data.nodes = self._held["nodes"] = _pointer(np.ascontiguousarray(nodes, dtype=float))
-        data.weights = self._held["weights"] = _pointer(np.ascontiguousarray(weights, dtype=float))
-        data.own_weights = self._held["own"] = (
-            ffi.NULL if own is None else _pointer(np.ascontiguousarray(own, dtype=float))
-        )
-        data.own_nodes = personal
+        for name, array in arrays.items():
+            self._held[name] = _pointer(np.ascontiguousarray(array, dtype=float))
+            setattr(data, name, self._held[name])
+        data.own_nodes, data.n_tilts = personal, k
         if size != data.n_nodes:
             data.n_nodes = size
             self._scratch = ffi.new("double[]", lib.vc_scratch_size(data))

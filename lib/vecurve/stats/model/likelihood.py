@@ -85,14 +85,18 @@ class Likelihood:
             slope, offset = terms.linear_scale
             mean = 0.0 if rules.means is None else rules.means
             kernel.features[0, : self.rows.integrated] = mean * slope - offset
-            kernel.set_rules(slope * rules.nodes[:, None], rules.weights, own=rules.own)
+            kernel.set_rules(slope * rules.nodes[:, None], rules.weights, tilts=rules.tilts)
         elif rules.pairs is None and rules.means is None:
             features = terms.features(rules.nodes).swapaxes(0, 1)
-            kernel.set_rules(features, rules.weights, own=rules.own)
+            kernel.set_rules(features, rules.weights, tilts=rules.tilts)
         else:
             kernel.set_rules(
-                terms.features(*rules.responses(self._law)), rules.weights, True, rules.own
+                terms.features(*rules.responses(self._law)), rules.weights, True, rules.tilts
             )
+
+    def excess(self) -> float:
+        """The constant by which the values that were loaded exceed the log-likelihood."""
+        return float(self.kernel.count[: self.rows.integrated] @ self._rules.log_totals(self._law))
 
     def kernel_point(self, point: Floats) -> Floats:
         terms = self.terms

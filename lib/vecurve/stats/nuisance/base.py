@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vecurve.arrays import Floats, Ints
+from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import Sample
 from vecurve.stats.numerics.quadrature import Rules, compressed_rules, normal_rules
+from vecurve.stats.numerics.tilt import Tilts, log_total, softmax
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ class MarkerRules(NamedTuple):
     nodes, weights : (laws, J)
     means : (people,), optional
         Added to the nodes.
-    own : (J, people), optional
-        Multiplies the weights.
+    tilts : optional
+        These give each person masses of their own, on the nodes whose weight is 1 and not 0.
     pairs : (2, J, people), optional
         In a joint model, the responses to vaccine and to placebo, in place of the nodes.
     """
@@ -72,12 +73,13 @@ class MarkerRules(NamedTuple):
     nodes: Floats
     weights: Floats
     means: Floats | None = None
-    own: Floats | None = None
+    tilts: Tilts | None = None
     pairs: Floats | None = None
 
     def of(self, people: Ints | slice) -> "MarkerRules":
-        means, own, pairs = (None if v is None else v[..., people] for v in self[2:])
-        return self._replace(means=means, own=own, pairs=pairs)
+        means, pairs = (None if v is None else v[..., people] for v in (self.means, self.pairs))
+        tilts = self.tilts and self.tilts._replace(own=self.tilts.own[:, people])
+        return self._replace(means=means, tilts=tilts, pairs=pairs)
 
     def responses(self, law: Ints) -> Floats:
         """(1 or 2, J, people) values, given each person's law."""
@@ -85,9 +87,29 @@ class MarkerRules(NamedTuple):
             return self.pairs
         return self.nodes.T[None, :, law] + (0.0 if self.means is None else self.means)
 
+    def _tilted(self, law: Ints) -> Iterator[tuple[Flags, slice, Floats, Floats]]:
+        """For each law: its nodes, its people, and their slopes and tilts."""
+        if self.tilts is not None:
+            own = np.vstack([np.ones(len(law)), self.tilts.own])
+            for k, place in runs(law):
+                visited = self.weights[k] > 0
+                yield visited, place, self.tilts.slopes[k, visited], own[:, place]
+
     def masses(self, law: Ints) -> Floats:
         """(J, people)"""
-        return self.weights.T[:, law] * (1.0 if self.own is None else self.own)
+        if self.tilts is None:
+            return self.weights.T[:, law]
+        masses = np.zeros((self.weights.shape[1], len(law)))
+        for visited, place, slopes, own in self._tilted(law):
+            masses[visited, place] = softmax(slopes, own)
+        return masses
+
+    def log_totals(self, law: Ints) -> Floats:
+        """(people,) what the kernel's value has in excess, since it does not normalise tilts."""
+        totals = np.zeros(len(law))
+        for _, place, slopes, own in self._tilted(law):
+            totals[place] = log_total(slopes, own)
+        return totals
 
 
 class Tail(NamedTuple):

@@ -14,7 +14,7 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler, Tail, runs
 from vecurve.stats.nuisance.regressors import Regressors
 from vecurve.stats.numerics.quadrature import compressed_rules
-from vecurve.stats.numerics.tilt import Tilt, softmax
+from vecurve.stats.numerics.tilt import Tilt, Tilts, log_total
 from vecurve.stats.numerics.tobit import fit_tobit, log_normal_below
 from vecurve.stats.numerics.wald import normal_below
 
@@ -209,44 +209,58 @@ class Flexible(NuisanceModel):
     def tails(self) -> list[Tail]:
         return self._layout[1]
 
-    def _on_nodes(
-        self, nuisance: Nuisance, pattern: int, x: Floats, side: int, out: Floats
-    ) -> None:
-        """Fill in (nodes, people) masses: all of them, or with a `side` that tail's alone."""
-        shares: dict[int, Floats] = {}
-        if not side:
-            # A censored atom lands on the innermost node of its tail, and is spread from there.
-            tilt, ends = self._tilts[pattern], {t.side for t in self.tails} & {*self.sides.tolist()}
-            first = TAIL_NODES * (-1 in self._censored_sides) - (-1 in ends)
-            atoms = out[first : first + len(self.atoms)]
-            tilt.masses(nuisance.coefficients[pattern, : tilt.size], x.T, atoms)
-            shares = {end: atoms[min(-end, 0)].copy() for end in ends}
-        for tail in self.tails:
-            if tail.side == side or tail.side in shares:
-                means, sd = self._tobit(nuisance, pattern, x)
-                z = (tail.nodes - self._centre) / sd
-                slopes = np.column_stack([tail.log_widths - z * z / 2, z])
-                given = np.array([x[:, 0], (means - self._centre) / sd])
-                within = softmax(slopes, given, out[tail.place])
-                if not side:
-                    within *= shares[tail.side]
+    def _tilted(self, people: Ints, law: Ints) -> Callable[[Nuisance], MarkerRules]:
+        """Prepare to give the rules of some people, who are in order of law.
+
+        A person's tilts are Θx. With tails there follow the censored regression's mean, and for
+        each tail the log of its atom's mass over the sum of its nodes'.
+        """
+        tails, kept = self.tails, ~np.isin(self.sides, self._censored_sides)
+        statistics = self._tilts[self._patterns[0]].statistics
+        live = np.flatnonzero(statistics[kept].any(axis=0) | (not tails))
+        start, size = TAIL_NODES * (-1 in self._censored_sides), len(live)
+        between = slice(start, start + kept.sum())
+        visited = np.zeros((3, len(self.nodes)))
+        visited[0, between] = 1
+        slopes = np.zeros((self.n_laws, len(self.nodes), 1 + size + len(tails) + bool(tails)))
+        slopes[:, between, 1 : 1 + size] = statistics[kept][:, live]
+        for t, tail in enumerate(tails):
+            visited[0, tail.place] = tail.side in self.sides
+            visited[(0, 2, 1)[tail.side], tail.place] = slopes[:, tail.place, 2 + size + t] = 1
+        nodes, visited = (
+            np.tile(self.nodes, (self.n_laws, 1)),
+            np.tile(visited, (len(self.samples), 1)),
+        )
+        parts = [(k, place, self.regressors.of(k // 3, people[place])) for k, place in runs(law)]
+
+        def rules(nuisance: Nuisance) -> MarkerRules:
+            assert nuisance.level_means is not None
+            found = Tilts(slopes.copy(), np.zeros((slopes.shape[2] - 1, len(people))))
+            for k, place, part in parts:
+                x, tilt = part(nuisance.level_means[k // 3]), self._tilts[k // 3]
+                log_f0, theta = tilt.split(nuisance.coefficients[k // 3, : tilt.size])
+                mine, own, tilted = found.slopes[k], found.own[:, place], theta @ x.T[1:]
+                mine[between, 0], own[:size] = log_f0[kept], tilted[live]
+                if tails:
+                    means, sd = self._tobit(nuisance, k // 3, x)
+                    own[size] = (means - self._centre) / sd
+                for t, tail in enumerate(tails):
+                    z, atom = (tail.nodes - self._centre) / sd, min(-tail.side, 0)
+                    within = np.column_stack([tail.log_widths - z * z / 2, z])
+                    mine[tail.place, [0, 1 + size]] = within
+                    if not k % 3:
+                        total = log_total(within, np.array([x[:, 0], own[size]]))
+                        own[1 + size + t] = log_f0[atom] + statistics[atom] @ tilted - total
+            return MarkerRules(nodes, visited, tilts=found)
+
+        return rules
 
     def masses(self, people: Ints, law: Ints) -> Callable[[Nuisance], Floats]:
-        """Prepare to give (nodes, people) masses under these laws. A call overwrites the last."""
-        order = None if np.all(np.diff(law) >= 0) else np.argsort(law, kind="stable")
-        if order is not None:
-            people, law, order = people[order], law[order], np.argsort(order)
-        parts = [(k, place, self.regressors.of(k // 3, people[place])) for k, place in runs(law)]
-        out = np.zeros((len(self.nodes), len(people)))
-
-        def masses(nuisance: Nuisance) -> Floats:
-            assert nuisance.level_means is not None
-            for k, place, part in parts:
-                x = part(nuisance.level_means[k // 3])
-                self._on_nodes(nuisance, k // 3, x, (0, -1, 1)[k % 3], out[:, place])
-            return out if order is None else out[:, order]
-
-        return masses
+        """Prepare to give (nodes, people) masses under these laws."""
+        order = np.argsort(law, kind="stable")
+        back = slice(None) if np.all(np.diff(law) >= 0) else np.argsort(order)
+        rules = self._tilted(people[order], law[order])
+        return lambda nuisance: rules(nuisance).masses(law[order])[:, back]
 
     def below(self, nuisance: Nuisance, people: Ints, values: Floats) -> Floats:
         """(values, people) chances of a lower marker, for people who have every regressor."""
@@ -254,15 +268,7 @@ class Flexible(NuisanceModel):
         return (self.nodes < values[:, None]) @ masses
 
     def ruler(self, people: Ints) -> Ruler:
-        cohort, masses = self.cohort, self.masses(people, self.law[people])
-        visited = np.zeros((3, len(self.nodes)))
-        visited[0] = 1
-        for tail in self.tails:
-            visited[(0, 2, 1)[tail.side], tail.place] = 1
-        nodes, visited = (
-            np.tile(self.nodes, (self.n_laws, 1)),
-            np.tile(visited, (len(self.samples), 1)),
-        )
+        cohort, rules = self.cohort, self._tilted(people, self.law[people])
         shift: Floats = cohort.closeout_shift * cohort.has_closeout[people].astype(float)
         means = shift if shift.any() else None
-        return lambda nuisance, size: MarkerRules(nodes, visited, means, masses(nuisance))
+        return lambda nuisance, size: rules(nuisance)._replace(means=means)
