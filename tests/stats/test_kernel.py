@@ -103,13 +103,13 @@ LAYOUTS = pytest.mark.parametrize(
 )
 
 
-def differences(function, theta, step=1e-5):
-    return np.array(
-        [
-            (function(theta + h) - function(theta - h)) / (2 * step)
-            for h in step * np.eye(len(theta))
-        ]
-    )
+def differences(function, theta, step=1e-4):
+    """Central, and of the fourth order."""
+
+    def slope(h):
+        return function(theta + h) - function(theta - h)
+
+    return np.array([8 * slope(h) - slope(2 * h) for h in step * np.eye(len(theta))]) / (12 * step)
 
 
 @LAYOUTS

@@ -140,6 +140,15 @@ CORRECTIONS = (
         carries=True,
     ),
     Correction(
+        "With A4 relaxed, those who have the predictor stand for the rest by their weights",
+        lambda case: (
+            case.stored["tally"]["predictors"] != case.stored["at_risk"]
+            and case.config["columns"]["weight"]
+        ),
+        {"evidence.json": "relaxed"},
+        carries=True,
+    ),
+    Correction(
         "Sampling strata that predict the marker enter its model",
         lambda case: case.config["columns"]["strata"] and case.warned("informative_sampling")[0],
         carries=True,

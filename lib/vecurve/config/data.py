@@ -380,16 +380,21 @@ class Measurements(Section):
         return columns
 
 
+class Outcome(Section):
+    flag: Flag
+    is_event: bool
+
+
 class Extract(Section):
     """All that one analysis takes from a lock's exports.
 
-    `where` is its population. `outcomes` names the columns of the study's other endpoints.
+    `where` is its population. `outcomes` are those of the study's other endpoints.
     """
 
     columns: Columns
     where: Where = {}
     measurements: Measurements
-    outcomes: list[Name] = []
+    outcomes: list[Outcome] = []
 
 
 class NewGroup(Table):

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from vecurve.config.analysis import Bootstrap, Report, Schedule
 from vecurve.config.base import FolderName, Section, folder_name
-from vecurve.config.data import Columns, Extract, Measurements, Source, label_key
+from vecurve.config.data import Columns, Extract, Measurements, Outcome, Source, label_key
 from vecurve.config.loading import read_yaml, validated
 from vecurve.config.plan import (
     ONE_OUTCOME,
@@ -101,15 +101,18 @@ class Trial(Section):
             chosen = self.populations[entry.population]
             population, where = chosen.label or entry.population, chosen.where
         measured = {key: getattr(entry, key) for key in Measurements.model_fields}
-        # Which outcomes a study has matters only to what its sampling strata are taken to hold.
-        flags = [self.columns.event or self.columns.censored]
-        flags += [other.event or other.censored for other in self.endpoints.values()]
-        outcomes = {flag.column for flag in flags if flag and self.columns.strata}
+        # Assays may have been sampled by another endpoint's cases.
+        others: list[SharedColumns | Endpoint] = [self.columns, *self.endpoints.values()]
+        outcomes = {
+            flag.column: Outcome(flag=flag, is_event=other.event is not None)
+            for other in others
+            if (flag := other.event or other.censored) and flag.column != outcome.column
+        }
         extract = Extract(
             columns=Columns(**dict(columns)),
             where=where,
             measurements=Measurements(**measured),
-            outcomes=sorted(outcomes - {outcome.column}),
+            outcomes=[outcomes[name] for name in sorted(outcomes)],
         )
         return Planned(extract, entry, schedule, endpoint, population, entry.family)
 

@@ -19,7 +19,11 @@ from vecurve.stats.cohort.subjects import Covariate, NewGroup
 
 
 def risk_columns(measurements: Measurements) -> list[data.Covariate | data.Predictor]:
-    return [*measurements.adjusted_for(), *(p for p in measurements.predictor if p.affects_risk)]
+    modifiers = {label_key(modifier.column) for modifier in measurements.modifiers}
+    affecting = (
+        p for p in measurements.predictor if p.affects_risk or label_key(p.column) in modifiers
+    )
+    return [*measurements.adjusted_for(), *affecting]
 
 
 def name_in(content: Content, name: str) -> str | None:

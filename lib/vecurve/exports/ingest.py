@@ -105,6 +105,7 @@ def _column_names(extracts: Iterable[Extract]) -> list[str]:
     for extract in extracts:
         roles = [*trial_roles(extract.columns), *analysis_roles(extract.measurements)]
         names += [*extract.where, *(column.column for _, column in roles)]
+        names += [outcome.flag.column for outcome in extract.outcomes]
     return names
 
 

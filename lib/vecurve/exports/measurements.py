@@ -65,6 +65,7 @@ def read_subjects(
         strata=people.strata,
         risk_strata=risk_strata,
         baseline=responses.baseline,
+        other_event=people.other_event,
     )
 
 

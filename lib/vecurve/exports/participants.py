@@ -31,6 +31,7 @@ class Participants:
     stratum: Factor | None
     strata: tuple[Factor, ...]
     subcohort: Flags | None
+    other_event: Flags | None
 
     def sampled_from(self, joined: Joined) -> Joined:
         """For assays and weights, which a later case may have because of that event."""
@@ -71,7 +72,19 @@ def read_participants(joined: Joined, extract: Extract, cutoff: date | None) -> 
         subcohort, blank = read_flag(field, columns.subcohort)
         field.count("empty flags read as no", blank)
     follow_up = time, event, later_event, time_to_cutoff
-    return Participants(joined, vaccine, placebo, *follow_up, stratum, strata, subcohort)
+    sampling = stratum, strata, subcohort, _other_events(joined, extract)
+    return Participants(joined, vaccine, placebo, *follow_up, *sampling)
+
+
+def _other_events(joined: Joined, extract: Extract) -> Flags | None:
+    """A column that is absent or unreadable is a problem only for that endpoint's analyses."""
+    found, quiet = [], replace(joined, ledger=Ledger())
+    for outcome in extract.outcomes:
+        field = quiet.field(outcome.flag)
+        yes, missing = read_flag(field, outcome.flag, any_positive=not outcome.is_event)
+        if field.sound:
+            found.append(yes if outcome.is_event else ~yes & ~missing)
+    return np.logical_or.reduce(found) if found else None
 
 
 def _analysed(joined: Joined, extract: Extract) -> tuple[Joined, Flags, Flags]:
@@ -118,7 +131,8 @@ def _strata(
 ) -> tuple[Factor | None, tuple[Factor, ...]]:
     """The sampling stratum, and those of its columns that were known at baseline."""
     columns = extract.columns
-    outcomes = [*extract.outcomes, *(c.column for c in (columns.event, columns.censored) if c)]
+    flags = (columns.event, columns.censored, *(other.flag for other in extract.outcomes))
+    outcomes = [flag.column for flag in flags if flag]
     design = [c.column for c in (columns.arm, columns.weight) if c]
     sampled_by, baseline = [], []
     for column in columns.strata:

@@ -115,7 +115,7 @@ def conclude(
         modification.terms_are_zero(estimate, terms.waning, alpha) if terms.wanes else None,
     )
     found = identification(cohort, settings.marker_model, estimate.shape)
-    groups = tuple(modification.group_curves(cohort, terms, estimate, risks.population, alpha))
+    groups = tuple(modification.group_curves(cohort, terms, estimate, risks, alpha))
     bridged, extrapolations = bridges(cohort, risks, estimate.shape, new_groups, alpha)
     models = settings.marker_model, settings.risk_model
     warnings = (
@@ -124,6 +124,8 @@ def conclude(
         *warn.failed_checks(cohort, evidence.checks, evidence.rests_on_a4).values(),
         *warn.modelling(cohort, *models, found, evidence.stratum_predicts, evidence.residuals),
         *described.warnings,
+        *warn.unchecked(evidence),
+        *warn.uneven_hazard(cohort, described.risk_time, described.correlates),
         *out_of_reach,
         *extrapolations,
         *warn.numerics(fit, estimate, evidence, alpha),

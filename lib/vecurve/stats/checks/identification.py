@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vecurve.arrays import Floats
-from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.people import ByArm, Cohort
 from vecurve.stats.cohort.subjects import Assayed
 from vecurve.stats.cohort.weights import Sample, within_levels
 from vecurve.stats.inference.bootstrap import Resampler, Streams
@@ -56,9 +56,10 @@ def identification(cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> I
         from_predictor *= predictor_suffices(cohort, shape)
 
     # Infection shifts the mean of the uninfected by the odds of infection times the cases' shift.
-    used, placebo = cohort.tally.markers_used, cohort.tally.at_risk.placebo
+    modelled = cohort.has_marker & cohort.has_all(cohort.predictors_that(affect_risk=True))
+    used, placebo = ByArm.count(modelled, cohort.vaccine), cohort.tally.at_risk.placebo
     odds = cases.placebo / max(placebo - cases.placebo, 1)
-    from_closeout = min(odds**2 * used.placebo * used.vaccine / used.total, cases.placebo)
+    from_closeout = min(odds**2 * used.placebo * used.vaccine / max(used.total, 1), cases.placebo)
     total, joint = from_predictor + from_closeout, None
     if cohort.design.joint_correlation is not None:
         joint = _joint_cases(cohort, cohort.design.joint_correlation, from_closeout)

@@ -10,8 +10,10 @@ from vecurve.arrays import Floats
 from vecurve.errors import EstimationError
 from vecurve.stats.checks.assumptions import CHECK_REPLICATES, bootstrapped
 from vecurve.stats.checks.evidence import Comparison, Correlated, Relaxed, Shifted
+from vecurve.stats.checks.verdict import CORRELATION_REACH
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.strata import crossed
+from vecurve.stats.cohort.subjects import Factor
 from vecurve.stats.cohort.weights import marker_sd
 from vecurve.stats.estimators.base import FIT_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
@@ -33,8 +35,10 @@ ENOUGH_TO_MATTER, SHARE_OF_SE, BEYOND_CHANCE = 0.05, 1 / 3, 2.8
 def with_a4_relaxed(mel: Mel) -> Cohort | None:
     """With all that predicts placebo recipients' responses in the risk model, unless it is."""
     cohort, stratum = mel.cohort, mel.cohort.stratum if mel.model.uses_stratum else None
-    if stratum and stratum.codes.min() < 0:  # then it is not known of all placebo recipients
+    if stratum and stratum.codes[~cohort.vaccine].max() < 0:  # it is the vaccinees' alone
         stratum = None
+    elif stratum and stratum.codes.min() < 0:
+        stratum = Factor(stratum.name, ("unknown", *stratum.levels), stratum.codes + 1)
     if not (stratum or (cohort.predictors_that(affect_risk=False) and cohort.has_predictor.any())):
         return None
     affecting = [bool(cohort.has_all([p]).any()) for p in cohort.predictors]
@@ -118,11 +122,12 @@ def other_correlations(mel: Mel, streams: Streams) -> tuple[Correlated, ...]:
     assert stated is not None
     slope = slope_weights(cohort, terms.shape, len(terms))
     weights = np.vstack([slope, unmoved(cohort, terms, mel.model)[1]])
+    near = np.clip(stated + np.array([-1, 1]) * CORRELATION_REACH, -0.95, 0.95).round(9).tolist()
     variants = {
         rho: cohort
         if rho == stated
         else replace(cohort, design=replace(cohort.design, joint_correlation=rho))
-        for rho in sorted({*CORRELATIONS, stated})
+        for rho in sorted({*CORRELATIONS, stated, *near})
     }
     return tuple(
         Correlated(rho, float(change[0]), float(ratio[0]), float(change[1]), float(ratio[1]))

@@ -28,6 +28,7 @@ DRIFT, CORRELATION_REACH = 0.1, 0.25
 # These biases can go either way.
 BIASING = (
     "informative_sampling",
+    "weights_missing",
     "acem_calibration_bias",
     "skewed_marker",
     "marker_not_continuous",
@@ -65,7 +66,9 @@ def fragilities(
             yield "closeout_drift"
     if (stated := cohort.design.joint_correlation) is not None:
         rows = [
-            r for r in evidence.correlated if 0 < abs(r.correlation - stated) <= CORRELATION_REACH
+            r
+            for r in evidence.correlated
+            if 0 < abs(r.correlation - stated) < CORRELATION_REACH + 1e-6
         ]
         if not (rows and all(survives(row.slope_change, row.se_ratio) for row in rows)):
             yield "joint_correlation"

@@ -11,6 +11,7 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Notice
 from vecurve.stats.cohort.weights import sampling_follows_marker
+from vecurve.stats.correlates.record import Correlates
 from vecurve.stats.estimators.base import QUADRATURE_TOLERANCE, Fit
 from vecurve.stats.inference.bootstrap import MOST_FAILED, Estimate
 from vecurve.stats.inference.efficacy import efficacy
@@ -21,6 +22,7 @@ DECISIVE_LEAD = 2.0
 FEWEST_CASES = 30
 SANDWICH_RATIO = 1.25
 SKEWED = 0.5
+UNEVEN = 0.1
 FEWEST_CONTINUOUS_VALUES = 6
 
 
@@ -85,6 +87,32 @@ def follow_up(cohort: Cohort, time: float) -> Iterator[Notice]:
             f"Few people are followed to the end of the interval that holds time {time:g}, so "
             "absolute risks and overall efficacy by then are unreliable. Add an earlier visit to "
             "the schedule, or choose an earlier report.risk_time.",
+        )
+
+
+def uneven_hazard(cohort: Cohort, time: float, correlates: Correlates | None) -> Iterator[Notice]:
+    """With exact events the model holds the hazard constant within each interval."""
+    if cohort.fraction is None or not (correlates and (seen := correlates.placebo_risk)):
+        return
+    placebo, starts, ends = ~cohort.vaccine, cohort.edges[:-1], cohort.edges[1:]
+    events = np.bincount(cohort.interval[placebo & cohort.case], minlength=len(starts))
+    exposure = np.sum(cohort.time[placebo, None].clip(starts, ends) - starts, axis=0)
+    lengths = np.clip(time, starts, ends) - starts
+    risk = -np.expm1(-lengths @ (events / exposure.clip(1e-300)))
+    if abs(risk - seen.estimate) > UNEVEN * seen.estimate and not seen.lower <= risk <= seen.upper:
+        yield Notice(
+            "hazard_not_constant",
+            f"The placebo risk by time {time:g} is {seen.estimate:.1%}, but would be {risk:.1%} "
+            "with a constant hazard between visits, as the model of VE(s) has. Its absolute risks "
+            "are off by as much. Add more times to schedule.visits.",
+        )
+
+
+def unchecked(evidence: Evidence) -> Iterator[Notice]:
+    if reason := evidence.unavailable.get("flexible"):
+        yield Notice(
+            "marker_model_unchecked",
+            f"The normal model could not be compared with the flexible one: {reason}.",
         )
 
 

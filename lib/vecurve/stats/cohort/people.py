@@ -220,12 +220,14 @@ class Cohort:
         )
 
     def supplied_weights(self, measured: Flags) -> Floats:
-        """(n,) weights as supplied, in each arm where all the measured have one; otherwise 1."""
-        weight = np.ones(len(self))
-        for who in (measured & self.vaccine, measured & ~self.vaccine):
-            if self.supplied is not None and np.all(self.supplied[who] > 0):
-                weight[who] = self.supplied[who]
-        return weight
+        """(n,) weights as supplied. Someone without one has the mean of their measured peers'."""
+        if self.supplied is None or self.peers is None:
+            return np.ones(len(self))
+        given = measured & (self.supplied > 0)
+        people = np.bincount(self.peers, given)
+        totals = np.bincount(self.peers, np.where(given, self.supplied, 0))
+        means = np.divide(totals, people, out=np.ones(len(people)), where=people > 0)
+        return np.where(given, self.supplied, means[self.peers])
 
     def interval_name(self, k: int) -> str:
         return f"({self.edges[k]:g}, {self.edges[k + 1]:g}]"

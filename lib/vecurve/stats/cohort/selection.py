@@ -1,19 +1,20 @@
 """From subjects to the cohort: who is at risk, and whose measurements may be used."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.covariates import categories, coded_covariates
+from vecurve.stats.cohort.endpoints import SUBSAMPLED, cases_elsewhere, fairly_sampled
 from vecurve.stats.cohort.followup import FollowUp, follow_up, misdescribed
 from vecurve.stats.cohort.people import ByArm, Cohort, Tally
 from vecurve.stats.cohort.strata import baseline_stratum, renumbered, taken
 from vecurve.stats.cohort.subjects import Assayed, Notice, Subjects
 from vecurve.stats.settings import Design
 
-# Markers were subsampled if under this share of an arm's non-cases have one.
-SUBSAMPLED = 0.9
 # Closeout values survive this share of placebo events after the last visit, or one.
 MOST_LATE_EVENTS = 0.02
 
@@ -34,16 +35,14 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
     included = followed.at_marker_visit | design.early_infections
     notices: list[Notice] = []
 
+    assayed = _measured(subjects.marker, n)
+    subjects = fairly_sampled(subjects, followed, notices)
     usable = _usable_markers(subjects, followed, design, notices)
     from_marker, from_placebo = usable & vaccine, usable & ~vaccine
     from_closeout = _usable_closeouts(subjects, followed, design, notices)
     marker, readings, scatter = _responses(subjects, from_marker, from_closeout)
     placebo_marker = _responses(subjects, from_placebo, np.zeros(n, dtype=bool))[0]
-    predictor = np.full(n, np.nan) if subjects.predictor is None else subjects.predictor
-    predictor, *others = (
-        _usable_predictor(values, subjects)
-        for values in (predictor, *(other.values for other in subjects.other_predictors))
-    )
+    predictor, *others = _usable_predictors(subjects, followed, design, notices)
     notices += misdescribed(followed, included, vaccine, from_marker, design)
     if followed.pending.any():
         message = (
@@ -61,9 +60,11 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
 
     # Sorting by content makes the bootstrap blind to the export's row order and to its ids.
     factors = [f.codes for f in (*subjects.strata, subjects.risk_strata) if f]
-    optional = (subjects.weight, subjects.baseline.values if subjects.baseline else None)
+    sampled = usable | ~np.all(np.isnan([predictor, *others]), axis=0)
+    supplied = None if subjects.weight is None else np.where(sampled, subjects.weight, np.nan)
+    baseline = np.where(usable, subjects.baseline.values, np.nan) if subjects.baseline else None
     keys = (
-        *(np.where(usable, values, np.nan) for values in optional if values is not None),
+        *(values for values in (supplied, baseline) if values is not None),
         *(placebo_marker, *others, *factors, peers),
         *(weight, scatter, readings, cell, *covariates.T, predictor, marker, followed.time),
     )
@@ -89,7 +90,7 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
         no_interval_completed=by_arm(unfinished),
         moved_onto_visit=by_arm(followed.moved),
         markers_used=by_arm(from_marker | from_closeout),
-        markers_unused=by_arm(_measured(subjects.marker, n) & ~used & told),
+        markers_unused=by_arm(assayed & ~used & told),
         closeouts_unused=int(np.sum(_measured(subjects.closeout, n) & ~from_closeout & told)),
         predictors=by_arm(included & ~np.all(np.isnan([predictor, *others]), axis=0)),
     )
@@ -102,7 +103,7 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
             if not _is_predictor(column.name, subjects)
         ],
         vaccine[order],
-        followed.case[order],
+        (followed.case | followed.late_case)[order],
         modelled,
     )
     # A line through the markers between the limits takes two values to draw.
@@ -141,16 +142,33 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
         stratum=stratum,
         risk_strata=risk_strata,
         peers=renumbered(peers[order])[1],
-        supplied=None
-        if subjects.weight is None
-        else np.where(usable, subjects.weight, np.nan)[order],
+        supplied=None if supplied is None else supplied[order],
         placebo_marker=placebo_marker[order] if from_placebo.any() else None,
-        baseline=subjects.baseline
-        and replace(
-            subjects.baseline, values=np.where(usable, subjects.baseline.values, np.nan)[order]
-        ),
+        baseline=replace(subjects.baseline, values=baseline[order])
+        if subjects.baseline and baseline is not None
+        else None,
     )
-    return cohort, order
+    return replace(cohort, notices=(*cohort.notices, *_of_stand_ins(cohort))), order
+
+
+def _of_stand_ins(cohort: Cohort) -> Iterator[Notice]:
+    """Only those who have every predictor that affects risk are in the risk model."""
+    known = cohort.has_all(cohort.predictors_that(affect_risk=True))
+    if lost := np.sum(cohort.has_marker & ~known):
+        yield Notice(
+            "markers_without_predictor",
+            f"{lost} people with a marker or closeout value lack the predictor that affects risk, "
+            "so others stand for them in the risk model.",
+        )
+    if cohort.supplied is None or known.all():
+        return
+    if lacking := np.sum(known & ~cohort.case & ~(cohort.supplied > 0)):
+        yield Notice(
+            "weights_missing",
+            f"{lacking} non-cases with the predictor that affects risk have no weight, and are "
+            "taken for a simple random sample of their arm and stratum. If they are not, the "
+            "curve is biased: fill in their weights, or name columns.strata.",
+        )
 
 
 def _is_predictor(name: str, subjects: Subjects) -> bool:
@@ -215,7 +233,32 @@ def _usable_markers(
     return usable & ~dropped
 
 
-def _usable_predictor(values: Floats, subjects: Subjects) -> Floats:
+def _usable_predictors(
+    subjects: Subjects, followed: FollowUp, design: Design, notices: list[Notice]
+) -> Iterator[Floats]:
+    """Those who have one that affects risk stand for the rest, so they must be a fair sample."""
+    first = (
+        np.full(len(subjects.vaccine), np.nan) if subjects.predictor is None else subjects.predictor
+    )
+    affecting = chain([design.predictor_affects_risk], design.others_affect_risk, repeat(False))
+    columns = (first, *(other.values for other in subjects.other_predictors))
+    dropped = np.zeros(len(first), dtype=bool)
+    for values, affects_risk in zip(columns, affecting, strict=False):
+        for arm in (subjects.vaccine, ~subjects.vaccine) * affects_risk:
+            late = _measured_for_later_event(~np.isnan(values), arm, subjects, followed)
+            if late is not None:
+                values, dropped = np.where(late, np.nan, values), dropped | late
+        yield _known_by_cutoff(values, subjects)
+    if dropped.any() and subjects.later_event is None:
+        message = (
+            f"{dropped.sum()} people who became cases after the analysis ends may have had the "
+            "predictor assayed for that reason, so it is set aside. Those whom columns.subcohort "
+            "flags keep it; with no such flag, some bias remains."
+        )
+        notices.append(Notice("late_cases_predictor", message))
+
+
+def _known_by_cutoff(values: Floats, subjects: Subjects) -> Floats:
     """Under a cutoff, without the values that only a later event can have caused to be assayed."""
     if subjects.later_event is None or subjects.subcohort is None:
         return values
@@ -230,7 +273,12 @@ def _usable_closeouts(
     subjects: Subjects, followed: FollowUp, design: Design, notices: list[Notice]
 ) -> Flags:
     measured = _measured(subjects.closeout, len(subjects.vaccine))
-    late, cases = (np.sum(who & ~subjects.vaccine) for who in (followed.late_case, followed.case))
+    late, cases = (
+        int(np.sum(who & ~subjects.vaccine)) for who in (followed.late_case, followed.case)
+    )
+    elsewhere = cases_elsewhere(subjects, followed) & ~subjects.vaccine
+    due = elsewhere.sum() * measured.sum() / max(int(np.sum(~subjects.vaccine)) - cases, 1)
+    passed_over = elsewhere.sum() * (measured[elsewhere].sum() < due / 4)
     dropped = None
     if design.closeout_pending:
         message = "This lock has no closeout data yet, so it uses the baseline predictor alone."
@@ -244,6 +292,11 @@ def _usable_closeouts(
         dropped = (
             f"{measured.sum()} closeout values are not used, because {late} placebo events fall "
             "after the schedule's last visit."
+        )
+    elif passed_over > max(1, MOST_LATE_EVENTS * cases):
+        dropped = (
+            f"{measured.sum()} closeout values are not used, because {passed_over} placebo "
+            "non-cases are cases of another endpoint."
         )
     elif measured.any() and late:
         message = (

@@ -37,14 +37,14 @@ def taken(factor: Factor, order: Ints) -> Factor:
 
 
 def determines(codes: Ints, values: Floats | Ints) -> bool:
-    """Whether everyone with one code has the same value."""
-    _, first, level = np.unique(codes, return_index=True, return_inverse=True)
-    known = ~np.isnan(values) & ~np.isnan(values[first][level])
-    return bool(np.all((values == values[first][level])[known]))
+    """Whether everyone with one code has the same value, among those who have a value."""
+    known = ~np.isnan(values)
+    _, first, level = np.unique(codes[known], return_index=True, return_inverse=True)
+    return bool(np.all(values[known] == values[known][first][level]))
 
 
 def baseline_stratum(
-    columns: Sequence[Factor], vaccine: Flags, case: Flags, modelled: Sequence[Ints]
+    columns: Sequence[Factor], vaccine: Flags, event: Flags, modelled: Sequence[Ints]
 ) -> Factor | None:
     """The joint level of the columns that can predict the marker as a baseline variable does.
 
@@ -54,13 +54,11 @@ def baseline_stratum(
     usable = []
     for column in columns:
         codes, size = column.codes, len(column.levels)
-        people, cases, placebo = (
-            np.bincount(codes[who & (codes >= 0)], minlength=size)
-            for who in (vaccine, vaccine & case, ~vaccine)
+        people, placebo = (
+            np.bincount(codes[who & (codes >= 0)], minlength=size) for who in (vaccine, ~vaccine)
         )
-        only_cases = people[(cases == people) & (people > 0)]
-        by_outcome = size * np.mean(case[vaccine]) ** only_cases.max(initial=0) < NOT_BY_CHANCE
-        if by_outcome or np.sum(people > 0) < 2:
+        has = codes >= 0
+        if np.sum(people > 0) < 2 or _follows_outcome(codes[has], event[has], vaccine[has]):
             continue
         if any(determines(known[vaccine], codes[vaccine]) for known in modelled):
             continue
@@ -68,6 +66,18 @@ def baseline_stratum(
             codes = np.where(vaccine, codes, -1)
         usable.append(Factor(column.name, column.levels, codes))
     return reduce(crossed, usable) if usable else None
+
+
+def _follows_outcome(codes: Ints, event: Flags, vaccine: Flags) -> bool:
+    """Whether a level's vaccinees are nearly all cases, or most people are in levels with few."""
+    people, cases = np.bincount(codes), np.bincount(codes, event)
+    expected, odds_against = people * event.mean(), np.log(len(people) / NOT_BY_CHANCE)
+    if people[(cases <= 0.02 * expected) & (expected > odds_against)].sum() > len(codes) / 2:
+        return True
+    people, cases = np.bincount(codes[vaccine]), np.bincount(codes[vaccine], event[vaccine])
+    risk = max(float(event[vaccine].mean()), 1e-300)
+    surprise = -cases * np.log(risk) - (people - cases) * np.log1p(people)
+    return bool(np.any((cases >= 0.9 * people) & (surprise > odds_against)))
 
 
 def _differ(one: Ints, other: Ints) -> bool:

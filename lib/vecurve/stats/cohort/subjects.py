@@ -99,6 +99,8 @@ class Subjects:
         The joint level of those columns, never missing.
     baseline : optional
         What a marker that is a fold rise rose from. The marker is then the difference.
+    other_event : (n,), optional
+        Who has the event of any other endpoint of the study, at any time.
     """
 
     ids: Texts
@@ -123,6 +125,7 @@ class Subjects:
     strata: tuple[Factor, ...] = ()
     risk_strata: Factor | None = None
     baseline: Assayed | None = None
+    other_event: Flags | None = None
 
 
 @dataclass(frozen=True)

@@ -57,9 +57,9 @@ def _same_assay(marker: Scale, other: Scale) -> bool:
 
 
 def baseline_of(cohort: Cohort) -> Assayed | None:
-    """What a fold rise is from: as stated, or else a predictor with the marker's log and limits."""
-    alike = (p for p in cohort.predictors if _same_assay(cohort.marker_scale, p.scale))
-    return cohort.baseline or next(alike, None)
+    """What a fold rise is from: as stated, or the one predictor with the same log and limits."""
+    alike = [p for p in cohort.predictors if _same_assay(cohort.marker_scale, p.scale)]
+    return cohort.baseline or (alike[0] if len(alike) == 1 else None)
 
 
 def _measures(cohort: Cohort) -> Iterator[tuple[str, Floats, Scale | None]]:
@@ -121,7 +121,8 @@ class Immunogenicity:
 
     def distributions(self, weights: Floats) -> Iterator[Distribution]:
         grid = np.unique(self._marker)
-        if len(grid) > DISTRIBUTION_POINTS:
+        # Values that few people share would be those people's own data.
+        if len(grid) > min(DISTRIBUTION_POINTS, len(self._marker) / FEWEST):
             grid = np.linspace(grid[0], grid[-1], DISTRIBUTION_POINTS)
         for group, who in self._groups.items():
             if who.sum() >= FEWEST + 2:

@@ -9,7 +9,7 @@ import numpy as np
 from vecurve.arrays import Flags, Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.cohort.weights import Sample, marker_distribution, weighted_quantiles
+from vecurve.stats.cohort.weights import Sample, marker_distribution, stand_ins, weighted_quantiles
 from vecurve.stats.inference.bootstrap import Estimate
 from vecurve.stats.inference.efficacy import (
     GRID_POINTS,
@@ -18,7 +18,7 @@ from vecurve.stats.inference.efficacy import (
     marker_grid,
     typical_weights,
 )
-from vecurve.stats.inference.population import Population
+from vecurve.stats.inference.risk import Risks
 from vecurve.stats.model.terms import Terms
 from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.joint import Joint
@@ -82,7 +82,9 @@ def _settings(cohort: Cohort, name: str) -> Iterator[tuple[str, Floats, Flags]]:
     known = values[~np.isnan(values)]
     shown = np.unique(known)
     if len(shown) > FEW_VALUES:
-        shown = np.unique(np.quantile(known, [0.1, 0.5, 0.9], method="inverted_cdf"))
+        weigh, everyone = stand_ins(cohort), np.ones(len(cohort))
+        weights = (weigh(everyone) if weigh else everyone)[~np.isnan(values[:, 0])]
+        shown = np.unique(weighted_quantiles(known, weights, np.array([0.1, 0.5, 0.9])))
     nearest = np.searchsorted((shown[1:] + shown[:-1]) / 2, values[:, 0])
     for k, value in enumerate(shown.tolist()):
         yield (
@@ -104,21 +106,25 @@ def _groups(cohort: Cohort, terms: Terms) -> Iterator[tuple[str, dict[str, Float
 
 
 def group_curves(
-    cohort: Cohort, terms: Terms, estimate: Estimate, people: Population | None, alpha: float
+    cohort: Cohort, terms: Terms, estimate: Estimate, risks: Risks, alpha: float
 ) -> Iterator[GroupCurve]:
     """In a joint model, at the response to placebo that is usual in the group at each marker."""
     if not (terms.modifiers or terms.wanes):
         return
     grid, z, members = marker_grid(cohort), critical_value(alpha), Sample(cohort).members
     values, weights = marker_distribution(cohort)
+    people = risks.population if terms.joint else None
     for label, settings, who in _groups(cohort, terms):
         own = weights * (who[members] | (not who[members].any()))
-        low, middle, high = weighted_quantiles(values, own, np.array([0.05, 0.5, 0.95])).clip(
-            grid[0], grid[-1]
+        low, middle, high = weighted_quantiles(values, own, np.array([0.05, 0.5, 0.95]))
+        # A censored value is shown as it was reported, and stands for the mean of its tail.
+        marker = np.concatenate([grid, [low, high, middle]])
+        at = marker.copy()
+        for tail in risks.tails:
+            at[cohort.marker_scale.side(marker) == tail.side] = tail.masses @ tail.nodes
+        rows = typical_weights(
+            cohort, terms, at, people.placebo_marker(who, at) if people else None
         )
-        marker = np.append(grid, middle)
-        usual = people.placebo_marker(who, marker) if people and terms.joint else None
-        rows = typical_weights(cohort, terms, marker, usual)
         for name, columns in settings.items():
             rows[:, terms.modifiers[name]] = columns
         for period in terms.periods:
@@ -127,7 +133,7 @@ def group_curves(
             ratio = estimate.spread(rows)
             least = np.where((low <= marker) & (marker <= high), ratio.limit(-z), -np.inf)
             worst = int(np.argmax(least))
-            ve, lower, upper = (efficacy(ratio.limit(side))[:-1] for side in (0, z, -z))
+            ve, lower, upper = (efficacy(ratio.limit(side))[: len(grid)] for side in (0, z, -z))
             yield GroupCurve(
                 label,
                 period,

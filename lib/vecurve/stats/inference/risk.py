@@ -25,7 +25,7 @@ from vecurve.stats.numerics.quadrature import Rules, interpolating_rules
 
 # More draws than this would cost time and move these intervals very little.
 MOST_DRAWS = 2000
-COVARIATE_NODES = 14
+COVARIATE_NODES, STRATUM_NODES = 14, 8
 # A person's log hazard ratio counts as no farther than this from the middle.
 FARTHEST = 8.0
 SUPPORT_POINTS = 301
@@ -231,8 +231,11 @@ class Risks:
         return Interval.of(1 - vaccine / np.maximum(placebo, 1e-300), alpha)
 
     def _mean_risks(self, markers: Floats, columns: Floats, counts: Iterable[Floats]) -> Floats:
-        """(1 + draws, 2), for people with their own covariates in the trial's mean risk stratum."""
-        side, strata = self._cohort.marker_scale.side(markers), self._cohort.risk_strata
+        """(1 + draws, 2), for people with their own covariates.
+
+        They share the risk strata of the trial's vaccinees with such markers and covariates.
+        """
+        side = self._cohort.marker_scale.side(markers)
         exact = np.flatnonzero(~np.isin(side, [tail.side for tail in self.tails]))
         parts = [(exact, markers[exact], np.ones(len(exact)))]
         for tail in self.tails:
@@ -245,13 +248,31 @@ class Risks:
                 )
             )
         person, values, shares = map(np.concatenate, zip(*parts, strict=True))
-        level = np.zeros(len(self._parameters))
-        if strata:
-            level = np.log(np.exp(self._offsets) @ np.bincount(strata.codes) / len(strata.codes))
-        found = []
-        for row, picked in enumerate(counts):
+        own, found = np.column_stack([np.ones(len(markers)), markers, columns])[person], []
+        for row, (picked, (line, rest)) in enumerate(
+            zip(counts, self._offsets_given(), strict=False)
+        ):
             eta = marker_effects(self._terms.shape, self._parameters[[row]], values)[:, 0]
-            eta += self._slopes[:, row] @ columns[person].T + level[row]
+            eta += self._slopes[:, row] @ columns[person].T + own @ line
             eta += [[arm[row]] for arm in self._log_hazard]
-            found.append(_risk(eta) @ (shares * picked[person]))
+            risk = rest.weights.ravel() @ _risk(eta[:, None] + rest.nodes.T)
+            found.append(risk @ (shares * picked[person]))
         return np.array(found)
+
+    def _offsets_given(self) -> Iterator[tuple[Floats, Rules]]:
+        """For each row: the offsets' regression on (1, marker, W), and its residuals."""
+        cohort = self._cohort
+        sample = Sample(cohort, cohort.has_all(cohort.predictors_that(affect_risk=True)))
+        x = np.column_stack([np.ones(len(cohort)), cohort.marker, cohort.risk_covariates()[1]])
+        x, weights = x[sample.members], sample.weights(np.ones(len(cohort)))
+        for offsets in self._offsets:
+            if cohort.risk_strata is None:
+                yield np.zeros(x.shape[1]), Rules(np.zeros((1, 1)), np.ones((1, 1)))
+                continue
+            offset = offsets[cohort.risk_strata.codes[sample.members]].clip(None, FARTHEST)
+            root = np.sqrt(weights) * (offset > -np.inf)
+            line = np.linalg.lstsq(x * root[:, None], root * offset.clip(-FARTHEST))[0].astype(
+                float
+            )
+            shares = weights[None, None] / weights.sum()
+            yield line, interpolating_rules((offset - x @ line)[None], shares, STRATUM_NODES)

@@ -1,5 +1,7 @@
 """The model that the settings ask for."""
 
+import numpy as np
+
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.nuisance.base import NuisanceModel
@@ -12,11 +14,12 @@ from vecurve.stats.settings import MarkerModel
 
 def nuisance_model(cohort: Cohort, settings: MarkerModel) -> NuisanceModel:
     if cohort.design.joint_correlation is not None:
-        if cohort.placebo_marker is None:
+        values = np.empty(0) if cohort.placebo_marker is None else cohort.placebo_marker
+        if len(np.unique(values[~np.isnan(values)])) < 2:
             raise EstimationError(
                 Cause.EMPTY_CELL,
-                "no placebo recipient has a value in the marker column, and the joint model needs "
-                "their responses. Check the column, or remove joint",
+                "no placebo recipient has a value in the marker column, or all have the same, and "
+                "the joint model needs their responses. Check the column, or remove joint",
             )
         arm = Flexible if settings.kind == "flexible" else Normal
         return Joint(arm(cohort), arm(cohort.of_placebo()))
