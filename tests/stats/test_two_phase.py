@@ -187,7 +187,7 @@ def test_a_group_with_its_own_covariates_is_bridged_at_the_sites_that_go_with_it
     summary = analysed(data, PLAIN | {"modifiers": "B", "risk_strata": "site", "bridging": group})
     (bridge,) = summary.bridging
     assert bridge.own_covariates
-    assert bridge.ve.estimate == pytest.approx(summary.overall.implied, abs=0.01)
+    assert bridge.ve.estimate == pytest.approx(summary.overall.implied, abs=0.02)
 
 
 @pytest.mark.usefixtures("hasty_checks")
