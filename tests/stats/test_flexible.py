@@ -87,6 +87,29 @@ def test_it_is_right_where_the_normal_model_is_not_and_the_comparison_says_so(cl
     assert Examination(normal, Streams(1, "test")).comparison.disagrees
 
 
+@pytest.mark.parametrize(("lloq", "uloq"), [(10, None), (7.5, 40), (None, 20)])
+def test_twofold_titres_are_censored_half_a_step_beyond_the_last(lloq, uloq):
+    trial, visits = trials.simulate(
+        size=100_000, beta=BETA, marker_variance=0.25, predictor_fraction=1
+    )
+    step, limits = np.log10(2), np.log10([lloq or 1e-9, uloq or 1e9]) - 1
+    rounded = np.round(trial.readings / step) * step
+    reported = np.where(rounded < limits[0] - 1e-9, limits[0] - step, rounded.clip(None, limits[1]))
+    subjects = replace(trial, readings=reported).subjects()
+    scale = replace(subjects.marker_scale, lloq=lloq and limits[0], uloq=uloq and limits[1])
+    fit = trials.estimator(replace(subjects, marker_scale=scale), visits, FLEXIBLE).fit()
+    np.testing.assert_allclose(fit.parameters[:3], BETA, atol=0.08)
+
+
+def test_a_splines_knots_do_not_tie_on_twofold_titres():
+    trial, visits = trials.simulate()
+    subjects = replace(trial, readings=np.round(trial.readings / 0.3).clip(0) * 0.3).subjects()
+    knots = (
+        trials.estimator(subjects, visits, FLEXIBLE, RiskModel(shape="spline")).fit().shape.points
+    )
+    assert np.all(np.diff(knots) > 0.3)
+
+
 def test_a_normal_marker_does_not_disagree():
     trial, visits = trials.simulate(size=5000)
     comparison = Examination(

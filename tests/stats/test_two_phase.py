@@ -74,7 +74,7 @@ def test_another_endpoints_cases_are_not_taken_for_a_sample_of_the_non_cases(col
         data, PLAIN | {"closeout": "C"}, endpoints={"any": {"event": "mild"}}, **columns
     )
     np.testing.assert_allclose(coefficients(mel), [-0.7, -0.5, -0.5], atol=0.12)
-    assert codes(mel) == {"cases_of_another_endpoint", "closeout_dropped"}
+    assert codes(mel) == {"assayed_for_another_event", "closeout_dropped"}
     assert mel.cohort.tally.markers_unused.vaccine > 4000
     if not columns:
         assert np.abs(coefficients(estimator(data, PLAIN)) - [-0.7, -0.5, -0.5]).max() > 0.25
@@ -92,6 +92,23 @@ def test_an_endpoint_that_decided_no_assay_changes_nothing_and_nor_does_the_row_
     np.testing.assert_array_equal(
         *(coefficients(estimator(d, PLAIN, endpoints=endpoints)) for d in (unfair, unfair[::-1]))
     )
+
+
+@pytest.mark.parametrize("columns", [{}, {"subcohort": "sampled"}])
+def test_unequal_weights_and_a_predictor_that_is_missing_at_random_are_left_alone(columns):
+    random, data = people(6000)
+    data = followed(random, data, 0.1 * np.exp(-data.arm * (0.7 + 0.5 * data.S)))
+    chance = np.where(data.region == "A", 0.5, 0.08)
+    data["other"] = 1 * (random.random(len(data)) < np.where(data.region == "A", 0.4, 0.05))
+    data = data.assign(sampled=1 * (data.chance < chance), w=np.where(data.event, 1, 1 / chance))
+    data["B"] = data.B.where(random.random(len(data)) < 0.85)
+    fair = assayed(data, data.sampled + data.event > 0, predictor=False)
+    options = {"endpoints": {"other": {"event": "other"}}, "weight": "w"} | columns
+    beside, alone = estimator(fair, PLAIN, **options), estimator(fair, PLAIN, weight="w")
+    assert (codes(beside), *coefficients(beside)) == (set(), *coefficients(alone))
+    data["w"] = data.w.where(data.other == 0, 1)
+    unfair = assayed(data, data.sampled + data.event + data.other > 0, predictor=False)
+    assert codes(estimator(unfair, PLAIN, **options)) == {"oversampled_non_cases"}
 
 
 def test_a_subsampled_predictor_keeps_its_term_beside_risk_strata():
@@ -152,7 +169,7 @@ def test_a_predictor_assayed_for_a_later_event_does_not_stand_for_the_non_cases(
     np.testing.assert_allclose(
         coefficients(mel), coefficients(estimator(then, PROTECTS, early, subcohort="sampled"))
     )
-    assert "late_cases_predictor" in codes(mel)
+    assert "assayed_for_another_event" in codes(mel)
 
 
 def test_closeout_values_without_the_predictor_are_counted_and_fail_no_check():

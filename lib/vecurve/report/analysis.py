@@ -111,10 +111,12 @@ def _trust(name: str, content: AnalysisContent) -> Iterator[Block]:
     )
     # The findings give the correlates' own interval for the same estimate.
     observed = with_ci(overall.observed, percent, alpha)
+    if summary.correlates and not summary.settings.design.early_infections:
+        observed = percent(overall.observed.estimate)
     yield Text(
         "The model implies an overall efficacy, as one minus the ratio of cumulative incidence"
         f"{labels.by_time(summary, overall.time)}, of {percent(overall.implied)}. Kaplan–Meier's "
-        f"is {percent(overall.observed.estimate) if summary.correlates else observed}."
+        f"is {observed}."
     )
     fit = [level for level in evidence.marker_fit if len(level.marker)]
     yield beside(

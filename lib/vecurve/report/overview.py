@@ -169,6 +169,8 @@ def _rises(rows: Sequence[Entry]) -> tuple[list[Picture], Table]:
     ]
     drawn = [(row, v or said) for row, v, said in zip(rows, ratios, findings, strict=True)]
     caption = "VE(s). Below 1, the vaccine works better at a high response than at a low one."
+    if any(sentences.among(row.summary) for row in rows):
+        caption += " Any modifiers, and any response to placebo, are held fixed."
     question = "Does efficacy rise with the response that a person would have? (one-sided tests)"
     return (
         _forests("markers", drawn, "Vaccine's hazard ratio, high response over low", caption),

@@ -41,6 +41,8 @@ FRAGILITIES = {
     "closeout_values_differ": "responses at closeout being unlike those at the start",
     "hazards_not_proportional": "effects that change over time",
     "informative_sampling": "the way that vaccinees were chosen for the assay",
+    "weights_missing": "sampling weights that some people lack",
+    "oversampled_non_cases": "non-cases who were assayed because of another event",
     "acem_calibration_bias": "the bias of the approximate estimator",
     "skewed_marker": "treating skewed responses as normally distributed",
     "marker_not_continuous": "treating a response with few values as continuous",
@@ -159,9 +161,9 @@ def _controlled_answer(summary: Summary, found: Correlates) -> Answer:
     low, high = found.landmarks[0], found.landmarks[-1]
     at = [labels.response(summary.marker, row.marker) for row in (low, high)]
     besides = f"besides {names} " if (names := labels.adjusted_for(summary)) else ""
-    verdict, on_placebo = summary.verdict, summary.coefficients.get("marker")
+    verdict, on_placebo = summary.verdict, summary.placebo_high_against_low
     protective = correlate_direction(summary) < 0
-    frail = bool(protective and verdict and on_placebo and on_placebo.upper < 0)
+    frail = bool(protective and verdict and on_placebo and on_placebo.upper < 1)
     tried = "The placebo arm speaks against that." if frail else _confounder(found)
     assumption = (
         f"nothing {besides}affects both a vaccinee's response and their risk. {tried}".strip()
@@ -222,6 +224,14 @@ def confounding(summary: Summary, found: Correlates) -> str:
     )
 
 
+def among(summary: Summary) -> str:
+    """The test of a rise holds these fixed, while the curve averages over them."""
+    design = summary.settings.design
+    alike = [labels.label_of(summary, name) for name in design.modifiers]
+    alike += ["response to placebo"] * (design.joint_correlation is not None)
+    return f" among people with the same {labels.listed(alike)}" if alike else ""
+
+
 def finding(summary: Summary) -> str:
     """What VE(s) shows, in one sentence."""
     verdict = summary.verdict
@@ -237,6 +247,7 @@ def finding(summary: Summary) -> str:
     rise = "Efficacy is greater with a high response than with a low one"
     if summary.shape.kind == "linear":
         rise = "Efficacy rises with the response"
+    rise += among(summary)
     if verdict.fragile_to is None:
         return f"{rise}, but these earlier results do not say whether that is firm or fragile."
     if not verdict.fragile_to:
@@ -263,13 +274,18 @@ def _principal_answer(summary: Summary, adjusted: Adjusted | None) -> Answer:
     if verdict is None or tests is None:
         return Answer(question, finding(summary))
     low, high = summary.landmarks[0], summary.landmarks[-1]
+    alike, test = among(summary), f"one-sided {p_equals(tests.sufficiency.p_value)} for a rise"
+    averaged = ", averaged over everyone with that response," if alike or summary.groups else ""
     details = [
-        f"VE(s){', averaged over the groups or periods,' * bool(summary.groups)} is "
-        f"{_efficacy(summary, low)} among people who would have a low response of "
-        f"{labels.response(scale, low.marker)}, and {_efficacy(summary, high)} at a high one of "
-        f"{on_assay(scale, high.marker)} (one-sided {p_equals(tests.sufficiency.p_value)} for a "
-        "rise)."
+        f"VE(s){averaged} is {_efficacy(summary, low)} among people who would have a low response "
+        f"of {labels.response(scale, low.marker)}, and {_efficacy(summary, high)} at a high one of "
+        f"{on_assay(scale, high.marker)}"
+        + (f". The test compares responses{alike} ({test})." if alike else f" ({test}).")
     ]
+    if alike and verdict.efficacy_rises and high.ve <= low.ve:
+        details.append(
+            "The average does not rise, because the mix of people changes with the response."
+        )
     if not verdict.efficacy_rises:
         details.append("That does not show that the response is unrelated to efficacy.")
     elif adjusted:
@@ -351,10 +367,12 @@ def overall(summary: Summary) -> str:
         f"{cases.vaccine:,} vaccine cases; {summary.markers_used.vaccine:,} vaccinees measured."
     )
     if found and found.overall_ve:
-        efficacy, alpha = found.overall_ve, _alpha(summary)
-        said += (
-            f" Overall efficacy{labels.by_time(summary)} is {with_ci(efficacy, percent, alpha)}."
+        efficacy = with_ci(found.overall_ve, percent, _alpha(summary))
+        later = (
+            " among those still at risk at the marker visit"
+            * summary.settings.design.early_infections
         )
+        said += f" Overall efficacy{labels.by_time(summary)}{later} is {efficacy}."
     return said
 
 

@@ -147,6 +147,11 @@ def conclude(
         tuple(Efficacy.of(at, spread, alpha, k) for k, at in enumerate(landmarks.tolist()))
         for spread in (risks.log_ratio(landmarks), risks.curve(landmarks, alpha)[1])
     )
+    weights = np.zeros((1, len(terms)))
+    weights[:, terms.marker] = curves.slope_weights(cohort, terms.shape, len(terms))[
+        terms.interaction
+    ]
+    on_placebo = estimate.spread(weights)
     summary = replace(
         described,
         verdict=judged,
@@ -160,6 +165,7 @@ def conclude(
         censored=censored,
         groups=groups,
         high_against_low=_high_against_low(slope, landmarks.tolist(), alpha),
+        placebo_high_against_low=_high_against_low(on_placebo, landmarks.tolist(), alpha),
         thresholds=tuple(curves.threshold(ratio, grid, target, alpha) for target in targets),
         risk_thresholds=tuple(
             curves.threshold(risk_ratio, grid, target, alpha) for target in targets
@@ -223,7 +229,7 @@ def _necessity(
 
 
 def _high_against_low(slope: Spread, landmarks: list[float], alpha: float) -> Interval:
-    """The vaccine's hazard ratio at the highest landmark over that at the lowest."""
+    """The ratio that a slope makes from the lowest landmark to the highest."""
     slopes = np.concatenate([slope.limit(sign * critical_value(alpha)) for sign in (0, -1, 1)])
     return Interval(*(1 - curves.efficacy(slopes * (landmarks[-1] - landmarks[0]))).tolist())
 

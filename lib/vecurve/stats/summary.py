@@ -93,6 +93,9 @@ class Summary:
         The cause, where it is identified and still has no estimate.
     landmarks, thresholds; risk_landmarks, risk_thresholds
         For VE as one minus the hazard ratio, and as one minus the risk ratio by `risk_time`.
+    high_against_low, placebo_high_against_low
+        The vaccine's hazard ratio, and the placebo arm's hazard, at the highest landmark over that
+        at the lowest.
     correlates
         None only in results that predate them.
     marker_strata
@@ -117,6 +120,7 @@ class Summary:
     censored: tuple[CensoredGroup, ...] = ()
     groups: tuple[GroupCurve, ...] = ()
     high_against_low: Interval | None = None
+    placebo_high_against_low: Interval | None = None
     thresholds: tuple[Threshold, ...] = ()
     risk_landmarks: tuple[Efficacy, ...] = ()
     risk_thresholds: tuple[Threshold, ...] = ()

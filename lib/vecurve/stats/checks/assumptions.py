@@ -185,7 +185,7 @@ def closeout_values(mel: Mel, streams: Streams) -> Check:
         values = posterior.marker
         for tail in mel.model.tails:  # as the laboratory would have reported them
             reported = cohort.marker[cohort.censoring == tail.side][0]
-            values = np.where(cohort.marker_scale.side(values) == tail.side, reported, values)
+            values = np.where(tail.side * (values - tail.edge) > 0, reported, values)
         expected = np.sum(values * posterior.probability, axis=0)[rows]
         return np.array([counts[closeout] @ (cohort.marker[closeout] - expected) / len(closeout)])
 

@@ -67,6 +67,20 @@ class Scale:
         assert limit is not None
         return limit
 
+    def edge(self, side: int, between: Floats) -> float:
+        """Where the censored begin, given the values between the limits.
+
+        A rounded value, such as a twofold titre, stands for the middle of its step. The censored
+        then begin half a step beyond the last value that could have been reported.
+        """
+        limit, (values, ties) = self.limit(side), np.unique(between, return_counts=True)
+        last, before = (0, 1) if side < 0 else (-1, -2)
+        if len(values) < 2 or min(ties[last], ties[before]) < 2:
+            return limit
+        step = abs(values[last] - values[before])
+        unseen = max(np.floor(abs(limit - values[last]) / step - side * 1e-6), 0)
+        return float(values[last] + side * (unseen + 0.5) * step)
+
     def show(self, value: float) -> str:
         """An analysed value as the user knows it."""
         if self.levels:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, repeat
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.covariates import categories, coded_covariates
-from vecurve.stats.cohort.endpoints import SUBSAMPLED, cases_elsewhere, fairly_sampled
 from vecurve.stats.cohort.followup import FollowUp, follow_up, misdescribed
+from vecurve.stats.cohort.oversampling import SUBSAMPLED, cases_elsewhere, fairly_sampled
 from vecurve.stats.cohort.people import ByArm, Cohort, Tally
 from vecurve.stats.cohort.strata import baseline_stratum, renumbered, taken
 from vecurve.stats.cohort.subjects import Assayed, Notice, Subjects
@@ -17,6 +16,8 @@ from vecurve.stats.settings import Design
 
 # Closeout values survive this share of placebo events after the last visit, or one.
 MOST_LATE_EVENTS = 0.02
+# With fewer closeout values due in a group, it could have none by chance.
+FEWEST_DUE = 5
 
 
 def select_cohort(subjects: Subjects, design: Design) -> Cohort:
@@ -36,13 +37,17 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
     notices: list[Notice] = []
 
     assayed = _measured(subjects.marker, n)
-    subjects = fairly_sampled(subjects, followed, notices)
+    subjects = fairly_sampled(subjects, followed, design, notices)
     usable = _usable_markers(subjects, followed, design, notices)
     from_marker, from_placebo = usable & vaccine, usable & ~vaccine
     from_closeout = _usable_closeouts(subjects, followed, design, notices)
     marker, readings, scatter = _responses(subjects, from_marker, from_closeout)
     placebo_marker = _responses(subjects, from_placebo, np.zeros(n, dtype=bool))[0]
-    predictor, *others = _usable_predictors(subjects, followed, design, notices)
+    predictor = np.full(n, np.nan) if subjects.predictor is None else subjects.predictor
+    predictor, *others = (
+        _known_by_cutoff(values, subjects)
+        for values in (predictor, *(other.values for other in subjects.other_predictors))
+    )
     notices += misdescribed(followed, included, vaccine, from_marker, design)
     if followed.pending.any():
         message = (
@@ -233,31 +238,6 @@ def _usable_markers(
     return usable & ~dropped
 
 
-def _usable_predictors(
-    subjects: Subjects, followed: FollowUp, design: Design, notices: list[Notice]
-) -> Iterator[Floats]:
-    """Those who have one that affects risk stand for the rest, so they must be a fair sample."""
-    first = (
-        np.full(len(subjects.vaccine), np.nan) if subjects.predictor is None else subjects.predictor
-    )
-    affecting = chain([design.predictor_affects_risk], design.others_affect_risk, repeat(False))
-    columns = (first, *(other.values for other in subjects.other_predictors))
-    dropped = np.zeros(len(first), dtype=bool)
-    for values, affects_risk in zip(columns, affecting, strict=False):
-        for arm in (subjects.vaccine, ~subjects.vaccine) * affects_risk:
-            late = _measured_for_later_event(~np.isnan(values), arm, subjects, followed)
-            if late is not None:
-                values, dropped = np.where(late, np.nan, values), dropped | late
-        yield _known_by_cutoff(values, subjects)
-    if dropped.any() and subjects.later_event is None:
-        message = (
-            f"{dropped.sum()} people who became cases after the analysis ends may have had the "
-            "predictor assayed for that reason, so it is set aside. Those whom columns.subcohort "
-            "flags keep it; with no such flag, some bias remains."
-        )
-        notices.append(Notice("late_cases_predictor", message))
-
-
 def _known_by_cutoff(values: Floats, subjects: Subjects) -> Floats:
     """Under a cutoff, without the values that only a later event can have caused to be assayed."""
     if subjects.later_event is None or subjects.subcohort is None:
@@ -278,7 +258,7 @@ def _usable_closeouts(
     )
     elsewhere = cases_elsewhere(subjects, followed) & ~subjects.vaccine
     due = elsewhere.sum() * measured.sum() / max(int(np.sum(~subjects.vaccine)) - cases, 1)
-    passed_over = elsewhere.sum() * (measured[elsewhere].sum() < due / 4)
+    passed_over = elsewhere.sum() * (measured[elsewhere].sum() < due / 4 and due > FEWEST_DUE)
     dropped = None
     if design.closeout_pending:
         message = "This lock has no closeout data yet, so it uses the baseline predictor alone."

@@ -103,6 +103,12 @@ def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats] | None:
     return weighted
 
 
+def cohort_weights(cohort: Cohort) -> Floats:
+    """(n,) each person's in the risk model."""
+    weigh, everyone = stand_ins(cohort), np.ones(len(cohort))
+    return weigh(everyone) if weigh else everyone
+
+
 def within_levels(values: Floats, codes: Ints, weights: Floats | None = None) -> Floats:
     """(m, k) values less their means in each level."""
     weights = np.ones(len(codes)) if weights is None else weights

@@ -11,7 +11,7 @@ import numpy as np
 
 from vecurve.arrays import Floats
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
+from vecurve.stats.cohort.weights import cohort_weights, marker_distribution, weighted_quantiles
 from vecurve.stats.inference.bootstrap import Estimate
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.model.terms import Terms
@@ -54,16 +54,17 @@ def typical_weights(
     cohort: Cohort, terms: Terms, marker: Floats, placebo_marker: Floats | None = None
 ) -> Floats:
     """As `log_ratio_weights`, with whatever else modifies efficacy at its mean."""
-    means = np.nanmean(cohort.risk_covariates()[1], axis=0)
+    weights = cohort_weights(cohort)
+    means = weights @ np.nan_to_num(cohort.risk_covariates()[1]) / weights.sum()
     if terms.joint:
-        means = np.append(np.nanmean(cohort.of_placebo().marker), means)
+        values, weights = marker_distribution(cohort.of_placebo())
+        means = np.append(np.average(values, weights=weights), means)
     features = np.tile(np.append(np.ones(1 + terms.shape.size), means), (len(marker), 1))
     features[:, 1 : 1 + terms.shape.size] = terms.shape.basis(marker).T
     if placebo_marker is not None:
         features[:, terms.responses] = placebo_marker
     waning = period_shares(cohort, np.ones(len(cohort))) @ terms.by_interval
-    weights: Floats = features @ (terms.by_arm[1] - terms.by_arm[0]) + waning
-    return weights
+    return np.asarray(features @ (terms.by_arm[1] - terms.by_arm[0]) + waning)
 
 
 def log_ratio(estimate: Estimate, marker: Floats) -> Spread:

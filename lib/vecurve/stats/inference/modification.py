@@ -9,7 +9,12 @@ import numpy as np
 from vecurve.arrays import Flags, Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.cohort.weights import Sample, marker_distribution, stand_ins, weighted_quantiles
+from vecurve.stats.cohort.weights import (
+    Sample,
+    cohort_weights,
+    marker_distribution,
+    weighted_quantiles,
+)
 from vecurve.stats.inference.bootstrap import Estimate
 from vecurve.stats.inference.efficacy import (
     GRID_POINTS,
@@ -82,8 +87,7 @@ def _settings(cohort: Cohort, name: str) -> Iterator[tuple[str, Floats, Flags]]:
     known = values[~np.isnan(values)]
     shown = np.unique(known)
     if len(shown) > FEW_VALUES:
-        weigh, everyone = stand_ins(cohort), np.ones(len(cohort))
-        weights = (weigh(everyone) if weigh else everyone)[~np.isnan(values[:, 0])]
+        weights = cohort_weights(cohort)[~np.isnan(values[:, 0])]
         shown = np.unique(weighted_quantiles(known, weights, np.array([0.1, 0.5, 0.9])))
     nearest = np.searchsorted((shown[1:] + shown[:-1]) / 2, values[:, 0])
     for k, value in enumerate(shown.tolist()):

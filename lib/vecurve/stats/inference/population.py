@@ -12,7 +12,7 @@ from vecurve.arrays import Flags, Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Assayed
-from vecurve.stats.cohort.weights import stand_ins
+from vecurve.stats.cohort.weights import cohort_weights, stand_ins
 from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.flexible import Flexible
 from vecurve.stats.nuisance.joint import Joint
@@ -48,7 +48,7 @@ class Population:
             ]
             self.columns = np.column_stack([pairs[1, people], self.columns])
             predictors.append(Assayed(pairs[1], Scale("placebo_marker", "")))
-            weight = self._stand_ins(everyone) if self._stand_ins else everyone
+            self._weights = weight = cohort_weights(cohort)
             cohort = replace(cohort, marker=pairs[0], cell=0 * cohort.cell, weight=weight)
         flexible = Flexible(
             replace(
@@ -73,11 +73,10 @@ class Population:
 
     def placebo_marker(self, who: Flags, marker: Floats) -> Floats:
         """In a joint model, the line of a group's responses to placebo on those to vaccine."""
-        weights = self._stand_ins(np.ones(len(who))) if self._stand_ins else np.ones(len(who))
         mine = self._people[who[self._people]]
         mine = mine if len(mine) > 2 else self._people
         seen, unseen = self._pairs[:, mine]
-        slope, intercept = np.polyfit(seen, unseen, 1, w=np.sqrt(weights[mine])).tolist()
+        slope, intercept = np.polyfit(seen, unseen, 1, w=np.sqrt(self._weights[mine])).tolist()
         return float(intercept) + float(slope) * marker
 
     def mixing(self, marker: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vecurve.arrays import Floats
-from vecurve.errors import InputError
+from vecurve.errors import Cause, EstimationError, InputError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
@@ -63,6 +63,14 @@ def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
         between = cohort.marker_scale.side(values) * cohort.design.censored == 0
         probabilities = knot_probabilities(model.knots)
         knots = weighted_quantiles(values[between], weights[between], probabilities)
+        if len(distinct := np.unique(values[between])) < model.knots:
+            raise EstimationError(
+                Cause.TOO_FEW_LEVELS,
+                f"a spline with {model.knots} knots needs as many values of the marker, and there "
+                f"are {len(distinct)}. Use a simpler shape",
+            )
+        if not np.all(np.diff(knots) > 0):  # as with twofold titres
+            knots = np.quantile(distinct, probabilities)
     else:
         with np.errstate(all="ignore"):
             knots = cohort.marker_scale.from_assay(np.array(model.knots, dtype=float))

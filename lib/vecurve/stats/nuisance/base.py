@@ -113,13 +113,14 @@ class MarkerRules(NamedTuple):
 
 
 class Tail(NamedTuple):
-    """The nodes beyond a limit: `side` is -1 or 1, and `place` theirs among all the nodes.
+    """The nodes beyond an `edge`: `side` is -1 or 1, and `place` theirs among all the nodes.
 
     `masses` is the distribution of the censored vaccinees, and `log_widths` turns a density at the
     nodes into a rule's weights.
     """
 
     side: int
+    edge: float
     place: slice
     nodes: Floats
     masses: Floats

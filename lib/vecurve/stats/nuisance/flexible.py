@@ -61,6 +61,10 @@ class Flexible(NuisanceModel):
         self._place_atoms(values, weights)
         self._tilts = {pattern: self._tilt(pattern) for pattern in self._patterns}
         self._censored_sides = [side for side in (-1, 1) if np.any(censoring == side)]
+        between = values[cohort.marker_scale.side(values) == 0]
+        self._edges = {
+            side: cohort.marker_scale.edge(side, between) for side in self._censored_sides
+        }
 
     def _place_atoms(self, values: Floats, weights: Floats) -> None:
         distinct, index = np.unique(values, return_inverse=True)
@@ -89,7 +93,7 @@ class Flexible(NuisanceModel):
         """By pattern: the standardised response, its censoring, and the ridge."""
         marker = self.cohort.marker.copy()
         for side in self._censored_sides:
-            marker[self._censoring == side] = self.cohort.marker_scale.limit(side)
+            marker[self._censoring == side] = self._edges[side]
         marker = (marker - self._centre) / self._sd
         members = {pattern: self.samples[pattern].members for pattern in self._patterns}
         return {
@@ -181,7 +185,7 @@ class Flexible(NuisanceModel):
             who = who if len(who) else np.array([np.argmax(side * means)])
             who = who[np.argsort(means[who], kind="stable")][:: 1 + len(who) // 500]
             centres, shares = (
-                side * (means[who] - self.cohort.marker_scale.limit(side)) / sd,
+                side * (means[who] - self._edges[side]) / sd,
                 self._usual[pattern][who],
             )
             reach = np.log(shares / shares.sum()) - log_normal_below(centres)
@@ -195,10 +199,12 @@ class Flexible(NuisanceModel):
             (at,), (masses,) = compressed_rules(grid[None], fine[None] / fine.sum(), TAIL_NODES)
             at, masses = at[::side], masses[::side]
             first = 0 if side < 0 else sum(map(len, nodes))
-            values = self.cohort.marker_scale.limit(side) + side * sd * at
+            values = self._edges[side] + side * sd * at
             nodes.insert(0 if side < 0 else len(nodes), values)
             place = slice(first, first + TAIL_NODES)
-            tails.append(Tail(side, place, values, masses, np.log(masses / density(at))))
+            tails.append(
+                Tail(side, self._edges[side], place, values, masses, np.log(masses / density(at)))
+            )
         return np.concatenate(nodes), tails
 
     @property

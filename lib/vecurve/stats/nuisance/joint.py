@@ -182,7 +182,9 @@ def _flexible_marginal(
     # The share of each node's mass that lies below an exact marker, or on a censored one's side.
     place = np.interp(marker[exact], nodes, np.arange(len(nodes)))
     under = np.clip(place + 0.5 - np.arange(len(nodes))[:, None], 0, 1)
-    beyond = cohort.marker_scale.side(nodes)[:, None] == side[censored]
+    beyond = np.zeros((len(nodes), len(censored)), dtype=bool)
+    for tail in model.tails:
+        beyond[tail.place] = side[censored] == tail.side
     ends = (
         min(nodes[0], marker[exact].min(initial=np.inf)),
         max(nodes[-1], marker[exact].max(initial=-np.inf)),

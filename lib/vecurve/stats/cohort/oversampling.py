@@ -1,0 +1,142 @@
+"""Undo the oversampling of non-cases who were assayed for an event that does not count here.
+
+Weights could not: the likelihood takes the measured non-cases to be a fair sample of them all.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from itertools import chain, repeat
+
+import numpy as np
+
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.stats.cohort.followup import FollowUp
+from vecurve.stats.cohort.strata import crossed
+from vecurve.stats.cohort.subjects import Notice, Subjects
+from vecurve.stats.settings import Design
+
+# An assay was subsampled if under this share of an arm's non-cases have it.
+SUBSAMPLED = 0.9
+# A share that is this many standard errors too high is no accident.
+BEYOND_CHANCE = 2.5
+# So small a share of strays, or difference in weights, does not count.
+NEGLIGIBLE = 0.05
+GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def cases_elsewhere(subjects: Subjects, followed: FollowUp) -> Flags:
+    """Those at risk who have another endpoint's event, and never this one's."""
+    well = followed.at_marker_visit & ~followed.case & ~followed.late_case
+    elsewhere: Flags = well & (False if subjects.other_event is None else subjects.other_event)
+    return elsewhere
+
+
+def _means(level: Ints, values: Floats | Flags, among: Flags) -> Floats:
+    """(n,) in each person's level, or overall if nobody of that level is `among` them."""
+    people = np.bincount(level, among)
+    totals = np.bincount(level, np.where(among, values, 0))
+    overall = np.full(len(people), totals.sum() / max(people.sum(), 1))
+    return np.asarray(np.divide(totals, people, out=overall, where=people > 0)[level])
+
+
+class _Sampling:
+    """`ordinary` are the non-cases who had no event at all, and `level` is arm and stratum."""
+
+    def __init__(self, subjects: Subjects, followed: FollowUp, assays: list[Floats]) -> None:
+        self._subjects, n = subjects, len(subjects.vaccine)
+        self.elsewhere = cases_elsewhere(subjects, followed)
+        self.late = followed.at_marker_visit & followed.late_case
+        self.ordinary = followed.at_marker_visit & ~(followed.case | self.late | self.elsewhere)
+        stratum = reduce(crossed, subjects.strata).codes + 1 if subjects.strata else 0
+        self.level: Ints = 2 * stratum + subjects.vaccine.astype(np.int64)
+        order = np.lexsort(
+            [followed.time, *reversed(assays), self.level, self.late, self.elsewhere]
+        )
+        self._chance = np.empty(n)
+        self._chance[order] = (0.5 + GOLDEN * np.arange(n)) % 1
+
+    def surplus(self, values: Floats, suspects: Flags) -> Iterator[tuple[Flags, Flags]]:
+        """For each arm that was subsampled: its suspects, and those of them who are too many."""
+        measured, subcohort = ~np.isnan(values), self._subjects.subcohort
+        for arm in (self._subjects.vaccine, ~self._subjects.vaccine):
+            ordinary, who = self.ordinary & arm, suspects & arm
+            if not measured[arm].any() or measured[ordinary].sum() >= SUBSAMPLED * ordinary.sum():
+                continue
+            sample, rate = measured & ordinary, _means(self.level, measured, ordinary)
+            found, due = measured[who].sum(), rate[who].sum()
+            if subcohort is not None and np.sum(sample & ~subcohort) <= NEGLIGIBLE * sample.sum():
+                yield who, who & measured & ~subcohort
+            elif found > due + BEYOND_CHANCE * np.sqrt(rate[who] @ (1 - rate[who])):
+                yield who, who & measured & (self._chance * found / who.sum() >= rate)
+            else:
+                yield who, np.zeros_like(who)
+
+
+def fairly_sampled(
+    subjects: Subjects, followed: FollowUp, design: Design, notices: list[Notice]
+) -> Subjects:
+    """For another endpoint's cases, and for later cases' values of a predictor that affects risk.
+
+    They keep an assay if they are in its subcohort. Without that flag as many keep it as among the
+    ordinary non-cases of their stratum, chosen evenly along the order of their values.
+    """
+    predictors = [subjects.predictor, *(other.values for other in subjects.other_predictors)]
+    assays = [np.fmax.reduce(subjects.marker, axis=1), *(p for p in predictors if p is not None)]
+    affecting = [False, design.predictor_affects_risk, *design.others_affect_risk]
+    if subjects.other_event is None and not any(affecting):
+        return subjects
+    sampling = _Sampling(subjects, followed, assays)
+    surplus = np.zeros((len(assays), len(subjects.vaccine)), dtype=bool)
+    thinned, subsampled = np.zeros_like(subjects.vaccine), False
+    for row, values, affects in zip(surplus, assays, chain(affecting, repeat(False)), strict=False):
+        if affects or subjects.other_event is not None:
+            for who, extra in sampling.surplus(
+                values, sampling.elsewhere | sampling.late & affects
+            ):
+                row |= extra
+                thinned, subsampled = thinned | who & extra.any(), True
+
+    weight = subjects.weight
+    if weight is not None and thinned.any():
+        given = sampling.ordinary & (weight > 0)
+        usual = _means(sampling.level, weight, given)
+        if np.any(np.abs(weight - usual)[given] > NEGLIGIBLE * usual[given]):
+            notices += _not_undone(weight, given, thinned, subjects.event)
+            return subjects
+        weight = np.where(thinned & given.any(), usual, weight)
+    cut_off = subjects.later_event is not None  # a count would then tell of later events
+    if subsampled if cut_off else surplus.any():
+        count = "" if cut_off else f" That is {surplus.any(axis=0).sum()} people."
+        message = (
+            "Some non-cases may have been assayed because of a later event, or another endpoint's. "
+            f"Values from outside the subcohort, or beyond a fair share, are set aside.{count}"
+        )
+        notices.append(Notice("assayed_for_another_event", message))
+    _, *kept = np.where(surplus, np.nan, assays)
+    return replace(
+        subjects,
+        marker=np.where(surplus[0, :, None], np.nan, subjects.marker),
+        predictor=kept[0] if kept else None,
+        other_predictors=tuple(
+            replace(other, values=values)
+            for other, values in zip(subjects.other_predictors, kept[1:], strict=True)
+        ),
+        weight=weight,
+    )
+
+
+def _not_undone(weight: Floats, ordinary: Flags, suspects: Flags, event: Flags) -> Iterator[Notice]:
+    """Unequal weights do not say what chance a suspect would have had without their event."""
+    own, cases = (weight[who & (weight > 0)] for who in (suspects, event))
+    if (
+        len(own)
+        and len(cases)
+        and own.mean() < (1 + NEGLIGIBLE) * cases.mean() < weight[ordinary].mean()
+    ):
+        yield Notice(
+            "oversampled_non_cases",
+            "Some non-cases were assayed because of a later event, or another endpoint's. The "
+            "weights allow for that in the correlates, but VE(s) is biased. Name the baseline "
+            "variables behind the weights in columns.strata.",
+        )
