@@ -105,6 +105,14 @@ def test_modifiers_and_waning_are_claimed_as_their_tests_allow():
         assert words in sentences.modification(replace(summary, tests=tests, coefficients=term))[1]
 
 
+def test_a_rise_within_groups_is_not_passed_off_as_a_rise_of_their_average():
+    falling = analysed("groups").summary.landmarks[::-1]
+    summary = changed("groups", landmarks=falling, verdict=Verdict(True, "harms", ())).summary
+    answer = sentences.answers(summary)[2]
+    assert "rises with the response among people with the same serostatus" in answer.finding
+    assert "The average does not rise" in " ".join(answer.details)
+
+
 def test_a_finding_that_holm_takes_away_says_so():
     for holm, lost in ((0.06, True), (0.04, False)):
         found = sentences.answers(analysed("plain").summary, Adjusted(holm, 0.01, 8, holm, 5))
