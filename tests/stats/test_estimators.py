@@ -193,10 +193,8 @@ def test_shapes_and_their_tests_with_known_markers_agree_with_a_glm(shape):
     for test, weights in zip(
         efficacy.shape_tests(estimate), (slopes, np.diff(slopes, axis=0)), strict=True
     ):
-        values, covariance = (
-            weights @ estimate.coefficients,
-            np.cov(weights @ estimate.draws[:, :7].T),
-        )
+        values = weights @ estimate.coefficients
+        covariance = np.cov(weights @ estimate.draws[:, :7].T)
         assert test.statistic == pytest.approx(values @ np.linalg.solve(covariance, values))
         assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, len(values)), abs=0.01)
 

@@ -40,11 +40,9 @@ class Analysed:
         )
         self.subjects.covariate_values[:, 0] += 4 * self.trial.event
         self.mel = trials.estimator(self.subjects, self.visits)
-        self.cohort, fit, self.estimate = (
-            self.mel.cohort,
-            self.mel.fit(),
-            trials.estimate(self.mel, 399),
-        )
+        self.cohort = self.mel.cohort
+        fit = self.mel.fit()
+        self.estimate = trials.estimate(self.mel, 399)
         self.evidence = collect_evidence(self.mel, fit, STREAMS)
         groups = {"new": NewGroup(GROUP, Reading()), "far": NewGroup(GROUP + 2, Reading())}
         asked = Questions(0.05, (0.7, 0.999), 3)

@@ -100,11 +100,9 @@ def test_the_joint_likelihood_is_a_plain_sum_over_a_bivariate_normal():
     subjects.marker[~trial.vaccine & (np.arange(500) % 2 == 0) & ~trial.event] = np.nan
     mel = trials.estimator(subjects, visits, joint_correlation=0.4)
     c, fit = mel.cohort, mel.fit()
-    x, axes, scores = (
-        np.column_stack([np.ones(len(c)), c.predictor, c.other_predictors[0].values]),
-        [],
-        [],
-    )
+    x = np.column_stack([np.ones(len(c)), c.predictor, c.other_predictors[0].values])
+    axes = []
+    scores = []
     for seen, arm in ((c.marker, c.vaccine), (c.placebo_marker, ~c.vaccine)):
         has = pd.Series(arm & ~np.isnan(seen))
         cells = [c.vaccine, c.case, ~c.vaccine & (c.interval == 3)]

@@ -10,8 +10,11 @@ from tests import trials
 from tests.plain import PlainMel
 from tests.stats.test_estimators import CLOGLOG
 from tests.stats.test_mel import person_intervals
+from vecurve.simulation.truth import true_values
 from vecurve.stats.cohort.selection import select_cohort
 from vecurve.stats.cohort.subjects import Factor
+from vecurve.stats.inference.bootstrap import Streams
+from vecurve.stats.inference.risk import Risks
 from vecurve.stats.settings import Design, MarkerModel
 
 BETA = (-0.8, -0.8, -1.0)
@@ -108,6 +111,19 @@ def test_few_cases_over_many_strata_are_pooled_and_no_replicate_fails():
         mel.cohort.vaccine.sum()
     )
     assert not trials.estimate(mel, 40).failures
+
+
+def test_risk_by_marker_allows_for_many_small_sites_that_differ_in_both():
+    story = {"size": 20_000, "sites": 500, "site_response": 0.8, "site_risk": 0.8, "rho": 0.6}
+    trial, visits = trials.simulate(**story, beta=BETA, predictor_fraction=1, marker_fraction=0.1)
+    mel = trials.estimator(trial.subjects(by_site=True), visits, MarkerModel("flexible"))
+    risks = Risks(mel, trials.estimate(mel, 5), Streams(1, "test"), 3.0)
+    truth = true_values(trial.story)
+    np.testing.assert_allclose(
+        np.log(risks.at(trial.story.landmarks)[0, 0]),
+        [truth[name] for name in ("log_risk_10", "log_risk", "log_risk_90")],
+        atol=0.12,
+    )
 
 
 def test_two_predictors_are_a_plain_regression_on_those_that_each_person_has():

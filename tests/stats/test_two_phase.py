@@ -135,10 +135,8 @@ def test_supplied_weights_serve_for_those_who_have_the_predictor_alone():
     chance = np.where(data.event, 1, np.where(data.old, 0.5, 0.08))
     data = assayed(data.assign(w=1 / chance), data.chance < chance)
     analysis = PROTECTS | {"covariates": "old"}
-    by_weights, by_strata = (
-        estimator(data, analysis, weight="w"),
-        estimator(data, analysis, strata="old"),
-    )
+    by_weights = estimator(data, analysis, weight="w")
+    by_strata = estimator(data, analysis, strata="old")
     np.testing.assert_allclose(coefficients(by_weights), coefficients(by_strata), atol=0.08)
     unweighted = data.assign(w=data.w.where(data.arm == 1))
     assert codes(estimator(unweighted, analysis, weight="w")) - codes(by_weights) == {

@@ -19,11 +19,9 @@ SUBCOHORT = 0.15
 
 def write_exports(folder: Path) -> None:
     random, n = np.random.default_rng(SEED), CHILDREN
-    vaccine, site, age = (
-        random.random(n) < 2 / 3,
-        random.integers(SITES, size=n),
-        random.integers(4, 17, n),
-    )
+    vaccine = random.random(n) < 2 / 3
+    site = random.integers(SITES, size=n)
+    age = random.integers(4, 17, n)
     exposure = random.normal(0, 0.4, SITES)[site]
     immune = random.logistic(size=n) < 1.7 + exposure + 0.15 * (age - 10)
     # Titres are log10. The response to an unrelated vaccine shows who is a good responder.

@@ -68,11 +68,9 @@ def run_trials(cell: Cell, numbers: range) -> Outcomes:
         complete: dict[object, Floats] = {}
         for name, approach in cell.approaches.items():
             found: Estimates = {}
-            facts, cause, own = (
-                _sizes(trial, approach),
-                "",
-                streams.branch(f"{number}/{approach.uses}"),
-            )
+            facts = _sizes(trial, approach)
+            cause = ""
+            own = streams.branch(f"{number}/{approach.uses}")
             quantities = np.full((len(QUANTITIES) + len(FURTHER), len(PER_QUANTITY)), np.nan)
             try:
                 cohort = _cohort(trial, approach)
@@ -139,23 +137,17 @@ def _analyse(
     estimate = gather(estimator, fit, bootstrap(estimator, fit, streams, range(cell.replicates)))
     estimates, facts["p_unmoved"] = of_curve(cell, estimator, fit, estimate, streams)
 
-    slope, examined = (
-        efficacy.slope(estimate, cohort),
-        Examination(estimator, streams, (-verdict.DRIFT, verdict.DRIFT)),
-    )
-    warnings, p_value = (
-        list(warn.reliability(found, cohort, fit, estimate)),
-        efficacy.Sufficiency.of(slope).p_value,
-    )
+    slope = efficacy.slope(estimate, cohort)
+    examined = Examination(estimator, streams, (-verdict.DRIFT, verdict.DRIFT))
+    warnings = list(warn.reliability(found, cohort, fit, estimate))
+    p_value = efficacy.Sufficiency.of(slope).p_value
     if approach.examine:
         warnings += warn.disagreement(examined.comparison, cohort.marker_scale)
         facts["disagrees"] = None if examined.comparison is None else examined.comparison.disagrees
     withheld = any(notice.code in verdict.WITHHOLDING for notice in warnings)
     if approach.examine:
-        models, residuals = (
-            (approach.marker_model, approach.risk_model),
-            description.residuals(estimator),
-        )
+        models = (approach.marker_model, approach.risk_model)
+        residuals = description.residuals(estimator)
         warnings += warn.modelling(cohort, *models, found, examined.stratum_predicts, residuals)
         fragile = verdict.fragilities(cohort, examined, slope, warnings, alpha)
         facts["firm"] = p_value < alpha and not withheld and next(fragile, None) is None

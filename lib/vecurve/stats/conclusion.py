@@ -87,11 +87,9 @@ def conclude(
     new_groups: Mapping[str, NewGroup],
 ) -> Findings:
     cohort, terms, settings = estimator.cohort, estimator.terms, described.settings
-    alpha, targets, grid = (
-        settings.questions.alpha,
-        settings.questions.targets,
-        curves.marker_grid(cohort),
-    )
+    alpha = settings.questions.alpha
+    targets = settings.questions.targets
+    grid = curves.marker_grid(cohort)
     risks = Risks(estimator, estimate, streams, described.risk_time)
     ratio, slope = risks.log_ratio(grid), curves.slope(estimate, cohort)
     typical = curves.typical_weights(cohort, terms, grid)
@@ -139,10 +137,8 @@ def conclude(
         )
         warnings = (*warn.harm(groups, cohort.marker_scale, terms.wanes), *warnings)
 
-    coefficients, landmarks = (
-        estimate.spread(np.eye(len(terms))),
-        np.unique(curves.landmarks(cohort)),
-    )
+    coefficients = estimate.spread(np.eye(len(terms)))
+    landmarks = np.unique(curves.landmarks(cohort))
     as_hazard, as_risk = (
         tuple(Efficacy.of(at, spread, alpha, k) for k, at in enumerate(landmarks.tolist()))
         for spread in (risks.log_ratio(landmarks), risks.curve(landmarks, alpha)[1])

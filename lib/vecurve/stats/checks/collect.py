@@ -127,11 +127,9 @@ class Examination:
 
 
 def collect_evidence(estimator: Estimator, fit: Fit, streams: Streams) -> Evidence:
-    cohort, examined, sandwich = (
-        estimator.cohort,
-        Examination(estimator, streams),
-        estimator.sandwich(fit),
-    )
+    cohort = estimator.cohort
+    examined = Examination(estimator, streams)
+    sandwich = estimator.sandwich(fit)
     placebo, vaccine = description.incidence(estimator, fit)
     return Evidence(
         edges=cohort.edges,

@@ -94,11 +94,9 @@ def _implied_risks(estimator: Estimator, fit: Fit) -> Floats:
     members, weights = sample.members[order], sample.weights(estimator.everyone)[order]
     law = model.law[members]
     split = int(np.sum(law < model.n_laws))
-    people, responses, masses = (
-        members[split:],
-        cohort.marker[None, members[split:]],
-        weights[split:],
-    )
+    people = members[split:]
+    responses = cohort.marker[None, members[split:]]
+    masses = weights[split:]
     if split:  # spread a reading over the true markers behind it, or over the unseen response
         rules = model.ruler(members[:split])(model.estimate(estimator.everyone), fit.nodes)
         spread, shares = rules.responses(law[:split]), rules.masses(law[:split]) * weights[:split]
@@ -259,10 +257,8 @@ def marker_fit(estimator: Estimator) -> Iterator[MarkerFit]:
         starts = np.unique(np.append(starts, predictor[predictor > starts[0]].min()))
     bins = np.searchsorted(_pooled(np.append(starts, np.inf), predictor), predictor, "right")
     for level in np.unique(bins):
-        who, named = (
-            bins == level,
-            cohort.has_all(cohort.predictors[:1]).any() and cohort.predictors,
-        )
+        who = bins == level
+        named = cohort.has_all(cohort.predictors[:1]).any() and cohort.predictors
         share = weights[who] / weights[who].sum()
         low, high = (float(end(predictor[who])) if named else None for end in (np.min, np.max))
         observed = (marker[who] < bounds[:, None]) @ share

@@ -63,10 +63,8 @@ class Model:
         known = cohort.has_all(cohort.predictors_that(affect_risk=True))
         self.sample = Sample(cohort, known)
         self.members = members = self.sample.members
-        self.marker, self.weights = (
-            cohort.marker[members],
-            self.sample.weights(everyone, strict=False),
-        )
+        self.marker = cohort.marker[members]
+        self.weights = self.sample.weights(everyone, strict=False)
         self._people = Weighting(cohort, cohort.cell, known, cohort.supplied_weights(known), "")
         self._complete, self._until = known[cohort.cell >= 0].all(), until
 

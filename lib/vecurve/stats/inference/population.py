@@ -16,6 +16,7 @@ from vecurve.stats.cohort.weights import cohort_weights, stand_ins
 from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.flexible import Flexible
 from vecurve.stats.nuisance.joint import Joint
+from vecurve.stats.nuisance.regressors import MOST_INDICATORS
 from vecurve.stats.numerics.quadrature import fixed_normals
 
 # A larger cohort is thinned evenly to about this.
@@ -32,7 +33,7 @@ class Population:
         The risk stratum.
     """
 
-    def __init__(self, cohort: Cohort, model: NuisanceModel) -> None:
+    def __init__(self, cohort: Cohort, model: NuisanceModel, offsets: Floats) -> None:
         predictors, everyone = cohort.predictors_that(affect_risk=True), np.ones(len(cohort))
         people = np.flatnonzero(cohort.has_all(predictors))
         self._people = people = people[:: 1 + len(people) // MOST_PEOPLE]
@@ -40,6 +41,12 @@ class Population:
         self.columns = cohort.risk_covariates()[1][people]
         self.level = cohort.risk_strata.codes[people] if cohort.risk_strata else None
 
+        if cohort.risk_strata and len(offsets) > MOST_INDICATORS:
+            # Each has few markers, whose mean alone would understate how they go with its risk.
+            own = offsets.clip(
+                offsets[offsets > -np.inf].min(), np.quantile(offsets, 0.99, method="lower")
+            )
+            predictors.append(Assayed(own[cohort.risk_strata.codes], Scale("offset", "")))
         if isinstance(model, Joint):  # nobody shows both responses, so each is given a pair
             scores = fixed_normals(2, len(people))[:, None]
             self._pairs = pairs = np.full((2, len(cohort)), np.nan)

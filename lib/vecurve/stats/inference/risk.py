@@ -118,7 +118,7 @@ class Risks:
         self._slopes = coefficients @ terms.by_arm[:, 1 + terms.shape.size :].swapaxes(1, 2)
         self._modified = bool(terms.modifiers or terms.joint)
         mixed = self._slopes.size or self._offsets.size
-        self.population = Population(cohort, estimator.model) if mixed else None
+        self.population = Population(cohort, estimator.model, self._offsets[0]) if mixed else None
 
     def _counts(self) -> Iterator[Floats]:
         yield np.ones(len(self._cohort))
@@ -135,10 +135,8 @@ class Risks:
             masses = people.masses(counts)[None]
             for rules, slopes in zip(found, self._slopes, strict=False):
                 eta = people.columns @ slopes[row]
-                middle, offset = (
-                    eta.mean(),
-                    0 if people.level is None else self._offsets[row, people.level],
-                )
+                middle = eta.mean()
+                offset = 0 if people.level is None else self._offsets[row, people.level]
                 eta = (eta + offset).clip(middle - FARTHEST, middle + FARTHEST) + np.where(
                     offset > -np.inf, 0, -np.inf
                 )

@@ -184,10 +184,8 @@ class Flexible(NuisanceModel):
             who = np.flatnonzero(self._tobit_data[pattern][1] == side)
             who = who if len(who) else np.array([np.argmax(side * means)])
             who = who[np.argsort(means[who], kind="stable")][:: 1 + len(who) // 500]
-            centres, shares = (
-                side * (means[who] - self._edges[side]) / sd,
-                self._usual[pattern][who],
-            )
+            centres = side * (means[who] - self._edges[side]) / sd
+            shares = self._usual[pattern][who]
             reach = np.log(shares / shares.sum()) - log_normal_below(centres)
 
             def density(at: Floats, centres: Floats = centres, reach: Floats = reach) -> Floats:
@@ -233,10 +231,8 @@ class Flexible(NuisanceModel):
         for t, tail in enumerate(tails):
             visited[0, tail.place] = tail.side in self.sides
             visited[(0, 2, 1)[tail.side], tail.place] = slopes[:, tail.place, 2 + size + t] = 1
-        nodes, visited = (
-            np.tile(self.nodes, (self.n_laws, 1)),
-            np.tile(visited, (len(self.samples), 1)),
-        )
+        nodes = np.tile(self.nodes, (self.n_laws, 1))
+        visited = np.tile(visited, (len(self.samples), 1))
         parts = [(k, place, self.regressors.of(k // 3, people[place])) for k, place in runs(law)]
 
         def rules(nuisance: Nuisance) -> MarkerRules:

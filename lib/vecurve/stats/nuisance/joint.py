@@ -203,10 +203,8 @@ def _flexible_marginal(
 
     def marginal(nuisance: Nuisance) -> Marginal:
         masses, series = prior(nuisance), np.zeros((4, len(people)))
-        series[:, unknown], series[:, censored] = (
-            hermite(masses[:, unknown]),
-            hermite(in_tail(nuisance)),
-        )
+        series[:, unknown] = hermite(masses[:, unknown])
+        series[:, censored] = hermite(in_tail(nuisance))
         series[0, exact] = marker[exact]
         series[0, censored] += shift
 

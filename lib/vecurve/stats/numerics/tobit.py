@@ -22,11 +22,9 @@ def fit_tobit(
     censored = np.flatnonzero(side * (weights > 0))
     columns, exact = np.column_stack([-x, y]), weights * (side == 0)
     gram = (columns.T * exact) @ columns + np.diag(np.append(ridge, 0) * weights.sum())
-    beyond, share, measured = (
-        columns[censored] * -side[censored, None],
-        weights[censored],
-        exact.sum(),
-    )
+    beyond = columns[censored] * -side[censored, None]
+    share = weights[censored]
+    measured = exact.sum()
 
     def objective(point: Floats) -> Evaluation:
         if not (precision := point[-1]) > 0:
