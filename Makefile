@@ -14,9 +14,9 @@ install: .venv/installed
 test: .venv/dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(TESTS)
 
-# The statistics and the readers, without the tests that start a workflow or simulate many trials.
+# The statistics, the readers and the config.
 quick: .venv/dev
-	$(MAKE) test TESTS="tests/stats tests/exports tests/config -m 'not slow'"
+	$(MAKE) test TESTS="tests/stats tests/exports tests/config"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
