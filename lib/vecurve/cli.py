@@ -110,8 +110,9 @@ def share(
 ) -> None:
     """Write a lock's report and results as a bundle to hand on, with no participant's data."""
     from vecurve.audit import sharing
+    from vecurve.pipeline.amendments import staleness
 
-    print(*sharing.share(lock, out, with_data), sep="\n")
+    print(*sharing.share(lock, out, with_data), *staleness(lock), sep="\n")
 
 
 @app.command()
@@ -148,6 +149,8 @@ def verify(
     print(*found.lines(), sep="\n")
     if found.problems:
         raise VecurveError(f"{lock} FAILED verification")
+    if not (digest or recompute or keep):
+        print("This shows agreement with its own manifest alone: add --digest or --recompute.")
     print(f"{lock} is verified" + ", except for what is NOT CHECKED above" * bool(found.unchecked))
 
 

@@ -1,9 +1,11 @@
 """What befalls a results folder in ordinary use."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from tests import trials
@@ -15,7 +17,7 @@ from vecurve.audit.verification import verify
 from vecurve.config.study import load_config
 from vecurve.errors import InputError, VecurveError
 from vecurve.files import json_text, sha256
-from vecurve.pipeline.amendments import refuse_if_edited
+from vecurve.pipeline.amendments import refuse_if_edited, staleness
 from vecurve.pipeline.planning import make_plan
 from vecurve.pipeline.run import open_run
 
@@ -144,6 +146,9 @@ def test_a_renamed_sealed_lock_stays_sealed(study):
     assert (plan.sealed, plan.damaged) == (("primary",), False)
     assert plan.notes == ("Lock primary was sealed as final, which its report still calls it.",)
     assert [bundle.scope for bundle in plan.bundles] == ["later", "across-locks"]
+    (study / "results/primary/seal.json").unlink()
+    plan = plan_of(study / "config.yaml")
+    assert (plan.sealed, plan.damaged) == (("primary",), True)
 
 
 def test_the_comparison_is_withdrawn_when_a_lock_is_removed(study):
@@ -176,3 +181,33 @@ def test_a_plan_cannot_change_or_spend_again_a_sealed_locks_alpha(study):
         plan_of(trials.write_config(study))
     with pytest.raises(InputError, match="would spend again"):
         plan_of(planned(later=1))
+    with pytest.raises(InputError, match=r"have spent an alpha of 0\.001525"):
+        plan_of(planned(spent=0.01, start=0.5, later=1))
+    with pytest.raises(InputError, match="spending: missing"):
+        plan_of(trials.write_config(study, locks={"later": {"data": "trial.csv"}}))
+    assert (
+        "spending of 0.025 allots between information 0 and 0.5"
+        in (study / "results/final/report.html").read_text()
+    )
+
+
+def test_a_lock_that_is_out_of_date_is_not_handed_on_in_silence(study):
+    assert staleness(study / "results/final") == []
+    trials.write_config(study, seed=2)
+    assert "seed changed from 1 to 2" in staleness(study / "results/final")[0]
+
+
+def test_check_shows_no_assay_that_was_made_for_an_event_after_the_cutoff(tmp_path):
+    data = trials.frame(timing="dated").assign(start="2024-01-01")
+    data["end"] = pd.Timestamp("2024-01-01") + pd.to_timedelta((100 * data.time).round(), "D")
+    config = trials.write_study(
+        tmp_path,
+        data,
+        locks={"interim": {"data": "trial.csv", "cutoff": "2024-07-19"}},
+        columns=trials.COLUMNS | {"time": {"start": "start", "end": "end"}},
+        schedule={"visits": [0, 100, 200, 300], "events": "exact"},
+    )
+    said = vecurve("check", config)
+    (used,) = re.findall(r"with a marker or closeout value +0 +(\d+)", said)
+    assert re.findall(r"marker +vaccine +(\d+)", said) == [used]
+    assert int(used) < data.marker.notna().sum()

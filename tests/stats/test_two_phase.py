@@ -80,6 +80,21 @@ def test_another_endpoints_cases_are_not_taken_for_a_sample_of_the_non_cases(col
         assert np.abs(coefficients(estimator(data, PLAIN)) - [-0.7, -0.5, -0.5]).max() > 0.25
 
 
+@pytest.mark.parametrize("columns", [{}, {"subcohort": "sampled"}, {"weight": "w"}])
+def test_a_narrower_endpoints_cases_are_not_taken_for_a_sample_of_the_cases(columns):
+    random, data = people(60_000)
+    data = followed(random, data, 0.2 * np.exp(-0.7 * data.arm))
+    ill = (data.event == 1) & (random.random(len(data)) < 1 / (1 + np.exp(1 + 1.5 * data.S)))
+    data = data.assign(ill=1 * ill, sampled=1 * (data.chance < 0.15), w=np.where(ill, 1, 1 / 0.15))
+    data = assayed(data, ill | (data.sampled == 1), predictor=False)
+    mel = estimator(data, PLAIN, endpoints={"ill": {"event": "ill"}}, **columns)
+    np.testing.assert_allclose(coefficients(mel), [-0.7, 0, 0], atol=0.08)
+    fair, unfair = (
+        np.nanmean(m.cohort.marker[m.cohort.case]) for m in (mel, estimator(data, PLAIN))
+    )
+    assert abs(fair) < 0.08 < 0.3 < -unfair
+
+
 def test_an_endpoint_that_decided_no_assay_changes_nothing_and_nor_does_the_row_order():
     random, data = people(3000)
     data = followed(random, data, 0.2 * np.exp(-data.arm * (0.7 + 0.5 * data.S)))
@@ -108,7 +123,7 @@ def test_unequal_weights_and_a_predictor_that_is_missing_at_random_are_left_alon
     assert (codes(beside), *coefficients(beside)) == (set(), *coefficients(alone))
     data["w"] = data.w.where(data.other == 0, 1)
     unfair = assayed(data, data.sampled + data.event + data.other > 0, predictor=False)
-    assert codes(estimator(unfair, PLAIN, **options)) == {"oversampled_non_cases"}
+    assert codes(estimator(unfair, PLAIN, **options)) == {"oversampled_for_another_event"}
 
 
 def test_a_subsampled_predictor_keeps_its_term_beside_risk_strata():

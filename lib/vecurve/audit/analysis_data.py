@@ -1,5 +1,6 @@
 """An analysis's data set, a row for each subject, from which a second programmer can refit it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from vecurve.storage import load, write_csv
 
 FILES = ("analysis_data.csv", "analysis_data.xpt", "data_dictionary.csv")
 # Version 5 of SAS transport, which regulators ask for, has labels of up to 40 bytes.
+_HEADERS = 7 * 80
 _LONGEST_LABEL = 40
 
 
@@ -180,6 +182,9 @@ def write_analysis_data(analysis: Path, into: Path, limits: bool = True) -> tupl
         column_labels=[v.name.encode()[:_LONGEST_LABEL].decode(errors="ignore") for v in chosen],
         file_format_version=5,
     )
+    content = (into / FILES[1]).read_bytes()  # its headers hold the time, which no result may
+    headers = re.sub(rb"\d\d[A-Z]{3}\d\d(:\d\d){3}", b"01JAN60:00:00:00", content[:_HEADERS])
+    (into / FILES[1]).write_bytes(headers + content[_HEADERS:])
     dictionary = {
         "column": [variable.name for variable in chosen],
         "sas_name": [variable.short for variable in chosen],

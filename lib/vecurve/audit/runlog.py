@@ -8,11 +8,13 @@ import os
 import socket
 import sys
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
+from vecurve.audit.manifest import MANIFEST
 from vecurve.errors import VecurveError
-from vecurve.files import FORMAT
+from vecurve.files import FORMAT, holds
 from vecurve.jobs.plan import WORK
 
 _BUSY = "another vecurve is running in {}. Wait for it to end, or stop it"
@@ -122,8 +124,10 @@ def record_start(results: Path, config: Path, version: str) -> None:
 def sealing_of(lock: Path) -> dict[str, Any]:
     """The entry in which the log beside a lock's folder says that it was sealed, or nothing."""
     lock = Path(os.path.abspath(lock))  # noqa: PTH100 (a link to the folder keeps its own name)
-    sealed = (e for e in entries(lock.parent) if e.get("event") == "sealed")
-    return next((e for e in sealed if e.get("lock") == lock.name), {})
+    sealed = [e for e in entries(lock.parent) if e.get("event") == "sealed"]
+    by_name = (e for e in sealed if e.get("lock") == lock.name)
+    renamed = (e for e in sealed if holds(lock / MANIFEST, str(e.get("digest"))))
+    return next(chain(by_name, renamed), {})
 
 
 def configs_of(results: Path, scope: str) -> list[Path]:

@@ -240,8 +240,6 @@ class Study(Trial, Project):
     def alone(self, lock: str) -> Self:
         """The study of this lock only, with the same results, and nothing left to expand."""
         analyses = {name: each.analysis for name, each in self.analyses_at(lock).items()}
-        endpoints = [entry.endpoint for entry in analyses.values()]
-        endpoints += self.endpoints if self.columns.strata else ()
         populations = [entry.population for entry in analyses.values()]
         source, spending = self.locks[lock], None
         if self.spending and source.information:
@@ -250,7 +248,6 @@ class Study(Trial, Project):
         sections = {
             "locks": {lock: source.model_copy(update=own)},
             "spending": spending,
-            "endpoints": {k: v for k, v in self.endpoints.items() if k in endpoints},
             "populations": {k: v for k, v in self.populations.items() if k in populations},
             "analyses": analyses,
         }
@@ -288,7 +285,10 @@ class Study(Trial, Project):
         if lock.information is None:
             return "information: missing. Give the share of the final information, up to 1"
         if lock.information <= before:
-            return f"information: must be above the {before:g} before it. List locks oldest first"
+            return (
+                f"information: must be above the {before:g} before it. List locks oldest first. To "
+                "amend a sealed lock, use a config of its own, with that lock's alpha"
+            )
         if self.alpha_at(name) < SMALLEST_ALPHA:
             return (
                 f"information: {lock.information:g} leaves an alpha under {SMALLEST_ALPHA:g}, at "

@@ -1,7 +1,7 @@
 """What differs between a finished lock and the config and exports as they are now."""
 
 from collections.abc import Iterator
-from math import isclose
+from math import inf, isclose
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ def review_sealed(study: Study, lock: str, folder: Path, results: Path) -> tuple
 
 def refuse_respending(study: Study, results: Path) -> None:
     """A sealed lock has spent its alpha, and the other locks' alphas are only valid beside it."""
-    problems = []
+    problems, left_out = [], 0.0
     sealed = {str(e.get("lock")) for e in runlog.entries(results) if e.get("event") == "sealed"}
     for lock in sorted({path.parent.name for path in results.glob(f"*/{SEAL}")} | sealed):
         try:
@@ -65,13 +65,50 @@ def refuse_respending(study: Study, results: Path) -> None:
                     f"it {alpha:.6g}. Put spending, and each lock's information up to it, back as "
                     "they were"
                 )
-        elif study.spending and information and information > study.spending.start:
+        elif information and information > (study.spending.start if study.spending else 1):
             problems.append(
                 f"locks: the sealed lock {lock} spent alpha up to information {information:g}, "
-                "which this plan would spend again. Put that lock back, or set spending.start"
+                "which this plan would spend again. Put that lock back, under its folder's name, "
+                "or set spending.start"
             )
+        elif information and not study.spending and information < 1:
+            problems.append(
+                f"spending: missing, but the sealed lock {lock} spent alpha under such a plan. Put "
+                "it back, or give this config a results folder of its own"
+            )
+        elif information:
+            left_out += spent
+    allowed = study.spending.spent_by(study.spending.start) if study.spending else inf
+    if not problems and left_out > allowed * (1 + 1e-6):
+        problems.append(
+            f"spending: sealed locks have spent an alpha of {left_out:.6g}, but this plan allows "
+            f"{allowed:.6g} by its start. Put the function and its alpha back as they were"
+        )
     if problems:
         raise InputError(*problems)
+
+
+class _Stale(VecurveError):
+    """Why a lock may be out of date."""
+
+
+def _compared(lock: Path) -> list[str]:
+    """The exports that are not there to be compared. Raises unless all the rest is as it was."""
+    if is_sealed(lock):
+        return []
+    config = next((p for p in runlog.configs_of(lock.parent, lock.name) if p.is_file()), None)
+    if config is None:
+        raise _Stale("its config was not found, so it may be out of date")
+    try:
+        study = load_config(config)
+    except InputError as error:
+        raise _Stale(f"its config can no longer be read ({error.problems[0]})") from None
+    if not isinstance(study, Study) or lock.name not in study.locks:
+        raise _Stale(f"{config} no longer has a lock {lock.name}")
+    if changes := changes_since_run(study, lock.name, config.parent, read_manifest(lock)):
+        raise _Stale(f"since it was run from {config}, {changes}")
+    paths = (Path(location(table, config.parent)) for table in tables_of(study, lock.name))
+    return [f"NOT CHECKED: the export {path} is not there" for path in paths if not path.is_file()]
 
 
 def refuse_if_edited(lock: Path) -> list[str]:
@@ -79,29 +116,22 @@ def refuse_if_edited(lock: Path) -> list[str]:
 
     Returns what the user should be told. A lock that cannot be compared is refused too.
     """
-    lock = lock.resolve()
-    if is_sealed(lock):
-        return []
-
-    def refusal(reason: str) -> VecurveError:
-        return VecurveError(
-            f"{lock} was not sealed, because {reason}. Run its config again first, or seal it "
-            "with --as-is"
-        )
-
-    config = next((p for p in runlog.configs_of(lock.parent, lock.name) if p.is_file()), None)
-    if config is None:
-        raise refusal("its config was not found, so it may be out of date")
     try:
-        study = load_config(config)
-    except InputError as error:
-        raise refusal(f"its config can no longer be read ({error.problems[0]})") from None
-    if not isinstance(study, Study) or lock.name not in study.locks:
-        raise refusal(f"{config} no longer has a lock {lock.name}")
-    if changes := changes_since_run(study, lock.name, config.parent, read_manifest(lock)):
-        raise refusal(f"since it was run from {config}, {changes}")
-    paths = (Path(location(table, config.parent)) for table in tables_of(study, lock.name))
-    return [f"NOT CHECKED: the export {path} is not there" for path in paths if not path.is_file()]
+        return _compared(lock.resolve())
+    except _Stale as reason:
+        raise VecurveError(
+            f"{lock.resolve()} was not sealed, because {reason}. Run its config again first, or "
+            "seal it with --as-is"
+        ) from None
+
+
+def staleness(lock: Path) -> list[str]:
+    """What to tell someone who hands on a lock that is not sealed."""
+    try:
+        _compared(lock.resolve())
+    except _Stale as reason:
+        return [f"Check that these are the results that you mean: {reason}."]
+    return []
 
 
 def changes_since_run(study: Study, lock: str, folder: Path, manifest: Manifest) -> str:

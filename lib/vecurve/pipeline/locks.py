@@ -162,7 +162,9 @@ class LockPlanner:
             }
             for table in tables_of(self.study, self.lock)
         ]
+        spending = self.study.alone(self.lock).spending
         settings = {
+            "spending": spending and spending.model_dump() | {"information": source.information},
             "study": self.study.study,
             "lock": self.lock,
             "cutoff": source.cutoff and source.cutoff.isoformat(),

@@ -48,6 +48,16 @@ class Place:
 
 
 @dataclass(frozen=True)
+class Spent:
+    """The spending function, its total, and the information before this lock and at it."""
+
+    function: str
+    alpha: float
+    start: float
+    information: float
+
+
+@dataclass(frozen=True)
 class LockContent:
     study: str
     lock: str
@@ -56,6 +66,7 @@ class LockContent:
     places: dict[str, Place]
     overview: Overview
     provenance: Provenance
+    spending: Spent | None = None
 
 
 @dataclass(frozen=True)

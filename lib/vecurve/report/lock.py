@@ -27,13 +27,13 @@ def describe(lock: LockContent) -> Report:
         Section(
             row.title,
             list(analysis(row.name, lock.analyses[row.name], row.adjusted)),
-            f"{row.place} Analysis: {row.name}.",
+            f"{row.place} Analysis: {row.name}.{_warned(row) * (len(rows) > MOST_OPEN)}",
             folded=len(rows) > MOST_OPEN,
             anchor=row.anchor * (len(rows) > 1),
         )
         for row in rows
     ]
-    blocks.append(Section("Reading this report", list(_notes(rows))))
+    blocks.append(Section("Reading this report", list(_notes(lock, rows))))
     blocks.append(Section("Provenance", list(_provenance(lock, rows))))
     cutoff = f", cut off at {lock.cutoff}" if lock.cutoff else ""
     return Report(
@@ -41,13 +41,24 @@ def describe(lock: LockContent) -> Report:
     )
 
 
-def _notes(rows: list[Entry]) -> Iterator[Block]:
-    summary = rows[0].summary
+def _warned(row: Entry) -> str:
+    """For a section that is folded."""
+    codes = dict.fromkeys(notice.code.replace("_", " ") for notice in row.summary.warnings)
+    return f" Warnings: {'; '.join(codes)}." * bool(codes)
+
+
+def _notes(lock: LockContent, rows: list[Entry]) -> Iterator[Block]:
+    summary, looks = rows[0].summary, "; repeated looks at the trial are not otherwise adjusted for"
+    if plan := lock.spending:
+        function = "Pocock" if plan.function == "pocock" else "O'Brien–Fleming"
+        looks = (
+            f", which {function} spending of {plan.alpha:g} allots between information "
+            f"{plan.start:g} and {plan.information:g}"
+        )
     yield Text(
         "Efficacy is the share by which vaccination lowers the rate or the risk of the event. A "
         "confidence interval (CI) shows the values that the data allow. Tests at this lock use "
-        f"α = {summary.settings.questions.alpha:g}; repeated looks at the trial are not otherwise "
-        "adjusted for."
+        f"α = {summary.settings.questions.alpha:g}{looks}."
     )
     if summary.correlates is None:
         yield Text(

@@ -46,7 +46,9 @@ def entries(lock: LockContent) -> list[Entry]:
         members = {k: v.summary for k, v in lock.analyses.items() if lock.places[k] == place}
         titles = [summary.marker.label for summary in members.values()]
         said = f"Endpoint: {place.endpoint}. Population: {place.population}."
-        said += f" Family: {place.family or 'the rest'}." * (len(families) > 1)
+        said += (f" Family: {place.family}." if place.family else " No family named.") * (
+            len(families) > 1
+        )
         for (name, summary), title in zip(members.items(), titles, strict=True):
             title += f" ({name})" * (titles.count(title) > 1)
             anchor = f"analysis-{len(found) + 1}"

@@ -42,7 +42,7 @@ FRAGILITIES = {
     "hazards_not_proportional": "effects that change over time",
     "informative_sampling": "the way that vaccinees were chosen for the assay",
     "weights_missing": "sampling weights that some people lack",
-    "oversampled_non_cases": "non-cases who were assayed because of another event",
+    "oversampled_for_another_event": "people who were assayed for another event",
     "acem_calibration_bias": "the bias of the approximate estimator",
     "skewed_marker": "treating skewed responses as normally distributed",
     "marker_not_continuous": "treating a response with few values as continuous",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from vecurve.arrays import Texts
 from vecurve.files import write_text
-from vecurve.report.content import LockContent, Place, Provenance
+from vecurve.report.content import LockContent, Place, Provenance, Spent
 from vecurve.report.lock import lock_report
 from vecurve.report.stored import OVERVIEW
 from vecurve.stages._results import analysis_content
@@ -36,6 +36,7 @@ def run(task: Task) -> None:
         places=places,
         overview=overview,
         provenance=task.setting(Provenance, "provenance"),
+        spending=task.setting(Spent, "spending") if task.settings.get("spending") else None,
     )
     for name, text in lock_report(content, task.cores).items():
         write_text(task.output(name), text)

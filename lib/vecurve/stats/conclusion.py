@@ -116,6 +116,7 @@ def conclude(
     groups = tuple(modification.group_curves(cohort, terms, estimate, risks, alpha))
     bridged, extrapolations = bridges(cohort, risks, estimate.shape, new_groups, alpha)
     models = settings.marker_model, settings.risk_model
+    placebo_risk = described.correlates.placebo_risk if described.correlates else None
     warnings = (
         *warn.reliability(found, cohort, fit, estimate),
         *warn.disagreement(evidence.comparison, cohort.marker_scale),
@@ -123,7 +124,7 @@ def conclude(
         *warn.modelling(cohort, *models, found, evidence.stratum_predicts, evidence.residuals),
         *described.warnings,
         *warn.unchecked(evidence),
-        *warn.uneven_hazard(cohort, described.risk_time, described.correlates),
+        *warn.uneven_hazard(cohort, described.risk_time, placebo_risk),
         *out_of_reach,
         *extrapolations,
         *warn.numerics(fit, estimate, evidence, alpha),

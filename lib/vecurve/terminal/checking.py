@@ -1,7 +1,11 @@
 """`vecurve check`"""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from vecurve.arrays import Floats
 from vecurve.audit.sealing import is_sealed
 from vecurve.config.study import Study, load_config
 from vecurve.pipeline.amendments import review_sealed
@@ -9,7 +13,10 @@ from vecurve.pipeline.check import Checked, check_locks
 from vecurve.pipeline.locks import location, tables_of
 from vecurve.pipeline.run import refuse_what_would_stop
 from vecurve.simulation.design import expand
+from vecurve.stats.checks.warnings import advised_replicates
 from vecurve.stats.cohort.people import ByArm
+from vecurve.stats.cohort.selection import cohort_order
+from vecurve.stats.cohort.subjects import Subjects
 from vecurve.terminal.quartiles import quartile_table
 
 
@@ -23,6 +30,9 @@ def print_check(config: Path) -> None:
         locks = [lock for lock in project.locks if lock not in archived]
         for lock, analyses in check_locks(project, locks, config.parent).items():
             print(f"Lock {lock}")
+            print(f"  Its alpha is {(alpha := project.alpha_at(lock)):g}.")
+            if project.bootstrap.replicates < (advised := advised_replicates(alpha)):
+                print(f"  few_replicates: set bootstrap.replicates to at least {advised}.")
             if is_sealed(results / lock):
                 notes = review_sealed(project, lock, config.parent, results)[1]
                 print(*(f"  {note}" for note in notes or ["It is sealed."]), sep="\n")
@@ -48,9 +58,40 @@ def _archived(study: Study, lock: str, folder: Path) -> bool:
     return not present and is_sealed(folder / study.results / lock)
 
 
+def _known_by_cutoff(checked: Checked) -> Subjects:
+    """Under a cutoff, without anyone's assays that were set aside: they tell of later events."""
+    subjects, cohort = checked.subjects, checked.cohort
+    if subjects.later_event is None:
+        return subjects
+    order = cohort_order(subjects, cohort.design)
+
+    def placed(values: Floats) -> Floats:
+        found = np.full(len(subjects.vaccine), np.nan)
+        found[order] = values
+        return found
+
+    marker = (
+        cohort.marker
+        if cohort.placebo_marker is None
+        else np.fmax(cohort.marker, cohort.placebo_marker)
+    )
+    return replace(
+        subjects,
+        marker=subjects.marker + 0 * placed(marker)[:, None],
+        closeout=None,
+        predictor=placed(cohort.predictor),
+        other_predictors=tuple(
+            replace(p, values=placed(p.values)) for p in cohort.other_predictors
+        ),
+        baseline=cohort.baseline
+        and replace(cohort.baseline, values=placed(cohort.baseline.values)),
+    )
+
+
 def _print_analysis(name: str, checked: Checked) -> None:
     cohort, tally, found = checked.cohort, checked.cohort.tally, checked.identification
-    print(f"\n  Analysis {name}: design {cohort.design_name}, {cohort.n_intervals} intervals")
+    design = f"design {cohort.design_name}" if cohort.identifies_curve else "correlates alone"
+    print(f"\n  Analysis {name}: {design}, {cohort.n_intervals} intervals")
     for count in (*cohort.reading.left_out, *cohort.reading.recoded):
         print(f"    {count.what}: {count.number}")
     rows = {
@@ -70,14 +111,16 @@ def _print_analysis(name: str, checked: Checked) -> None:
         print(f"    {label:34}{arms.placebo:9}{arms.vaccine:9}")
     print(
         "",
-        *(f"    {line}" for line in quartile_table(checked.subjects, checked.new_groups)),
+        *(f"    {line}" for line in quartile_table(_known_by_cutoff(checked), checked.new_groups)),
         "",
         sep="\n",
     )
     if found:
         verdict = "weak_identification: there will be no verdict" if found.weak else "enough"
         print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")
-    if checked.no_estimate:
+    if checked.no_estimate and not cohort.identifies_curve:
+        print(f"    {checked.no_estimate.message}")
+    elif checked.no_estimate:
         print(f"    VE(s) will be published as not estimable. {checked.no_estimate.message}")
     for notice in cohort.notices:
         print(f"    {notice.code}: {notice.message}")

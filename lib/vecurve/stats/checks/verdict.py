@@ -29,7 +29,7 @@ DRIFT, CORRELATION_REACH = 0.1, 0.25
 BIASING = (
     "informative_sampling",
     "weights_missing",
-    "oversampled_non_cases",
+    "oversampled_for_another_event",
     "acem_calibration_bias",
     "skewed_marker",
     "marker_not_continuous",

@@ -11,11 +11,11 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Notice
 from vecurve.stats.cohort.weights import sampling_follows_marker
-from vecurve.stats.correlates.record import Correlates
 from vecurve.stats.estimators.base import QUADRATURE_TOLERANCE, Fit
 from vecurve.stats.inference.bootstrap import MOST_FAILED, Estimate
 from vecurve.stats.inference.efficacy import efficacy
 from vecurve.stats.inference.modification import GroupCurve
+from vecurve.stats.numerics.percentile import Interval
 from vecurve.stats.settings import MarkerModel, RiskModel
 
 DECISIVE_LEAD = 2.0
@@ -90,9 +90,12 @@ def follow_up(cohort: Cohort, time: float) -> Iterator[Notice]:
         )
 
 
-def uneven_hazard(cohort: Cohort, time: float, correlates: Correlates | None) -> Iterator[Notice]:
-    """With exact events the model holds the hazard constant within each interval."""
-    if cohort.fraction is None or not (correlates and (seen := correlates.placebo_risk)):
+def uneven_hazard(cohort: Cohort, time: float, seen: Interval | None) -> Iterator[Notice]:
+    """With exact events the model holds the hazard constant within each interval.
+
+    `seen` is the placebo arm's Kaplan–Meier risk.
+    """
+    if cohort.fraction is None or seen is None:
         return
     placebo, starts, ends = ~cohort.vaccine, cohort.edges[:-1], cohort.edges[1:]
     events = np.bincount(cohort.interval[placebo & cohort.case], minlength=len(starts))
@@ -116,8 +119,12 @@ def unchecked(evidence: Evidence) -> Iterator[Notice]:
         )
 
 
+def advised_replicates(alpha: float) -> int:
+    return round(20 / alpha)
+
+
 def numerics(fit: Fit, estimate: Estimate, evidence: Evidence, alpha: float) -> Iterator[Notice]:
-    if estimate.replicates < (advised := round(20 / alpha)):
+    if estimate.replicates < (advised := advised_replicates(alpha)):
         yield Notice(
             "few_replicates",
             f"{estimate.replicates} bootstrap replicates leave much chance in intervals at this "

@@ -1,6 +1,6 @@
-"""Undo the oversampling of non-cases who were assayed for an event that does not count here.
+"""Undo the oversampling of people who were assayed for an event that does not count here.
 
-Weights could not: the likelihood takes the measured non-cases to be a fair sample of them all.
+Weights could not: the likelihood takes the measured to be a fair sample of all with their outcome.
 """
 
 from collections.abc import Iterator
@@ -18,6 +18,8 @@ from vecurve.stats.settings import Design
 
 # An assay was subsampled if under this share of an arm's non-cases have it.
 SUBSAMPLED = 0.9
+# Fewer people than this lack it by accident.
+FEWEST = 5
 # A share that is this many standard errors too high is no accident.
 BEYOND_CHANCE = 2.5
 # So small a share of strays, or difference in weights, does not count.
@@ -41,27 +43,35 @@ def _means(level: Ints, values: Floats | Flags, among: Flags) -> Floats:
 
 
 class _Sampling:
-    """`ordinary` are the non-cases who had no event at all, and `level` is arm and stratum."""
+    """`ordinary` people had no later event and no other endpoint's. `level` is the stratum."""
 
     def __init__(self, subjects: Subjects, followed: FollowUp, assays: list[Floats]) -> None:
         self._subjects, n = subjects, len(subjects.vaccine)
-        self.elsewhere = cases_elsewhere(subjects, followed)
-        self.late = followed.at_marker_visit & followed.late_case
-        self.ordinary = followed.at_marker_visit & ~(followed.case | self.late | self.elsewhere)
-        stratum = reduce(crossed, subjects.strata).codes + 1 if subjects.strata else 0
-        self.level: Ints = 2 * stratum + subjects.vaccine.astype(np.int64)
-        order = np.lexsort(
-            [followed.time, *reversed(assays), self.level, self.late, self.elsewhere]
-        )
+        at_risk, case = followed.at_marker_visit, followed.case
+        self.late = at_risk & followed.late_case
+        other = False if subjects.other_event is None else subjects.other_event
+        self.elsewhere: Flags = at_risk & ~self.late & other
+        self.ordinary = at_risk & ~self.late & ~self.elsewhere
+        self.groups = [
+            arm & own for arm in (subjects.vaccine, ~subjects.vaccine) for own in (~case, case)
+        ]
+        self.level: Ints = np.zeros(n, dtype=np.int64)
+        if subjects.strata:
+            self.level = reduce(crossed, subjects.strata).codes + 1
+        kinds = (self.level, case, subjects.vaccine, self.late, self.elsewhere)
+        order = np.lexsort([followed.time, *reversed(assays), *kinds])
         self._chance = np.empty(n)
         self._chance[order] = (0.5 + GOLDEN * np.arange(n)) % 1
 
     def surplus(self, values: Floats, suspects: Flags) -> Iterator[tuple[Flags, Flags]]:
-        """For each arm that was subsampled: its suspects, and those of them who are too many."""
+        """For each arm and outcome that was subsampled: its suspects, and the excess of them."""
         measured, subcohort = ~np.isnan(values), self._subjects.subcohort
-        for arm in (self._subjects.vaccine, ~self._subjects.vaccine):
-            ordinary, who = self.ordinary & arm, suspects & arm
-            if not measured[arm].any() or measured[ordinary].sum() >= SUBSAMPLED * ordinary.sum():
+        for group in self.groups:
+            ordinary, who = self.ordinary & group, suspects & group
+            missing = np.sum(ordinary & ~measured)
+            if not measured[group].any() or missing < max(
+                FEWEST, (1 - SUBSAMPLED) * ordinary.sum()
+            ):
                 continue
             sample, rate = measured & ordinary, _means(self.level, measured, ordinary)
             found, due = measured[who].sum(), rate[who].sum()
@@ -79,7 +89,7 @@ def fairly_sampled(
     """For another endpoint's cases, and for later cases' values of a predictor that affects risk.
 
     They keep an assay if they are in its subcohort. Without that flag as many keep it as among the
-    ordinary non-cases of their stratum, chosen evenly along the order of their values.
+    ordinary people of their arm, outcome and stratum, chosen evenly in the order of their values.
     """
     predictors = [subjects.predictor, *(other.values for other in subjects.other_predictors)]
     assays = [np.fmax.reduce(subjects.marker, axis=1), *(p for p in predictors if p is not None)]
@@ -98,19 +108,21 @@ def fairly_sampled(
                 thinned, subsampled = thinned | who & extra.any(), True
 
     weight = subjects.weight
-    if weight is not None and thinned.any():
-        given = sampling.ordinary & (weight > 0)
+    for group in sampling.groups:
+        if weight is None or not np.any(thinned & group):
+            continue
+        given = sampling.ordinary & group & (weight > 0)
         usual = _means(sampling.level, weight, given)
         if np.any(np.abs(weight - usual)[given] > NEGLIGIBLE * usual[given]):
-            notices += _not_undone(weight, given, thinned, subjects.event)
+            notices += _not_undone(weight, given, thinned & group)
             return subjects
-        weight = np.where(thinned & given.any(), usual, weight)
+        weight = np.where(thinned & group & given.any(), usual, weight)
     cut_off = subjects.later_event is not None  # a count would then tell of later events
     if subsampled if cut_off else surplus.any():
         count = "" if cut_off else f" That is {surplus.any(axis=0).sum()} people."
         message = (
-            "Some non-cases may have been assayed because of a later event, or another endpoint's. "
-            f"Values from outside the subcohort, or beyond a fair share, are set aside.{count}"
+            "Anyone with a later event, or another endpoint's, may have been assayed for it. Their "
+            f"values outside the subcohort, or beyond a fair share, are set aside.{count}"
         )
         notices.append(Notice("assayed_for_another_event", message))
     _, *kept = np.where(surplus, np.nan, assays)
@@ -126,17 +138,13 @@ def fairly_sampled(
     )
 
 
-def _not_undone(weight: Floats, ordinary: Flags, suspects: Flags, event: Flags) -> Iterator[Notice]:
+def _not_undone(weight: Floats, ordinary: Flags, suspects: Flags) -> Iterator[Notice]:
     """Unequal weights do not say what chance a suspect would have had without their event."""
-    own, cases = (weight[who & (weight > 0)] for who in (suspects, event))
-    if (
-        len(own)
-        and len(cases)
-        and own.mean() < (1 + NEGLIGIBLE) * cases.mean() < weight[ordinary].mean()
-    ):
+    own, certain = weight[suspects & (weight > 0)], (1 + NEGLIGIBLE) * weight[weight > 0].min()
+    if len(own) and own.mean() < certain < weight[ordinary].mean():
         yield Notice(
-            "oversampled_non_cases",
-            "Some non-cases were assayed because of a later event, or another endpoint's. The "
+            "oversampled_for_another_event",
+            "Some people were assayed because of a later event, or another endpoint's. The "
             "weights allow for that in the correlates, but VE(s) is biased. Name the baseline "
             "variables behind the weights in columns.strata.",
         )

@@ -224,7 +224,7 @@ def _usable_markers(
         return usable
 
     message = (
-        "Vaccinees who became cases after the analysis ends count as non-cases. The marker was "
+        "Any vaccinees who became cases after the analysis ends count as non-cases. The marker was "
         "subsampled, so they may have been measured because of that event: their markers are set "
         "aside, unless columns.subcohort flags them."
     )
