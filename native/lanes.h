@@ -5,7 +5,11 @@
  */
 #include <stdint.h>
 
+#ifdef __OPTIMIZE__
 #define INLINE static inline __attribute__((always_inline))
+#else /* a debugging build would take a minute to compile */
+#define INLINE static inline
+#endif
 #define UNROLLED _Pragma("GCC unroll 16")
 
 typedef double vec __attribute__((vector_size(8 * LANES)));

@@ -43,7 +43,7 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
 }
 
 /* Put some people's tilts in the rule's nodes, less the largest, which is returned. */
-INLINE vec tilt_rule(rule *r, const vc_data *data, const int32_t *rows, const int n_tilts) {
+INLINE vec tilt_by(rule *r, const vc_data *data, const int32_t *rows, const int n_tilts) {
     vec own[VC_MAX_TILTS], top = splat(-INFINITY);
     for (int t = 0; t < n_tilts; t++)
         own[t] = gather(data->tilts + (size_t)t * (size_t)data->ruled_rows, rows);
@@ -55,6 +55,13 @@ INLINE vec tilt_rule(rule *r, const vc_data *data, const int32_t *rows, const in
     }
     for (node *n = r->nodes; n < end; n++) n->tilt -= top;
     return top;
+}
+
+/* The usual numbers of tilts get loops of their own. Inlining this too would only slow the build. */
+static __attribute__((noinline)) vec tilt_rule(rule *r, const vc_data *data, const int32_t *rows) {
+    if (data->n_tilts == 2) return tilt_by(r, data, rows, 2);
+    if (data->n_tilts == 4) return tilt_by(r, data, rows, 4);
+    return tilt_by(r, data, rows, data->n_tilts);
 }
 
 /* Add people's derivatives by eta, which are those by their offsets, to their levels' rows. */
@@ -152,10 +159,7 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
         for (int at = 0; at < found; at += LANES) {
             if (q && data->own_nodes) load_rule(w.rule, task, rows + at, q);
             const int n_tilts = q ? data->n_tilts : 0;
-            vec top_tilt = !n_tilts       ? splat(0.0)
-                           : n_tilts == 2 ? tilt_rule(w.rule, data, rows + at, 2)
-                           : n_tilts == 4 ? tilt_rule(w.rule, data, rows + at, 4)
-                                          : tilt_rule(w.rule, data, rows + at, n_tilts);
+            vec top_tilt = n_tilts ? tilt_rule(w.rule, data, rows + at) : splat(0.0);
             vec eta = task->coefficients[0] + (q ? w.rule->top : splat(0.0));
             for (int f = 0; f < w.n_features; f++) {
                 vec x = gather(data->features + (size_t)f * (size_t)data->n_rows, rows + at);

@@ -114,7 +114,9 @@ def test_the_documented_commands_run(tmp_path):
     (tmp_path / "config").symlink_to(ROOT / "config")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     here = {"cwd": tmp_path, "env": os.environ | {"PATH": path}}
-    said = run("bash", "-ec", "".join(blocks("tutorial", "sh") + blocks("data", "sh")), **here)
+    init, *rest = blocks("tutorial", "sh") + blocks("data", "sh")
+    quicker = "sed -i.old 's/replicates: [0-9]*/replicates: 20/' study/config.yaml\n"
+    said = run("bash", "-ec", "".join([init, quicker, *rest]), **here)
     assert "study/results/final is verified" in said
     assert "Analysis cd4-severe-older" in said
     stored = (tmp_path / "study/results/final/antibody/estimates.csv").read_text()

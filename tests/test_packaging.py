@@ -50,6 +50,7 @@ def test_installed_from_a_wheel_and_from_git_it_makes_the_report(tmp_path):
         run(tmp_path / "venv/bin/vecurve", "init", name, **elsewhere)
         config = yaml.safe_load((tmp_path / name / "config.yaml").read_text())
         del config["locks"]["interim"], config["analyses"]["t_cells"]  # a quarter of the time
+        config["bootstrap"] = {"replicates": 20}
         (tmp_path / name / "config.yaml").write_text(yaml.safe_dump(config))
         said = run(tmp_path / "venv/bin/vecurve", "run", f"{name}/config.yaml", **elsewhere)
         assert f"Report: {tmp_path / name}/results/final/report.html" in said

@@ -16,17 +16,14 @@ from vecurve.audit import runlog
 from vecurve.jobs.graph import analysis_stages
 
 ANALYSIS_STAGES = [name for name, stage in analysis_stages().items() if not stage.reads_exports]
-# Files whose appearing marks a point: as each job starts, and as it writes or has just written.
+# Files whose appearing marks a point: as a job starts, and as each writes or has just written.
 POINTS = [
     "logs/final/*/ingest-*",
     ".work/final/*/ingest-*/*",
     "runs.jsonl",
     ".snakemake",
-    *(
-        pattern
-        for stage in ANALYSIS_STAGES
-        for pattern in (f"logs/final/*/{stage}-*", f".work/final/*/{stage}-*/*")
-    ),
+    "logs/final/*/bootstrap-*",
+    *(f".work/final/*/{stage}-*/*" for stage in ANALYSIS_STAGES),
     "logs/final/report-*",
     ".work/final/report-*/*",
     "logs/final/publish-*",

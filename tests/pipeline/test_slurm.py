@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import time
+from functools import partial
 
 import pytest
 
@@ -68,7 +69,8 @@ def test_a_refusal_is_shown_in_slurms_words(tmp_path, resource, message):
 def test_an_interrupt_cancels_what_was_submitted(tmp_path):
     held = ("--default-resources", "slurm_extra='--begin=now+1hour'")
     command = [*VECURVE, "run", trials.write_study(tmp_path), *ON_SLURM, *held]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=heed) as process:
         while not queue(tmp_path, "%T"):
             assert process.poll() is None
             time.sleep(0.2)
