@@ -136,7 +136,7 @@ def diagnostics(folders):
 
 
 def span(values):
-    return f"{percent(values.min())}–{percent(values.max())}"
+    return "–".join(dict.fromkeys([percent(values.min()), percent(values.max())]))
 
 
 def maybe(share):
