@@ -65,7 +65,7 @@ def _follow_up(cohort: Cohort) -> Iterator[Variable]:
 
 
 def _sampling(cohort: Cohort) -> Iterator[Variable]:
-    known = cohort.has_all(cohort.predictors_that(affect_risk=True))
+    known = cohort.in_risk_model
     sample, weight = Sample(cohort, known), np.full(len(cohort), np.nan)
     measured = np.isin(np.arange(len(cohort)), sample.members)
     description = "Measured vaccinees' sampling weight. These sum to the vaccinees at risk"

@@ -61,7 +61,7 @@ def describe(cohort: Cohort, correlates: Correlates, settings: Settings) -> Summ
         covariates=cohort.covariate_names,
         risk_strata=cohort.risk_strata.name if cohort.risk_strata else None,
         fold_rise_from=cohort.baseline.scale.label if cohort.baseline else None,
-        predictor_subsampled=not cohort.has_all(cohort.predictors_that(affect_risk=True)).all(),
+        predictor_subsampled=not cohort.in_risk_model.all(),
         visits=tuple(cohort.edges.tolist()),
         settings=settings,
     )

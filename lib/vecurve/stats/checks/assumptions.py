@@ -165,7 +165,7 @@ def predictor_effect(mel: Mel, streams: Streams) -> Check:
 def closeout_values(mel: Mel, streams: Streams) -> Check:
     """A5: closeout values less what a fit without them expects of those uninfected people."""
     cohort = mel.cohort
-    modelled = cohort.has_all(cohort.predictors_that(affect_risk=True))
+    modelled = cohort.in_risk_model
     closeout = np.flatnonzero(cohort.has_closeout & modelled)
     if not len(closeout):
         return Check(untested="the analysis uses no closeout values")

@@ -89,7 +89,7 @@ def _incidence(cohort: Cohort, vaccine: bool, implied: Floats) -> Incidence:
 def _implied_risks(estimator: Estimator, fit: Fit) -> Floats:
     """(2, K)"""
     cohort, model, terms = estimator.cohort, estimator.model, estimator.terms
-    sample = Sample(cohort, cohort.has_all(cohort.predictors_that(affect_risk=True)))
+    sample = Sample(cohort, cohort.in_risk_model)
     order = np.argsort(model.law[sample.members], kind="stable")
     members, weights = sample.members[order], sample.weights(estimator.everyone)[order]
     law = model.law[members]

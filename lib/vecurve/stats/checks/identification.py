@@ -56,7 +56,7 @@ def identification(cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> I
         from_predictor *= predictor_suffices(cohort, shape)
 
     # Infection shifts the mean of the uninfected by the odds of infection times the cases' shift.
-    modelled = cohort.has_marker & cohort.has_all(cohort.predictors_that(affect_risk=True))
+    modelled = cohort.has_marker & cohort.in_risk_model
     used, placebo = ByArm.count(modelled, cohort.vaccine), cohort.tally.at_risk.placebo
     odds = cases.placebo / max(placebo - cases.placebo, 1)
     from_closeout = min(odds**2 * used.placebo * used.vaccine / max(used.total, 1), cases.placebo)

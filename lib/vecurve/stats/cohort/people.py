@@ -145,6 +145,11 @@ class Cohort:
         return known
 
     @property
+    def in_risk_model(self) -> Flags:
+        """Who has every predictor that affects risk. They stand for the rest."""
+        return self.has_all(self.predictors_that(affect_risk=True))
+
+    @property
     def identifies_curve(self) -> bool:
         """Whether anything shows how placebo recipients would have responded."""
         return bool(np.any((self.has_predictor | self.has_marker) & ~self.vaccine))

@@ -157,8 +157,7 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
 
 
 def _of_stand_ins(cohort: Cohort) -> Iterator[Notice]:
-    """Only those who have every predictor that affects risk are in the risk model."""
-    known = cohort.has_all(cohort.predictors_that(affect_risk=True))
+    known = cohort.in_risk_model
     if lost := np.sum(cohort.has_marker & ~known):
         yield Notice(
             "markers_without_predictor",

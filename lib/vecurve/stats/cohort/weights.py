@@ -88,7 +88,7 @@ def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats] | None:
 
     Those who have it then stand for the rest of their arm, outcome and stratum.
     """
-    known = cohort.has_all(cohort.predictors_that(affect_risk=True))
+    known = cohort.in_risk_model
     if known.all():
         return None
     assert cohort.peers is not None

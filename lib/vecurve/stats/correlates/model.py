@@ -60,7 +60,7 @@ class Model:
 
     def __init__(self, cohort: Cohort, until: float) -> None:
         self.cohort, everyone = cohort, np.ones(len(cohort))
-        known = cohort.has_all(cohort.predictors_that(affect_risk=True))
+        known = cohort.in_risk_model
         self.sample = Sample(cohort, known)
         self.members = members = self.sample.members
         self.marker = cohort.marker[members]

@@ -260,7 +260,7 @@ class Risks:
     def _offsets_given(self) -> Iterator[tuple[Floats, Rules]]:
         """For each row: the offsets' regression on (1, marker, W), and its residuals."""
         cohort = self._cohort
-        sample = Sample(cohort, cohort.has_all(cohort.predictors_that(affect_risk=True)))
+        sample = Sample(cohort, cohort.in_risk_model)
         x = np.column_stack([np.ones(len(cohort)), cohort.marker, cohort.risk_covariates()[1]])
         x, weights = x[sample.members], sample.weights(np.ones(len(cohort)))
         for offsets in self._offsets:

@@ -51,7 +51,7 @@ class Flexible(NuisanceModel):
         exact = cohort.has_marker & (censoring == 0)
         self.law = np.where(exact, self.n_laws, 3 * x.pattern + np.array([0, 2, 1])[censoring])
         joint = cohort.design.joint_correlation is not None
-        needed = (~exact | joint) & cohort.has_all(cohort.predictors_that(affect_risk=True))
+        needed = (~exact | joint) & cohort.in_risk_model
         self._patterns = np.union1d(x.pattern[needed], [len(x.samples) - 1]).tolist()
 
         self._usual = [sample.weights(np.ones(len(cohort))) for sample in x.samples]

@@ -54,7 +54,7 @@ class Joint(NuisanceModel):
         measured = [np.nan_to_num(arm.cohort.marker) for arm in self.arms]
         self._pattern = vaccine.regressors.pattern
         self.keys = np.column_stack([vaccine.keys, *measured, self._pattern, *self._known])
-        counted = self.cohort.has_all(self.cohort.predictors_that(affect_risk=True))
+        counted = self.cohort.in_risk_model
         self._moments = {
             pattern: [_moments(arm, pattern, self.samples[-1].members) for arm in self.arms]
             for pattern in np.union1d(self._pattern[counted], [len(self.samples) - 1]).tolist()
