@@ -117,7 +117,8 @@ static void spread_over_levels(const vc_data *data, const totals *t, const doubl
 }
 
 double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *gradient,
-                 double *hessian, double *scores, double *scratch) {
+                 double *hessian, double *scores) {
+    double *scratch = data->scratch;
     const int set = vc_set_size(data), n_intervals = data->n_intervals;
     const int dimension = vc_dimension(data), baselines = vc_gammas(data) / n_intervals;
     void (*sum_block)(const vc_task *) = vc_block_portable;

@@ -49,7 +49,7 @@ typedef struct {
     int32_t ruled_rows;        /* with own nodes or tilts, only the first so many have a rule */
     int32_t n_levels;          /* 0 if there are no offsets */
     const vc_block *blocks;    /* (n_blocks) */
-    const double *count;       /* (n_rows); rows whose count is 0 are skipped */
+    double *count;             /* (n_rows); rows whose count is 0 are skipped */
     const double *features;    /* (n_features, n_rows) */
     const double *fraction;    /* (n_rows) for exact times, otherwise NULL */
     const double *weights;     /* (rules, n_nodes); nodes whose weight is 0 are skipped */
@@ -58,10 +58,11 @@ typedef struct {
     const double *nodes;       /* (rules, n_node_features, n_nodes), or, with own_nodes,
                                   (n_node_features, n_nodes, ruled_rows) */
     const int32_t *level;      /* (n_rows), below n_levels */
-    const double *offsets;     /* (n_levels) */
+    double *offsets;           /* (n_levels) */
     double *by_level;          /* out: (n_levels, 1 + d + g), for g log gammas. Each row opens with
                                   the derivative by that offset, and that one's d derivatives by
                                   theta. The rest is scratch. */
+    double *scratch;           /* of vc_scratch_size */
 } vc_data;
 
 typedef enum { VC_PORTABLE, VC_AVX2 } vc_isa;
@@ -89,16 +90,6 @@ size_t vc_scratch_size(const vc_data *data);
  * or the sum is not finite, it returns -infinity and the derivatives mean nothing.
  */
 double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *gradient,
-                 double *hessian, double *scores, double *scratch);
-
-/* Solve sign * matrix * solution = right by Cholesky's method, for a symmetric (n, n) matrix and a
- * sign of 1 or -1. At these sizes NumPy's solver spends ten times as long on being called.
- *
- * factor    (n, n) scratch.
- *
- * Returns the smallest pivot. If that is not positive, there is no solution to read.
- */
-double vc_solve(int n, double sign, const double *matrix, const double *right, double *solution,
-                double *factor);
+                 double *hessian, double *scores);
 
 #endif

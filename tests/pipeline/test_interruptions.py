@@ -1,5 +1,6 @@
 """Kills, a full disk, and two runs at once."""
 
+import glob
 import os
 import resource
 import shutil
@@ -37,7 +38,8 @@ def started_until(config, pattern):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen([*VECURVE, "run", config], start_new_session=True, **quiet)
     while process.poll() is None:
-        if any((config.parent / "results").glob(pattern)):
+        # Unlike Path.glob, this passes over a folder that the run removes under it.
+        if glob.glob(pattern, root_dir=config.parent / "results"):  # noqa: PTH207
             return process
         time.sleep(0.002)
     return None

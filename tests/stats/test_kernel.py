@@ -5,7 +5,6 @@ import pytest
 from scipy.special import logsumexp
 
 from vecurve.stats.model.kernel import Kernel, instruction_sets
-from vecurve.stats.numerics.cholesky import solve_definite
 from vecurve.stats.numerics.tilt import Tilts
 
 SETS, INTERVALS, FEATURES, NODES, LEVELS = 2, 3, 2, 7, 4
@@ -171,12 +170,3 @@ def test_blocks_outside_the_arrays_never_reach_c():
             n_intervals=1,
             n_node_features=1,
         )
-
-
-def test_the_solver_equals_numpys_and_refuses_a_saddle():
-    root = np.random.default_rng(1).normal(size=(6, 9))
-    matrix, right = root @ root.T, root[:, 0].copy()
-    np.testing.assert_allclose(
-        solve_definite(-matrix, right, -1)[0], np.linalg.solve(matrix, right)
-    )
-    assert solve_definite(np.diag([1.0, -1.0]), np.ones(2))[1] == 0

@@ -16,9 +16,8 @@ from vecurve.stats.cohort.weights import Sample, within_levels
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams, resample
-from vecurve.stats.model.profile import Profile
+from vecurve.stats.model.linear import LinearModel
 from vecurve.stats.model.rows import Rows
-from vecurve.stats.numerics.newton import Evaluation, maximise
 from vecurve.stats.numerics.regression import centre_and_scale, standardised
 from vecurve.stats.numerics.wald import Contrast, JointTest
 
@@ -135,25 +134,18 @@ def predictor_effect(mel: Mel, streams: Streams) -> Check:
     none = np.zeros_like(cohort.interval)
     rows = Rows(cohort, none, 0, none, design, np.isin(np.arange(len(cohort)), members))
     kernel = rows.kernel(design[rows.person].T, n_sets=1, n_node_features=1)
-    profile = Profile(cohort, rows, kernel) if cohort.risk_strata else None
     # The kernel's intercept and node coefficient stay at 0.
     size = design.shape[1]
     used = np.r_[1 : 1 + size, size + 2 : size + 2 + cohort.n_intervals]
-    theta, names = np.zeros(len(used) + 2), ["the vaccinees' risk model"] * len(used)
-
-    def objective(point: Floats) -> Evaluation:
-        theta[used] = point
-        value, gradient, hessian = (profile or kernel).evaluate(theta)
-        return Evaluation(value, gradient[used], hessian[used[:, None], used])
+    model = LinearModel(kernel, np.eye(kernel.dimension)[:, used])
+    names = ["the vaccinees' risk model"] * len(used)
 
     def solve(counts: Floats, start: Floats) -> Floats:
         weights = np.zeros(len(cohort))
         weights[members] = sample.weights(counts)[between]
         kernel.count[:] = rows.merge(weights)
-        if profile:
-            profile.start(np.empty(0), REPLICATE_TOLERANCE)
         start = np.where(np.r_[np.ones(size), rows.events(weights)[1]] > 0, start, -np.inf)
-        return maximise(objective, start, names, REPLICATE_TOLERANCE).point
+        return model.maximum(start, names, REPLICATE_TOLERANCE).point[: len(used)]
 
     fitted = solve(mel.everyone, np.r_[np.zeros(size), np.full(cohort.n_intervals, -4.0)])
     check = _tested(lambda counts: solve(counts, fitted)[:1], cohort, streams)

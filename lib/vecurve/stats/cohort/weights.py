@@ -1,13 +1,14 @@
 """Weights that make the measured stand for everyone at risk: equation (5)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
 
 MOST_LEFT_OUT = 0.25
 _POOLS = (
@@ -36,41 +37,43 @@ class Weighting:
     ) -> None:
         eligible = np.flatnonzero(cell >= 0)
         self.members = eligible[measured[eligible]]
-        self.cell, self._supplied, self._what = cell[self.members], supplied[self.members], what
-        self._span = slice(eligible[0], eligible[-1] + 1) if len(eligible) else slice(0)
-        self._place = cell[self._span] + 1
-        self._pool = np.zeros(cell.max() + 1, dtype=np.int64)
+        self.cell, self._n, self._what = cell[self.members], len(cohort), what
+        pool = np.zeros(max(cell.max() + 1, 1), dtype=np.int64)
         left = ~cohort.vaccine & ~cohort.case & (cohort.interval < cohort.n_intervals)
-        self._pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case + 4 * left)[eligible]
+        pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case + 4 * left)[eligible]
+        self._people = Totals(self._n, eligible, cell[eligible], len(pool))
+        self._measured = Totals(self._n, self.members, self.cell, len(pool), supplied[self.members])
+        self._struct = Struct(
+            "vc_weighting",
+            people=self._people.c,
+            measured=self._measured.c,
+            pool=indices(pool, len(_POOLS)),
+            scratch=doubles(np.empty(2 * len(pool))),
+        )
 
     def weights(self, counts: Floats, strict: bool = True) -> Floats:
         """(m,) weights that sum to the people, counting each `counts` times.
 
         Unless `strict`, an arm and case status in which nobody is measured is no error.
         """
-        cells = len(self._pool)
-        people: Any = np.bincount(self._place, counts[self._span], cells + 1)[1:]
-        raw = counts[self.members] * self._supplied
-        measured = np.bincount(self.cell, raw, cells)
-        if not measured.all():
-            people = self._pooled(people, measured > 0, strict)
-            measured = np.where(measured > 0, measured, 1)
-        weights: Floats = raw * (people / measured)[self.cell]
+        weights = np.empty(len(self.members))
+        uncovered = lib.vc_weigh(self._struct.c, doubles(counts, self._n), doubles(weights))
+        if uncovered and strict:
+            self._refuse(uncovered)
         return weights
 
-    def _pooled(self, people: Floats, measured: Flags, strict: bool) -> Floats:
-        everyone, covered = (np.bincount(self._pool, n, 5) for n in (people, people * measured))
+    def _refuse(self, uncovered: int) -> None:
+        everyone = list(self._struct.c.everyone)
         # Placebo non-cases who left and who stayed differ in exposure, so neither stands for the
         # other. If one kind is rare and unmeasured, it is left out.
-        spared = np.array([1, 0, 0, 0, 1]) * (everyone[0] + everyone[4]) * MOST_LEFT_OUT
-        for pool in np.flatnonzero((covered == 0) & (everyone > spared) & strict).tolist():
-            raise EstimationError(
-                Cause.EMPTY_CELL,
-                f"none of the {everyone[pool]:.0f} {_POOLS[pool]} has {self._what}, so nobody "
-                "can stand for them. Check the columns",
-            )
-        pooled: Floats = people * (everyone / np.where(covered > 0, covered, 1))[self._pool]
-        return pooled
+        spared = (everyone[0] + everyone[4]) * MOST_LEFT_OUT
+        for pool, people in enumerate(everyone):
+            if uncovered >> pool & 1 and people > spared * (pool in (0, 4)):
+                raise EstimationError(
+                    Cause.EMPTY_CELL,
+                    f"none of the {people:.0f} {_POOLS[pool]} has {self._what}, so nobody can "
+                    "stand for them. Check the columns",
+                )
 
 
 class Sample(Weighting):

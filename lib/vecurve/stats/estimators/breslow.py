@@ -6,104 +6,109 @@ be quadratic in the number of cases, while here the baseline hazard is profiled 
 
 import numpy as np
 
-from vecurve.arrays import Floats, Ints
-from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.model.terms import Terms
-from vecurve.stats.numerics.newton import LONGEST_STEP, Evaluation
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.stats.numerics.newton import Evaluation
 
 
 class Breslow:
-    """For a linear shape. `people` orders the cohort with the unknown markers last."""
+    """For a linear shape, and rows of which the first are those whose marker is unknown.
 
-    def __init__(self, cohort: Cohort, terms: Terms, people: Ints) -> None:
-        self._vaccine = cohort.vaccine[people].astype(float)
-        self._case, time = cohort.case[people], cohort.time[people]
-        event_times = np.unique(time[self._case])
-        # A person is at risk at the first `_reached` event times.
-        self._reached = np.searchsorted(event_times, time, "right")
-        self._interval = np.searchsorted(cohort.edges[1:], event_times, "left")
-        self._n_intervals = cohort.n_intervals
-        # Rows: vaccine, marker, their product, covariates. The marker's two change with each use.
-        self._design = np.vstack([np.tile(self._vaccine, (3, 1)), terms.covariates[people].T])
+    Parameters
+    ----------
+    design : (1 + terms, rows)
+        1, vaccine, the marker, their product, then covariates. It is overwritten where unknown.
+    rank : (rows,)
+        Whole numbers in the order of the times.
+    nodes : (J,)
+        The values that an unknown marker can have.
+    """
 
-    def load(
-        self,
-        counts: Floats,
-        marker: Floats,
-        nodes: Floats | None = None,
-        posterior: Floats | None = None,
+    def __init__(
+        self, design: Floats, case: Flags, rank: Ints, counts: Floats, nodes: Floats, unknown: int
     ) -> None:
-        """Known standardised markers, then the others' `posterior` (nodes, people) on `nodes`."""
-        self._counts, self._marker = counts, marker
-        self._nodes = np.zeros(1) if nodes is None else nodes
-        self._posterior = np.zeros((1, 0)) if posterior is None else posterior
-        events = counts * self._case
-        self._events = self._by_time(events)
-        self._set_marker(self._nodes @ self._posterior)
-        self._observed = self._design @ events
+        self.design, self.counts, self._unknown = design, counts, slice(unknown)
+        self._vaccine, self._arm = design[1, :unknown], design[1, :unknown].astype(np.intp)
+        self._cases, self._case_counts = np.flatnonzero(case[:unknown]), counts * case
+        events = np.bincount(rank, self._case_counts)
+        # Event times run backwards. A row is at risk from its `_first` on, if that is one of them.
+        self.ranks = np.flatnonzero(events)[::-1]
+        self._events = events[self.ranks]
+        self._first = len(self.ranks) - np.cumsum(events > 0)[rank]
+        self._places = (self._first + (len(self.ranks) + 1) * np.arange(len(design))[:, None]).ravel()
+        self.nodes, self._powers = nodes, np.array([nodes**0, nodes, nodes**2])
+        self._hazard = np.zeros(len(self.ranks) + 1)
 
-    def _set_marker(self, unknown: Floats) -> None:
-        self._design[1] = np.concatenate([self._marker, unknown])
-        self._design[2] = self._design[1] * self._vaccine
+    def load(self, posterior: Floats) -> None:
+        """(J, unknown) each one's distribution on the nodes."""
+        self._posterior = posterior
+        self._set_marker(self.nodes @ posterior)
+        self._observed = self.design[1:] @ self._case_counts
 
-    def _by_time(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self._reached, values, len(self._interval) + 1)[1:])
-
-    def _at_risk(self, values: Floats) -> Floats:
-        return self._by_time(values)[::-1].cumsum()[::-1]
+    def _set_marker(self, values: Floats) -> None:
+        self.design[2, self._unknown] = values
+        self.design[3, self._unknown] = values * self._vaccine
 
     def _node_ratios(self, coefficients: Floats) -> Floats:
-        """(nodes, unknown people) e^η, apart from the terms without the marker."""
-        by_arm = np.exp(np.outer(self._nodes, coefficients[1:3].cumsum()))
-        return by_arm.take(self._vaccine[len(self._marker) :].astype(np.intp), axis=1)
+        """(J, unknown) e^η, apart from the terms without the marker."""
+        by_arm: Floats = np.exp(self.nodes[:, None] * coefficients[1:3].cumsum())
+        return by_arm.take(self._arm, axis=1)
 
-    def _without_marker(self, coefficients: Floats) -> Floats:
-        eta: Floats = coefficients[0] * self._vaccine + coefficients[3:] @ self._design[3:]
-        return eta
+    def _accumulated(self, jumps: Floats) -> Floats:
+        """By `_first`: the cumulative hazard."""
+        np.cumsum(jumps[::-1], out=self._hazard[-2::-1])
+        return self._hazard
 
     def __call__(self, coefficients: Floats) -> Evaluation:
-        split, nodes = len(self._marker), self._nodes
+        design, unknown, events = self.design, self._unknown, self._events
+        design[2:4, unknown] = 0
+        risk = self.counts * np.exp(coefficients @ design[1:])
         # An unknown marker enters through the mean and variance of its posterior tilted by e^η.
-        tilted = self._posterior * self._node_ratios(coefficients)
-        total, first, second = np.array([nodes**0, nodes, nodes**2]) @ tilted
-        self._set_marker(first / total)
-        eta = self._without_marker(coefficients)
-        eta[:split] += coefficients[1:3] @ self._design[1:3, :split]
-        risk = self._counts * np.exp(eta)
-        risk[split:] *= total
+        total, mean, square = self._powers @ (self._posterior * self._node_ratios(coefficients))
+        self._set_marker(mean := mean / total)
+        risk[unknown] *= total
 
-        at_risk = self._at_risk(risk)
-        at_risk[self._events == 0] = np.maximum(at_risk[self._events == 0], 1e-300)
-        if not at_risk.min() > 0:
+        weighted = design * risk
+        sums = np.bincount(self._places, weighted.ravel(), len(design) * len(self._hazard))
+        at_risk = sums.reshape(len(design), -1)[:, :-1].cumsum(axis=1)
+        if not at_risk[0].min() > 0:
             return Evaluation(-np.inf, self._observed, -np.eye(len(coefficients)))
-        self._means = np.array([self._at_risk(risk * row) for row in self._design]) / at_risk
-        self._jumps = self._events / at_risk
-        exposure = risk * np.append(0, self._jumps.cumsum())[self._reached]
-        hessian = (self._means * self._events) @ self._means.T
-        hessian -= (self._design * exposure) @ self._design.T
-        spread = exposure[split:] * (second / total - (first / total) ** 2)
-        hessian[1:3, 1:3] -= spread @ self._vaccine[split:]
-        hessian[1, 1] -= spread @ (1 - self._vaccine[split:])
-        value = float(coefficients @ self._observed - self._events @ np.log(at_risk))
-        return Evaluation(value, self._observed - self._means @ self._events, hessian)
+        self._at, self._means = coefficients, at_risk[1:] / at_risk[0]
+        self._jumps, expected = events / at_risk[0], self._means * events
+        weighted *= self._accumulated(self._jumps).take(self._first)
+        hessian = expected @ self._means.T - weighted[1:] @ design[1:].T
+        spread = design[:2, unknown] @ (weighted[0, unknown] * (square / total - mean * mean))
+        hessian[1:3, 1:3] -= spread[[[0, 1], [1, 1]]]
+        value = float(coefficients @ self._observed - events @ np.log(at_risk[0]))
+        return Evaluation(value, self._observed - self._means @ events, hessian)
 
-    def newton_step(self, coefficients: Floats) -> tuple[Floats, float]:
-        value, gradient, hessian = self(coefficients)
-        step = np.linalg.solve(1e-9 * np.eye(len(gradient)) - hessian, gradient).astype(float)
-        return step * (LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP)), value
+    def jumps(self, coefficients: Floats) -> Floats:
+        """The baseline's, at `ranks`. They follow from the last evaluation's to first order."""
+        moved: Floats = self._jumps * np.exp((self._at - coefficients) @ self._means)
+        return moved
 
-    def likelihood_at_nodes(self, coefficients: Floats, step: Floats) -> Floats:
-        """(nodes, unknown people), up to a factor for each, `step` past the last evaluation."""
-        split = len(self._marker)
-        # The jumps follow the step to first order, which is exact once EM has settled.
-        hazard = np.append(0, (self._jumps * np.exp(-step @ self._means)).cumsum())
-        hazard = hazard[self._reached[split:]] * np.exp(self._without_marker(coefficients)[split:])
+    def likelihood_at_nodes(self, coefficients: Floats) -> Floats:
+        """(J, unknown), up to a factor for each."""
+        eta = coefficients[0] * self._vaccine + coefficients[3:] @ self.design[4:, self._unknown]
+        hazard = self._accumulated(self.jumps(coefficients)).take(self._first[self._unknown])
         ratio = self._node_ratios(coefficients)
-        likelihood: Floats = np.exp(-hazard * ratio)
-        likelihood[:, self._case[split:]] *= ratio[:, self._case[split:]]
+        self._exponent = ratio * (-hazard * np.exp(eta))
+        likelihood: Floats = np.exp(self._exponent)
+        likelihood[:, self._cases] *= ratio[:, self._cases]
         return likelihood
 
-    def log_hazard_by_interval(self, coefficients: Floats) -> Floats:
-        self(coefficients)
-        with np.errstate(divide="ignore"):
-            return np.log(np.bincount(self._interval, self._jumps, self._n_intervals))
+    def lost_information(self) -> Floats:
+        """About what not knowing the markers costs: the variance of the scores (Louis, 1982)."""
+        unknown, residuals = self._unknown, self._exponent.copy()
+        residuals[:, self._cases] += 1
+        weighted = self._posterior * residuals
+        (r, rs), (rr, rrs, rrss) = self._powers[:2] @ weighted, self._powers @ (weighted * residuals)
+        # A score is the residual times (fixed + s × moving).
+        fixed = self.design[1:, unknown].copy()
+        fixed[1:3] = 0
+        fixed -= (self._means @ self._events / self._events.sum())[:, None]
+        moving = np.zeros_like(fixed)
+        moving[1:3] = self.design[:2, unknown]
+        counts, cross = self.counts[unknown], rrs - r * rs
+        lost: Floats = (counts * ((rr - r * r) * fixed + cross * moving)) @ fixed.T
+        lost += (counts * (cross * fixed + (rrss - rs * rs) * moving)) @ moving.T
+        return lost

@@ -15,6 +15,7 @@ from vecurve.stats.cohort.weights import marker_sd
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
 from vecurve.stats.nuisance.normal import Normal
+from vecurve.stats.numerics.buffers import Totals
 
 
 def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
@@ -24,32 +25,61 @@ def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
     return all(len(np.unique(s.cell)) == len(model.cohort.cell_names) for s in model.samples)
 
 
-def influence(likelihood: Likelihood, model: NuisanceModel, point: Floats, nodes: int) -> Floats:
-    """(n, len(point)): how far one more copy of each person would move the maximum.
+class Influence:
+    """At a maximum, `point`, of a model without waning or stand-ins.
 
-    The part that passes through the nuisance parameters is there only for the normal model.
+    Attributes
+    ----------
+    moves : (likelihood.size, n)
+        How far one more copy of each person would move it. The mean is 0 in each arm, because
+        their sizes are fixed. What passes through the nuisance parameters is there only for the
+        normal model.
     """
-    everyone = np.ones(len(model.cohort))
-    nuisance = model.estimate(everyone)
-    likelihood.load(everyone, nuisance, nodes)
-    free, projection = np.flatnonzero(point > -np.inf), np.zeros((len(point), len(point)))
-    projection[free[:, None], free] = np.linalg.inv(-likelihood(point).hessian[free[:, None], free])
-    moves = likelihood.scores(point, projection)
-    if not is_two_step(model):
-        return moves
 
-    step = 1e-5 * marker_sd(model.cohort)
-    for law in range(model.n_laws):
-        on_nuisance = _nuisance_influence(model, nuisance, law)
-        derivative = []
-        for parameter in (0, *(1 + model.regressors.columns[law])):
-            gradients = []
-            for change in (step, -step):
-                likelihood.load(everyone, _nudged(nuisance, law, parameter, change), nodes)
-                gradients.append(likelihood(point).gradient)
-            derivative.append((gradients[0] - gradients[1]) / (2 * step) @ projection)
-        moves += on_nuisance @ np.array(derivative)
-    return moves
+    def __init__(
+        self, likelihood: Likelihood, model: NuisanceModel, point: Floats, nodes: int
+    ) -> None:
+        cohort, size, self._point = model.cohort, likelihood.size, point
+        everyone = np.ones(len(cohort))
+        nuisance = model.estimate(everyone)
+        likelihood.load(everyone, nuisance, nodes)
+        hessian = likelihood(point).hessian
+        free, projection = np.flatnonzero(point[:size] > -np.inf), np.zeros((size, size))
+        projection[free[:, None], free] = np.linalg.inv(-hessian[free[:, None], free])
+        self.moves = moves = likelihood.scores(point, projection).take(likelihood.rows.row, axis=1)
+        self._by_level = None
+        if cohort.risk_strata:
+            level, n = cohort.risk_strata.codes, len(cohort)
+            expected = cohort.case - likelihood.residuals(point)[0, likelihood.rows.row]
+            cases, levels = np.flatnonzero(cohort.case), len(point) - size
+            self._by_level = (
+                Totals(n, cases, level[cases], levels),
+                Totals(n, np.arange(n), level, levels, expected),
+            )
+        if is_two_step(model):
+            step = 1e-5 * marker_sd(cohort)
+            for law in range(model.n_laws):
+                derivative = []
+                for parameter in (0, *(1 + model.regressors.columns[law])):
+                    gradients = []
+                    for change in (step, -step):
+                        likelihood.load(everyone, _nudged(nuisance, law, parameter, change), nodes)
+                        gradients.append(likelihood(point).gradient)
+                    derivative.append((gradients[0] - gradients[1]) / (2 * step))
+                moves += projection @ np.transpose(derivative) @ _on_law(model, nuisance, law)
+        for arm in np.split(moves, [np.sum(~cohort.vaccine)], axis=1):
+            arm -= arm.mean(axis=1, keepdims=True)
+
+    def start(self, counts: Floats) -> Floats:
+        """One step towards the maximum under these counts, which saves a pass of the kernel."""
+        step = self.moves @ counts
+        step /= max(1.0, *map(abs, step.tolist()))
+        if self._by_level:  # each stratum's cases against those expected of it
+            cases, expected = (totals(counts) for totals in self._by_level)
+            with np.errstate(all="ignore"):
+                step = np.append(step, np.log(cases / expected * (expected.sum() / cases.sum())))
+        start: Floats = self._point + step
+        return start
 
 
 def _nudged(nuisance: Nuisance, law: int, parameter: int, change: float) -> Nuisance:
@@ -60,22 +90,22 @@ def _nudged(nuisance: Nuisance, law: int, parameter: int, change: float) -> Nuis
     return replace(nuisance, sd=values[:, 0], coefficients=values[:, 1:].copy())
 
 
-def _nuisance_influence(model: Normal, nuisance: Nuisance, law: int) -> Floats:
-    """(n, parameters) influence on one law, counting that the weights N/n are estimated too."""
+def _on_law(model: Normal, nuisance: Nuisance, law: int) -> Floats:
+    """(parameters, n) influence on one law, counting that the weights N/n are estimated too."""
     assert nuisance.sd is not None
     cohort, sample, regression = model.cohort, model.samples[law], model.regressions[law]
     weights, x = sample.weights(np.ones(len(cohort))), regression.regressors
     coefficients = nuisance.coefficients[law, model.regressors.columns[law]]
     residuals, sd = regression.residuals(coefficients), nuisance.sd[law]
-    equations = np.column_stack(
+    equations = np.vstack(
         [
             (residuals**2 - sd**2) / (2 * max(sd, 1e-12) * weights.sum()),
-            residuals[:, None] * x @ np.linalg.inv((x.T * weights) @ x),
+            np.linalg.inv((x.T * weights) @ x) @ x.T * residuals,
         ]
     )
-    totals = np.zeros((len(cohort.cell_names), equations.shape[1]))
-    np.add.at(totals, sample.cell, weights[:, None] * equations)
-    cell_means = totals / np.bincount(sample.cell, weights)[:, None]
-    influence: Floats = cell_means[cohort.cell] * (cohort.cell >= 0)[:, None]
-    influence[sample.members] += weights[:, None] * (equations - cell_means[sample.cell])
+    # A last cell, of zeros, is for those who could not be sampled.
+    totals = np.array([np.bincount(sample.cell, weights * row) for row in equations])
+    means = np.column_stack([totals / np.bincount(sample.cell, weights), np.zeros(len(totals))])
+    influence: Floats = means.take(cohort.cell, axis=1)
+    influence[:, sample.members] += weights * (equations - means[:, sample.cell])
     return influence

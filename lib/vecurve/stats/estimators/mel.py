@@ -9,7 +9,7 @@ from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import stand_ins
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Estimator, Fit
-from vecurve.stats.estimators.influence import influence, is_two_step
+from vecurve.stats.estimators.influence import Influence, is_two_step
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Nuisance
@@ -26,37 +26,31 @@ class Mel(Estimator):
         self.stand_ins = stand_ins(cohort)
         usual = self.stand_ins(self.everyone) if self.stand_ins else self.everyone
         self.likelihood = Likelihood(cohort, self.terms, self.model, usual)
-        self._has_influence = not (self.stand_ins or self.terms.wanes or cohort.risk_strata)
-        self._influence: tuple[Fit, Floats] | None = None
+        self._has_influence = not (self.stand_ins or self.terms.wanes)
+        self._influence: tuple[Fit, Influence] | None = None
 
     def _other_starts(self, point: Floats) -> Iterator[Floats]:
         """With every marker known there is no mixture."""
         return super()._other_starts(point) if self.likelihood.rows.integrated else iter(())
 
-    def influence(self, fit: Fit) -> Floats:
-        """(len(fit.point), n), with a mean of 0 in each arm because their sizes are fixed."""
+    def influence(self, fit: Fit) -> Influence:
         if self._influence is None or self._influence[0] is not fit:
-            moves = influence(self.likelihood, self.model, fit.point, fit.nodes)
-            for arm in (self.cohort.vaccine, ~self.cohort.vaccine):
-                moves[arm] -= moves[arm].mean(axis=0)
-            self._influence = fit, np.ascontiguousarray(moves.T)
+            self._influence = fit, Influence(self.likelihood, self.model, fit.point, fit.nodes)
         return self._influence[1]
 
     def start_for(self, fit: Fit, counts: Floats) -> Floats:
-        """One step beyond the fit, which saves a pass of the kernel."""
-        if not self._has_influence or len(fit.point) * len(counts) > MOST_INFLUENCE_VALUES:
+        if not self._has_influence or self.likelihood.size * len(counts) > MOST_INFLUENCE_VALUES:
             return fit.point
-        step = self.influence(fit) @ counts
-        longest: float = max(1.0, *map(abs, step.tolist()))
-        return fit.point + step / longest
+        return self.influence(fit).start(counts)
 
     def sandwich(self, fit: Fit) -> Floats | None:
         if (
             not (self._has_influence and is_two_step(self.model))
             or self.cohort.design.early_infections
+            or self.cohort.risk_strata
         ):
             return None
-        moves = self.terms.to_user @ self.influence(fit)[: len(self.terms)]
+        moves = self.terms.to_user @ self.influence(fit).moves[: len(self.terms)]
         return np.asarray(moves @ moves.T)
 
     def solve(

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
+from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats, Ints, Texts
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.model.shape import Shape
+from vecurve.stats.numerics.buffers import doubles
 from vecurve.stats.numerics.percentile import Spread
 
 FEWEST_REPLICATES = 5
@@ -49,8 +51,7 @@ class Resampler:
     """Draws how often each person is picked, when each arm is resampled to its own size."""
 
     def __init__(self, arm_sizes: Sequence[int]) -> None:
-        self._size = np.repeat(np.array(arm_sizes, dtype=np.int64), arm_sizes)
-        self._first = np.repeat(np.cumsum(arm_sizes) - arm_sizes, arm_sizes)
+        self._sizes, self._n = arm_sizes, sum(arm_sizes)
 
     @classmethod
     def of(cls, cohort: Cohort) -> "Resampler":
@@ -59,11 +60,13 @@ class Resampler:
     def __call__(self, stream: np.random.PCG64) -> Floats:
         # NumPy promises that a bit generator's raw output never changes, but not that of
         # Generator.integers. Thirty-two bits are even to 1 part in 2,000 at the largest trial.
-        n = len(self._size)
-        picks: Any = stream.random_raw((n + 1) // 2).view("<u4")[:n] * self._size
-        picks >>= 32
-        picks += self._first
-        return np.bincount(picks, minlength=n).astype(float)
+        bits = ffi.from_buffer("uint32_t[]", stream.random_raw((self._n + 1) // 2))
+        counts, first = np.empty(self._n), 0
+        target = doubles(counts)
+        for size in self._sizes:
+            lib.vc_resample(size, bits + first, target + first)
+            first += size
+        return counts
 
 
 @dataclass(frozen=True)

@@ -94,8 +94,11 @@ def band_critical_value(estimate: Estimate, weights: Floats, alpha: float) -> fl
     variances, axes = np.linalg.eigh(estimate.covariance[used[:, None], used])
     directions = weights[:, used] @ (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    largest = np.abs(directions @ fixed_normals(len(used), BAND_DRAWS)).max(axis=0)
-    return max(float(np.quantile(largest, 1 - alpha)), critical_value(alpha))
+    # A draw's largest |Z| is at most its length, so the short ones cannot move the answer.
+    draws, z = fixed_normals(len(used), BAND_DRAWS), critical_value(alpha)
+    long, largest = np.einsum("ij,ij->j", draws, draws) > (0.99 * z) ** 2, np.zeros(BAND_DRAWS)
+    largest[long] = np.abs(directions @ draws.compress(long, axis=1)).max(axis=0)
+    return max(float(np.quantile(largest, 1 - alpha)), z)
 
 
 def efficacy_curve(marker: Floats, ratio: Spread, band_value: float, alpha: float) -> Curve:

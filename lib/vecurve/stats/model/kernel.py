@@ -8,6 +8,7 @@ import numpy as np
 from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats, Ints
 from vecurve.errors import InputError
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
 from vecurve.stats.numerics.newton import Evaluation
 from vecurve.stats.numerics.tilt import Tilts
 
@@ -26,10 +27,6 @@ def instruction_set() -> str:
     if chosen not in available:
         raise InputError(f"VECURVE_ISA is {chosen!r}; this machine has {', '.join(available)}")
     return chosen
-
-
-def _pointer(array: Floats) -> Any:
-    return ffi.from_buffer("double[]", array)
 
 
 class Kernel:
@@ -64,56 +61,53 @@ class Kernel:
             and np.all(interval + (failed != 0) <= n_intervals)
             and 1 <= n_node_features <= lib.VC_MAX_NODE_FEATURES
             and n_intervals > 0
-            and (level is None or (level.shape == features.shape[1:] and level.min() >= 0))
+            and (level is None or level.shape == features.shape[1:])
             and (fraction is None or fraction.shape == features.shape[1:])
         ):
             raise ValueError("the blocks do not fit the arrays")
         self._rules_needed = int(rule.max(initial=-1)) + 1
         self._rows_with_rules = int((first + rows)[rule >= 0].max(initial=0))
-        self._isa = _CODES[instruction_set()]
+        self.isa = _CODES[instruction_set()]
 
         self.features = np.array(features, dtype=float, order="C")
         self.count = np.ones(features.shape[1])
         gammas = n_intervals * (n_sets if own_baselines else 1)
-        dimension = n_sets * (1 + len(features) + n_node_features) + gammas
+        self.dimension = dimension = n_sets * (1 + len(features) + n_node_features) + gammas
         self.offsets = np.zeros(0 if level is None else level.max() + 1)
         by_level = np.zeros((len(self.offsets), 1 + dimension + gammas))
         self.by_level = by_level[:, : 1 + dimension]
-        self.intercepts = np.zeros(dimension)
-        self.intercepts[: dimension - gammas : (dimension - gammas) // n_sets] = 1
         self._theta, self._gradient = np.zeros(dimension), np.zeros(dimension)
         self._hessian = np.zeros((dimension, dimension))
-        self._outputs = [_pointer(array) for array in (self._theta, self._gradient, self._hessian)]
-        self._held = {
-            "blocks": ffi.from_buffer("vc_block[]", np.array(blocks, dtype=np.int32, order="C")),
-            "count": _pointer(self.count),
-            "features": _pointer(self.features),
-            "fraction": ffi.NULL if fraction is None else _pointer(np.array(fraction, dtype=float)),
-            "level": ffi.NULL
-            if level is None
-            else ffi.from_buffer("int32_t[]", level.astype(np.int32)),
-            "offsets": _pointer(self.offsets),
-            "by_level": _pointer(by_level),
-        }
-        sizes = {
-            "n_blocks": len(blocks),
-            "n_rows": len(self.count),
-            "n_sets": n_sets,
-            "n_intervals": n_intervals,
-            "n_features": len(features),
-            "n_node_features": n_node_features,
-            "own_baselines": own_baselines,
-            "ruled_rows": self._rows_with_rules,
-            "n_levels": len(self.offsets),
-        }
-        self._data = ffi.new("vc_data *", sizes | self._held)
-        self._scratch = ffi.new("double[]", lib.vc_scratch_size(self._data))
+        self._outputs = [doubles(array) for array in (self._theta, self._gradient, self._hessian)]
+        self.data = Struct(
+            "vc_data",
+            n_blocks=len(blocks),
+            n_rows=len(self.count),
+            n_sets=n_sets,
+            n_intervals=n_intervals,
+            n_features=len(features),
+            n_node_features=n_node_features,
+            own_baselines=own_baselines,
+            ruled_rows=self._rows_with_rules,
+            n_levels=len(self.offsets),
+            blocks=ffi.from_buffer("vc_block[]", np.array(blocks, dtype=np.int32, order="C")),
+            count=doubles(self.count),
+            features=doubles(self.features),
+            fraction=ffi.NULL if fraction is None else doubles(fraction),
+            level=ffi.NULL if level is None else indices(level, len(self.offsets)),
+            offsets=doubles(self.offsets),
+            by_level=doubles(by_level),
+        )
+        self._make_room()
+
+    def _make_room(self) -> None:
+        self.data.set("scratch", doubles(np.zeros(lib.vc_scratch_size(self.data.c))))
 
     def set_rules(
         self, nodes: Floats, weights: Floats, personal: bool = False, tilts: Tilts | None = None
     ) -> None:
         """`weights` is (rules, J). `nodes` is (rules, q, J), or (q, J, rows) if `personal`."""
-        (rules, size), data, rows = weights.shape, self._data, self._rows_with_rules
+        (rules, size), data, rows = weights.shape, self.data.c, self._rows_with_rules
         q, k = data.n_node_features, 0 if tilts is None else len(tilts.own)
         arrays = {"nodes": nodes, "weights": weights}
         fitting = nodes.shape == ((q, size, rows) if personal else (rules, q, size))
@@ -123,12 +117,11 @@ class Kernel:
         if not fitting or rules < self._rules_needed or k > lib.VC_MAX_TILTS:
             raise ValueError("the rules do not fit the blocks")
         for name, array in arrays.items():
-            self._held[name] = _pointer(np.ascontiguousarray(array, dtype=float))
-            setattr(data, name, self._held[name])
+            self.data.set(name, doubles(array))
         data.own_nodes, data.n_tilts = personal, k
         if size != data.n_nodes:
             data.n_nodes = size
-            self._scratch = ffi.new("double[]", lib.vc_scratch_size(data))
+            self._make_room()
 
     def evaluate(self, theta: Floats) -> Evaluation:
         """The next call overwrites the gradient and the Hessian."""
@@ -136,11 +129,11 @@ class Kernel:
 
     def scores(self, theta: Floats) -> Floats:
         """(rows, 3 + q), as the header describes; 0 for rows whose count is 0."""
-        scores = np.zeros((len(self.count), 3 + self._data.n_node_features))
-        self._pass(theta, _pointer(scores))
+        scores = np.zeros((len(self.count), 3 + self.data.c.n_node_features))
+        self._pass(theta, doubles(scores))
         return scores
 
     def _pass(self, theta: Floats, scores: Any) -> Evaluation:
         self._theta[:] = theta
-        value = lib.vc_loglik(self._isa, self._data, *self._outputs, scores, self._scratch)
+        value = lib.vc_loglik(self.isa, self.data.c, *self._outputs, scores)
         return Evaluation(value, self._gradient, self._hessian)

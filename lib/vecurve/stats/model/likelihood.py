@@ -4,18 +4,16 @@ A *point* is the standardised coefficients, then log γ for every interval, whic
 interval without events, then an offset for each risk stratum.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.model.profile import Profile
+from vecurve.stats.model.linear import LinearModel
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.model.terms import Terms
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
-from vecurve.stats.numerics.newton import Evaluation, Maximum, maximise
 
 
 class Posterior(NamedTuple):
@@ -28,7 +26,7 @@ class Posterior(NamedTuple):
     ratio: Floats
 
 
-class Likelihood:
+class Likelihood(LinearModel):
     """Built once for a cohort; `load` then puts in the counts and laws of a fit or a replicate.
 
     The kernel gets one coefficient set for each arm. Its features are the marker's terms and the
@@ -58,22 +56,17 @@ class Likelihood:
         q = terms.responses
         features = np.vstack([np.zeros((q, len(rows.person))), terms.covariates[rows.person].T])
         features[:q, rows.integrated :] = terms.features(*(v[who] for v in self._responses))
-        self.kernel = rows.kernel(features, 2, q, own_baselines=terms.wanes)
-        self.kernel.count[:] = rows.merge(counts)
-        self._profile = Profile(cohort, rows, self.kernel) if cohort.risk_strata else None
-        self._evaluate = (self._profile or self.kernel).evaluate
 
         self._sets = np.concatenate([terms.by_arm, terms.by_arm[:, 1 : 1 + q]], axis=1)
-        self._to_sets = self._sets.reshape(-1, len(terms))
-        intervals = np.eye(cohort.n_intervals)
-        self.size = len(terms) + cohort.n_intervals
-        self._jacobian = np.block(
-            [
-                [self._to_sets, np.zeros((len(self._to_sets), cohort.n_intervals))],
-                [0 * terms.by_interval, intervals],
-                *[[terms.by_interval, intervals]] * terms.wanes,
-            ]
-        )
+        to_sets, intervals = self._sets.reshape(-1, len(terms)), np.eye(cohort.n_intervals)
+        sums = [
+            [to_sets, np.zeros((len(to_sets), cohort.n_intervals))],
+            [0 * terms.by_interval, intervals],
+            *[[terms.by_interval, intervals]] * terms.wanes,
+        ]
+        kernel = rows.kernel(features, 2, q, own_baselines=terms.wanes)
+        kernel.count[:] = rows.merge(counts)
+        super().__init__(kernel, np.vstack([np.hstack(row) for row in sums]))
 
     def load(self, counts: Floats, nuisance: Nuisance, nodes: int) -> None:
         assert self._ruler is not None
@@ -98,46 +91,22 @@ class Likelihood:
         """The constant by which the values that were loaded exceed the log-likelihood."""
         return float(self.kernel.count[: self.rows.integrated] @ self._rules.log_totals(self._law))
 
-    def kernel_point(self, point: Floats) -> Floats:
-        terms = self.terms
-        coefficients, log_gamma = point[: len(terms)], point[len(terms) : self.size]
-        parts = [self._to_sets @ coefficients, log_gamma]
-        if terms.wanes:
-            parts.append(log_gamma + terms.by_interval @ coefficients)
-        return np.concatenate(parts)
-
-    def __call__(self, point: Floats) -> Evaluation:
-        """By the coefficients and log γ, with any offsets profiled out."""
-        value, gradient, hessian = self._evaluate(self.kernel_point(point))
-        jacobian = self._jacobian
-        return Evaluation(value, gradient @ jacobian, jacobian.T @ hessian @ jacobian)
-
-    def maximum(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
-        if self._profile is None:
-            return maximise(self, start, names, tolerance)
-        self._profile.start(start[self.size :], tolerance)
-        found = maximise(self, start[: self.size], names, tolerance)
-        offsets = self._profile.offsets(self.kernel_point(found.point))
-        return found._replace(point=np.concatenate([found.point, offsets]))
-
     def scores(self, point: Floats, projection: Floats) -> Floats:
-        """Each person's gradient times `projection` (len(point), m), giving (n, m).
+        """(m, rows): `projection` (m, size) times each row's gradient, in a model without waning.
 
-        It is for a model without waning or risk strata.
+        With risk strata, the offsets follow as they did at the last evaluation.
         """
-        size, person = len(self.terms), self.rows.person
-        local = self.kernel.scores(self.kernel_point(point))
-        by_set = np.column_stack(
-            [local[:, 0], (local[:, 0] * self.kernel.features).T, local[:, 3:]]
-        )
-        by_arm = [by_set @ (sets @ projection[:size]) for sets in self._sets]
-        scores: Floats = np.where(self.cohort.vaccine[person, None], by_arm[1], by_arm[0])
-        nothing = np.zeros((1, projection.shape[1]))
-        before = np.cumsum(np.exp(point[size:, None]) * projection[size:], axis=0)
-        interval = self.cohort.interval[person]
-        scores += local[:, [1]] * np.vstack([nothing, before])[interval]
-        scores += local[:, [2]] * np.vstack([projection[size:], nothing])[interval]
-        return scores[self.rows.row]
+        size, person, cohort = len(self.terms), self.rows.person, self.cohort
+        local = self.kernel.scores(self.kernel_point(point)).T
+        by_set = np.vstack([local[0], local[0] * self.kernel.features, local[3:]])
+        placebo, vaccine = (sets.T @ by_set for sets in self._sets)
+        interval, each = cohort.interval[person], np.arange(cohort.n_intervals)[:, None]
+        by_gamma = np.exp(point[size : self.size, None]) * (interval > each) * local[1]
+        by_gamma += (interval == each) * local[2]
+        scores = np.vstack([np.where(cohort.vaccine[person], vaccine, placebo), by_gamma])
+        if cohort.risk_strata:
+            scores += local[0] * self.slopes[cohort.risk_strata.codes[person]].T
+        return projection @ scores
 
     def log_ratio(self, point: Floats, person: Ints, *responses: Floats) -> Floats:
         """η, waning aside, for some people (m,) at values of the responses (nodes, m)."""

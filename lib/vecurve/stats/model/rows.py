@@ -6,6 +6,7 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.model.kernel import Kernel
+from vecurve.stats.numerics.buffers import Totals
 
 
 class Rows:
@@ -28,6 +29,8 @@ class Rows:
         One person from each row.
     starts : (n_laws + 1,)
         Law k has the rows from starts[k] to starts[k + 1].
+    merge
+        Sums people's counts (n,) by row.
     """
 
     def __init__(
@@ -70,8 +73,10 @@ class Rows:
         self._blocks = np.column_stack(
             [first, size, sets[who], rule, cohort.interval[who], cohort.case[who]]
         )
-        self._cases = np.flatnonzero(cohort.case)
-        self._case_cell = (cohort.vaccine * cohort.n_intervals + cohort.interval)[self._cases]
+        n, cases = len(cohort), np.flatnonzero(cohort.case)
+        self.merge = Totals(n, order, self.row[order], len(self.person))
+        cell = cohort.vaccine[cases] * cohort.n_intervals + cohort.interval[cases]
+        self._events = Totals(n, cases, cell, 2 * cohort.n_intervals)
 
     def kernel(
         self, features: Floats, n_sets: int, n_node_features: int, own_baselines: bool = False
@@ -89,16 +94,9 @@ class Rows:
             level=strata.codes[self.person] if strata else None,
         )
 
-    def merge(self, counts: Floats) -> Floats:
-        """People's counts (n,) summed by row."""
-        return np.asarray(np.bincount(self.row, counts, len(self.person)), dtype=float)
-
     def events(self, counts: Floats) -> Floats:
         """(2, K) cases by arm and interval."""
-        size = 2 * self._cohort.n_intervals
-        return np.asarray(np.bincount(self._case_cell, counts[self._cases], size), float).reshape(
-            2, -1
-        )
+        return self._events(counts).reshape(2, -1)
 
 
 def require_cases(cases_by_arm: Floats) -> None:

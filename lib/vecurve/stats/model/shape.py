@@ -9,7 +9,7 @@ from vecurve.errors import Cause, EstimationError, InputError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
-from vecurve.stats.numerics.spline import knot_probabilities, natural_spline
+from vecurve.stats.numerics.spline import knot_probabilities, Splines
 from vecurve.stats.settings import RiskModel, ShapeKind
 
 MAX_FACTOR_LEVELS = 9
@@ -32,7 +32,7 @@ class Shape:
             return marker[None]
         if self.kind == "factor":
             return np.array([marker == level for level in self.points[1:]], dtype=float)
-        return natural_spline(marker, self.points)
+        return Splines(self.points)(marker)
 
     def names(self, scale: Scale) -> list[str]:
         if self.kind == "factor":

@@ -17,6 +17,7 @@ from vecurve.stats.cohort.strata import determines
 from vecurve.stats.cohort.weights import within_levels
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.regression import centre_and_scale, first_collinear
+from vecurve.stats.numerics.spline import Splines
 
 
 class Terms:
@@ -101,6 +102,9 @@ class Terms:
         standardise[1 : 1 + q, 1 : 1 + q] = whiten
         standardise[1:, 0] = -standardise[1:, 1:] @ np.append(middle, centre)
         self._whiten, self._offset = standardise[1:first, 1:first], -standardise[1:first, :1]
+        self._splines = None
+        if shape.kind == "spline" and not self.joint:
+            self._splines = Splines(shape.points, standardise[1:first, :first])
         shared, extra = self.by_arm[0], self.by_arm[1] - self.by_arm[0]
         self.to_user = shared.T @ standardise.T @ shared + extra.T @ standardise.T @ extra
         self.to_user[self.waning, self.waning] = np.eye(len(later))
@@ -115,6 +119,8 @@ class Terms:
 
     def features(self, marker: Floats, placebo_marker: Floats | None = None) -> Floats:
         """The responses' standardised features, (q or responses, *marker.shape)."""
+        if self._splines:
+            return self._splines(marker)
         basis = self.shape.basis(marker)
         if placebo_marker is not None:
             basis = np.concatenate([basis, placebo_marker[None]])

@@ -85,7 +85,10 @@ class MarkerRules(NamedTuple):
         """(1 or 2, J, people) values, given each person's law."""
         if self.pairs is not None:
             return self.pairs
-        return self.nodes.T[None, :, law] + (0.0 if self.means is None else self.means)
+        values: Floats = self.nodes.T.take(law, axis=1)[None]
+        if self.means is not None:
+            values += self.means
+        return values
 
     def _tilted(self, law: Ints) -> Iterator[tuple[Flags, slice, Floats, Floats]]:
         """For each law: its nodes, its people, and their slopes and tilts."""

@@ -31,10 +31,10 @@ class Normal(NuisanceModel):
 
     def fitted(self, pattern: int, weights: Floats) -> tuple[Regression, Floats | None]:
         """A pattern's regression under these weights, and the levels' means that it holds."""
-        if not self.regressors.n_level_means:
-            return self.regressions[pattern], None
-        members, means = self.regressors.design(pattern, weights)
-        return self.regressions[pattern].on(members), means
+        regression, means = self.regressions[pattern], None
+        if self.regressors.n_level_means:
+            regression.regressors[:], means = self.regressors.design(pattern, weights)
+        return regression, means
 
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
         x = self.regressors

@@ -9,7 +9,7 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import Factor
 from vecurve.stats.cohort.weights import Sample, weighted_quantiles
 from vecurve.stats.numerics.regression import Regression, effective_size, standardised
-from vecurve.stats.numerics.spline import knot_probabilities, natural_spline
+from vecurve.stats.numerics.spline import knot_probabilities, Splines
 
 # A column is a line in a variable, a departure from that line, or belongs to a factor's levels.
 LINE, BEND, LEVEL = range(3)
@@ -190,7 +190,7 @@ def _bends(values: Floats, sample: Sample, n: int) -> Floats:
             probabilities = knot_probabilities(2 + int(extra))
             knots = np.unique(weighted_quantiles(seen[free], weights[free], probabilities))
     if len(knots) > 2:
-        columns += list(natural_spline(values, knots.tolist())[1:])
+        columns += list(Splines(knots.tolist())(values)[1:])
     basis: list[Floats] = []
     share = np.zeros(n)
     share[sample.members] = weights / weights.sum()

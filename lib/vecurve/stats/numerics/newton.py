@@ -1,14 +1,15 @@
 """Maximise a smooth function, or say by name why it has no maximum."""
 
 from collections.abc import Callable, Sequence
-from math import inf, isfinite
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.numerics.cholesky import solve_definite
+from vecurve.stats.numerics.buffers import Struct, doubles
 
 
 class Evaluation(NamedTuple):
@@ -19,10 +20,8 @@ class Evaluation(NamedTuple):
 
 Objective = Callable[[Floats], Evaluation]
 
-MAX_ITERATIONS = 60
-# The parameters are standardised log hazard ratios, which gives these limits their meaning.
-LONGEST_STEP = 2.0
-RUNAWAY = 25.0
+MAX_ITERATIONS: int = lib.VC_MAX_ITERATIONS
+LONGEST_STEP: float = lib.VC_LONGEST_STEP
 # Less information than this in some direction is a standard error above 100: a flat likelihood.
 FLAT = 1e-4
 
@@ -31,6 +30,39 @@ class Maximum(NamedTuple):
     point: Floats
     value: float
     iterations: int
+
+
+def solve_definite(matrix: Floats, right: Floats) -> tuple[Floats, float]:
+    """The x of matrix @ x = right, and the smallest pivot, which is 0 if there is no x."""
+    n = len(right)
+    space = np.empty((1 + n, n))
+    first = doubles(space)
+    return space[0], lib.vc_solve(n, 1, doubles(matrix, n * n), doubles(right), first, first + n)
+
+
+class Search(Struct):
+    """Newton's method in `size` parameters. native/newton.h is its contract."""
+
+    def __init__(self, size: int, enough: float = 0.0) -> None:
+        space = np.zeros((2 * size + 4, size))
+        self.trial, self.point, self.gradient = space[:3]
+        self.hessian, first = space[3 : 3 + size], doubles(space)
+        super().__init__("vc_search", n=size, concave=enough > 0, enough=enough)
+        self.set("trial", first)
+        self.c.point, self.c.gradient, self.c.hessian = (first + k * size for k in (1, 2, 3))
+        self.c.scratch = first + (3 + size) * size
+
+    def climb(self, objective: Objective, start: Floats, tolerance: float = 0.0) -> Maximum:
+        self.trial[:], self.c.tolerance = start, tolerance
+        lib.vc_begin(self.c)
+        while True:
+            value, self.gradient[:], self.hessian[:] = objective(self.trial.copy())
+            if not lib.vc_advance(self.c, value):
+                return Maximum(self.point.copy(), self.c.value, self.c.iterations)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.c.curvature > FLAT)
 
 
 def maximise(
@@ -46,15 +78,24 @@ def maximise(
     EstimationError
         On separation, a flat likelihood, or non-convergence.
     """
-    if -inf in start.tolist():
-        return _maximise_free(objective, start, names, tolerance)
-    found, converged = _newton(objective, start, tolerance)
-    if not converged:
-        _refuse_if_unbounded(objective, start, found.point, names)
-        found, converged = _newton(objective, _bfgs(objective, start), tolerance)
-    if converged:
+    search = Search(len(start))
+    found = search.climb(objective, start, tolerance)
+    if search.converged:
         return found
-    _refuse_if_unbounded(objective, start, found.point, names)
+    free, point = np.flatnonzero(start > -np.inf), start.copy()
+    names = [names[k] for k in free.tolist()]
+
+    def restricted(values: Floats) -> Evaluation:
+        point[free] = values
+        value, gradient, hessian = objective(point)
+        return Evaluation(value, gradient[free], hessian[free[:, None], free])
+
+    _refuse_if_unbounded(restricted, start[free], found.point[free], names)
+    point[free] = _bfgs(restricted, start[free])
+    found = search.climb(objective, point, tolerance)
+    if search.converged:
+        return found
+    _refuse_if_unbounded(restricted, start[free], found.point[free], names)
     raise EstimationError(
         Cause.NOT_CONVERGED,
         "neither Newton's method nor BFGS found a maximum. Look for outlying marker or covariate "
@@ -62,72 +103,17 @@ def maximise(
     )
 
 
-def maximise_concave(objective: Objective, point: Floats, enough: float) -> Floats:
+def maximise_concave(objective: Objective, start: Floats, enough: float) -> Floats:
     """For a strictly concave function. It ends with a step that gains less than `enough`."""
-    value, gradient, hessian = objective(point)
-    for _ in range(2 * MAX_ITERATIONS):
-        step, curvature = solve_definite(hessian, gradient, sign=-1.0)
-        if not (curvature and isfinite(gain := gradient @ step / 2)):
-            break
-        if gain < enough:
-            return np.asarray(point + step.clip(-LONGEST_STEP, LONGEST_STEP))
-        floor = value - 1e-13 * abs(value)
-        while not (trial := objective(point + step)).value >= floor and np.abs(step).max() > 1e-10:
-            step = step / 2
-        point, (value, gradient, hessian) = point + step, trial
-    raise EstimationError(
-        Cause.NOT_CONVERGED,
-        "the marker's distribution could not be estimated. Look for outlying marker or predictor "
-        "values, or try a transform",
-    )
-
-
-def _maximise_free(
-    objective: Objective, start: Floats, names: Sequence[str], tolerance: float
-) -> Maximum:
-    free, point = np.flatnonzero(start > -np.inf), start.copy()
-
-    def restricted(values: Floats) -> Evaluation:
-        point[free] = values
-        value, gradient, hessian = objective(point)
-        return Evaluation(value, gradient[free], hessian[free[:, None], free])
-
-    found = maximise(restricted, start[free], [names[k] for k in free.tolist()], tolerance)
-    point[free] = found.point
-    return found._replace(point=point)
-
-
-def _newton(objective: Objective, point: Floats, tolerance: float) -> tuple[Maximum, bool]:
-    value, gradient, hessian = objective(point)
-    iteration = 0
-    while iteration < MAX_ITERATIONS and isfinite(value):
-        iteration += 1
-        step, curvature = solve_definite(hessian, gradient, sign=-1.0)
-        if not curvature:
-            if not np.isfinite(hessian).all():
-                break
-            # Away from the peak the curvature can have the wrong sign: use its size alone.
-            sizes, directions = np.linalg.eigh(hessian)
-            step = directions @ (gradient @ directions / np.maximum(np.abs(sizes), FLAT**2))
-        length, gain = max(map(abs, step.tolist())), float(gradient @ step)
-        if not isfinite(gain):
-            break
-        if length < tolerance:
-            return Maximum(point + step, value + gain / 2, iteration), curvature > FLAT
-        share = LONGEST_STEP / max(length, LONGEST_STEP)
-        # Halve until the value rises, allowing for the rounding of a large sum.
-        floor = value - 1e-13 * abs(value)
-        while (
-            not (trial := objective(moved := point + share * step)).value
-            >= floor + 1e-4 * share * gain
-        ):
-            share /= 2
-            if share * length < 1e-10:
-                return Maximum(point, value, iteration), False
-        point, (value, gradient, hessian) = moved, trial
-        if iteration > 10 and np.abs(point).max() > 2 * RUNAWAY:
-            break
-    return Maximum(point, value, iteration), False
+    search = Search(len(start), enough)
+    found = search.climb(objective, start)
+    if not search.c.curvature:
+        raise EstimationError(
+            Cause.NOT_CONVERGED,
+            "the marker's distribution could not be estimated. Look for outlying marker or "
+            "predictor values, or try a transform",
+        )
+    return found.point
 
 
 def _bfgs(objective: Objective, start: Floats) -> Floats:
@@ -150,7 +136,7 @@ def _refuse_if_unbounded(
     curvature, directions = np.linalg.eigh(hessian)
     flat = directions[:, np.abs(curvature) <= FLAT]
     travel = point - start
-    drift = travel if np.abs(travel).max() > RUNAWAY else flat @ (travel @ flat)
+    drift = travel if np.abs(travel).max() > lib.VC_RUNAWAY else flat @ (travel @ flat)
 
     def involved(size: Floats) -> str:
         return ", ".join(names[k] for k in np.flatnonzero(size >= 0.5 * size.max()).tolist())

@@ -4,10 +4,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.hermite_e import hermegauss
 
 from vecurve.arrays import Floats
+
+# In standard deviations.
+TAIL = 3.6
 
 
 class Rules(NamedTuple):
@@ -26,8 +29,17 @@ def _standard_normal(size: int) -> tuple[Floats, Floats]:
 
         nodes, weights = roots_hermitenorm(size)
     # Large rules reach far into the tails with weights that can change nothing.
-    useful = weights > 1e-24
-    return nodes[useful], weights[useful] / weights.sum()
+    useful, weights = weights > 1e-24, weights / weights.sum()
+    middle, tail = np.abs(nodes) < TAIL, useful & (nodes >= TAIL)
+    if size < 120:
+        return nodes[useful], weights[useful]
+    # Their many nodes are for a spline's corners, which matter little in a tail. A Gauss rule of
+    # its own stands for each, and grows with the rest for the sake of a steep risk.
+    (far,), (masses,) = compressed_rules(
+        nodes[None, tail], weights[None, tail] / weights[tail].sum(), 4 + size // 60
+    )
+    masses = masses * weights[tail].sum()
+    return np.r_[-far[::-1], nodes[middle], far], np.r_[masses[::-1], weights[middle], masses]
 
 
 @cache
@@ -49,7 +61,23 @@ def normal_rules(sd: Floats, size: int) -> Rules:
 def _chebyshev(size: int) -> tuple[Floats, Floats]:
     """The nodes on (−1, 1), and the matrix from a distribution's moments to their weights."""
     nodes = chebpts1(size)
-    return nodes, np.linalg.inv(chebvander(nodes, size - 1)).astype(float)
+    return nodes, np.linalg.inv(_series(nodes, size).T).astype(float)
+
+
+def _series(values: Floats, size: int) -> Floats:
+    """(size, *values.shape) Chebyshev's polynomials. NumPy's `chebvander` takes twice as long."""
+    twice, series = 2 * values, np.empty((size, *values.shape))
+    series[0], series[1] = 1, values
+    for k in range(2, size):
+        np.multiply(twice, series[k - 1], out=series[k])
+        series[k] -= series[k - 2]
+    return series
+
+
+def lagrange_basis(values: Floats, low: float, high: float, size: int) -> Rules:
+    """Nodes (size,), and their weights (size, n) in a smooth function at each of n values."""
+    middle, half, (nodes, to_weights) = (high + low) / 2, (high - low) / 2, _chebyshev(size)
+    return Rules(middle + half * nodes, to_weights.T @ _series((values - middle) / half, size))
 
 
 def interpolating_rules(values: Floats, masses: Floats, size: int) -> Rules:
@@ -63,13 +91,9 @@ def interpolating_rules(values: Floats, masses: Floats, size: int) -> Rules:
         masses, values = masses * finite[:, None], np.where(finite, values, values.max(1)[:, None])
     low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
     middle, half = (high + low) / 2, np.maximum(high - low, 1e-9) / 2
-    twice, series = (values - middle) * (2 / half), np.empty((len(values), size, values.shape[1]))
-    series[:, 0], series[:, 1] = 1, twice / 2
-    for k in range(2, size):
-        np.multiply(twice, series[:, k - 1], out=series[:, k])
-        series[:, k] -= series[:, k - 2]
+    series = _series((values - middle) / half, size)
     nodes, to_weights = _chebyshev(size)
-    return Rules(middle + half * nodes, masses @ series.swapaxes(1, 2) @ to_weights)
+    return Rules(middle + half * nodes, masses @ series.transpose(1, 2, 0) @ to_weights)
 
 
 def compressed_rules(atoms: Floats, masses: Floats, size: int) -> Rules:

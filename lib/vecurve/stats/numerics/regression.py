@@ -1,14 +1,14 @@
 """Weighted least squares that can be repeated cheaply under new weights."""
 
 from collections.abc import Sequence
-from copy import copy
 from math import sqrt
 
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.numerics.cholesky import solve_definite
+from vecurve.stats.numerics.buffers import Struct, doubles
 
 # A column is collinear when the earlier ones leave less than this share of its sum of squares.
 COLLINEAR = 1e-10
@@ -46,40 +46,40 @@ class Regression:
     """The marker (m,) on regressors (m, d), the first of which is the intercept.
 
     `ridge` (d,) is added to the diagonal of the normal equations, as a share of the total weight.
+    `regressors` can be overwritten between fits.
     """
 
     def __init__(
         self, regressors: Floats, marker: Floats, names: Sequence[str], ridge: Floats | None = None
     ) -> None:
-        self.regressors, self.marker, self._names = regressors, marker, names
-        self._ridge = np.diag(ridge) if ridge is not None and ridge.any() else None
+        (m, d), self.marker, self._names = regressors.shape, marker, names
         # Centring keeps the residual variance, a difference of sums of squares, accurate.
-        self._centre = float(marker.mean()) if len(marker) else 0.0
-        self._columns = np.ascontiguousarray(np.vstack([regressors.T, marker - self._centre]))
-
-    def on(self, regressors: Floats) -> "Regression":
-        """The same regression, with other values of the regressors."""
-        changed = copy(self)
-        changed.regressors, changed._columns = regressors, self._columns.copy()
-        changed._columns[:-1] = regressors.T
-        return changed
+        self._centre = float(marker.mean()) if m else 0.0
+        columns, self._gram = np.empty((d + 1, m)), np.empty((d, d))
+        columns[:d], columns[d] = regressors.T, marker - self._centre
+        self.regressors = columns[:d].T
+        self._struct = Struct(
+            "vc_regression",
+            m=m,
+            d=d,
+            columns=doubles(columns),
+            ridge=doubles(np.zeros(d) if ridge is None else ridge, d),
+            gram=doubles(self._gram),
+            scratch=doubles(np.empty(m + d + d * d)),
+        )
 
     def fit(self, weights: Floats) -> tuple[Floats, float]:
         """The coefficients, and the root of the weighted mean squared residual."""
-        gram = (self._columns * weights) @ self._columns.T
-        if self._ridge is not None:
-            gram[:-1, :-1] += gram[0, 0] * self._ridge
-        coefficients, pivot = solve_definite(gram[:-1, :-1], gram[-1, :-1])
-        if pivot <= COLLINEAR * gram[0, 0]:
-            culprit = first_collinear(gram[:-1, :-1], self._names) or "the covariates are collinear"
+        c, coefficients = self._struct.c, np.empty(len(self._gram))
+        if lib.vc_regress(c, doubles(weights, c.m), doubles(coefficients)) <= COLLINEAR:
+            culprit = first_collinear(self._gram, self._names) or "the covariates are collinear"
             raise EstimationError(
                 Cause.COLLINEAR,
                 f"among vaccinees with a marker, {culprit}, so the marker cannot be regressed on "
                 "it. Remove that covariate, or pool its levels",
             )
-        variance = (gram[-1, -1] - coefficients @ gram[-1, :-1]) / gram[0, 0]
         coefficients[0] += self._centre
-        return coefficients, sqrt(max(variance, 0.0))
+        return coefficients, sqrt(max(c.variance, 0.0))
 
     def residuals(self, coefficients: Floats) -> Floats:
         return self.marker - self.regressors @ coefficients

@@ -1,0 +1,77 @@
+"""The kernel by a model's own parameters, maximised in C. native/model.h is its contract."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vecurve._likelihood import lib
+from vecurve.arrays import Floats
+from vecurve.stats.model.kernel import Kernel
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
+from vecurve.stats.numerics.newton import Evaluation, Maximum, Search, maximise
+
+CERTAIN: float = lib.VC_CERTAIN
+
+
+class LinearModel:
+    """`sums` (d, size) has a 1 where one of the kernel's parameters has the model's in its sum.
+
+    A point may go on with an offset for each of the kernel's levels. These are profiled out.
+
+    Attributes
+    ----------
+    slopes : (levels, size)
+        How the offsets move with the other parameters, at the last evaluation.
+    """
+
+    def __init__(self, kernel: Kernel, sums: Floats) -> None:
+        self.kernel, self.size, self._terms = kernel, sums.shape[1], np.nonzero(sums)
+        if len(sums) != kernel.dimension:
+            raise ValueError("the sums do not fit the kernel")
+        moves = np.zeros((len(kernel.offsets), 1 + self.size))
+        self.slopes, self._search = moves[:, 1:], Search(self.size)
+        self._model = model = Struct(
+            "vc_model",
+            isa=kernel.isa,
+            data=kernel.data.c,
+            size=self.size,
+            n_terms=len(self._terms[0]),
+            terms=indices(np.column_stack(self._terms), max(sums.shape)),
+            moves=doubles(moves),
+        )
+        model.set("scratch", doubles(np.zeros(lib.vc_model_scratch_size(model.c))))
+
+    def kernel_point(self, point: Floats) -> Floats:
+        theirs, ours = self._terms
+        return np.asarray(np.bincount(theirs, point[ours], self.kernel.dimension), float)
+
+    def _open(self, start: Floats, tolerance: float) -> None:
+        if len(offsets := self.kernel.offsets):
+            offsets[:] = start[self.size :] if len(start) > self.size else np.nan
+            lib.vc_open(self._model.c, tolerance)
+
+    def __call__(self, point: Floats) -> Evaluation:
+        """With levels, a point without offsets goes on from those of the last evaluation."""
+        if len(point) > self.size:
+            self._open(point, 1e-6)
+        gradient, hessian = np.empty(self.size), np.empty((self.size, self.size))
+        arrays = doubles(point, self.size), doubles(gradient), doubles(hessian)
+        return Evaluation(lib.vc_evaluate(self._model.c, *arrays), gradient, hessian)
+
+    def maximum(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
+        """As `maximise`. It zeroes the counts of a level whose offset is not finite."""
+        found = self._climb(start, tolerance)
+        if self._search.converged:
+            return found
+        self._open(start, tolerance)
+        rescued = maximise(self, start[: self.size], names, tolerance)
+        if len(found.point) == self.size:
+            return rescued
+        return self._climb(np.append(rescued.point, self.kernel.offsets), tolerance)
+
+    def _climb(self, start: Floats, tolerance: float) -> Maximum:
+        search, point = self._search, np.empty(self.size + len(self.slopes))
+        self._open(start, tolerance)
+        search.trial[:], search.c.tolerance = start[: self.size], tolerance
+        lib.vc_climb(self._model.c, search.c, doubles(point))
+        return Maximum(point, search.c.value, search.c.iterations)
