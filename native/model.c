@@ -1,9 +1,9 @@
 #include "model.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "blocks.h"
+#include "sums.h"
 
 typedef struct {
     double *theta, *gradient, *hessian;   /* the kernel's */
@@ -27,8 +27,6 @@ size_t vc_model_scratch_size(const vc_model *m) {
     const int d = vc_dimension(m->data);
     return (size_t)(d * (2 + d) + 2 * m->size + 1 + 4 * m->data->n_levels);
 }
-
-static void clear(double *values, int n) { memset(values, 0, sizeof(double) * (size_t)n); }
 
 static int is_finite(const layout *w, int level) {
     return w->cases[level] > 0 && w->exposure[level] > 0;
@@ -125,11 +123,11 @@ double vc_evaluate(vc_model *m, const double *point, double *gradient, double *h
         }
         if (!m->data->n_levels) return value;
         if (!isfinite(value)) {
-            memcpy(m->data->offsets, w.settled, sizeof(double) * (size_t)m->data->n_levels);
+            copy(m->data->offsets, w.settled, m->data->n_levels);
             break;
         }
-        memcpy(w.anchor, point, sizeof(double) * (size_t)n);
-        memcpy(w.settled, m->data->offsets, sizeof(double) * (size_t)m->data->n_levels);
+        copy(w.anchor, point, n);
+        copy(w.settled, m->data->offsets, m->data->n_levels);
         m->has_moves = 1;
         if (profile(m, &w, gradient, hessian) < m->tolerance) return value;
     }
@@ -141,7 +139,7 @@ void vc_climb(vc_model *m, vc_search *search, double *found) {
     while (vc_advance(search, vc_evaluate(m, search->trial, search->gradient, search->hessian))) {}
     const layout w = layout_of(m);
     double *offsets = found + m->size;
-    memcpy(found, search->point, sizeof(double) * (size_t)m->size);
+    copy(found, search->point, m->size);
     follow(m, &w, search->point, offsets);
     for (int level = 0; level < m->data->n_levels; level++)
         if (!is_finite(&w, level)) offsets[level] = w.cases[level] > 0 ? VC_CERTAIN : -INFINITY;

@@ -1,16 +1,11 @@
 #include "newton.h"
 
 #include <math.h>
-#include <string.h>
+
+#include "sums.h"
 
 enum { MAX_SWEEPS = 50 };
 #define LEAST_CURVATURE 1e-8
-
-static double dot(int n, const double *x, const double *y) {
-    double even = 0.0, odd = 0.0;
-    for (int i = 1; i < n; i += 2) even += x[i - 1] * y[i - 1], odd += x[i] * y[i];
-    return even + odd + (n % 2 ? x[n - 1] * y[n - 1] : 0.0);
-}
 
 /* Of the values that are not -infinity. */
 static double largest_size(int n, const double *x) {
@@ -83,7 +78,7 @@ static double find_step(vc_search *s) {
     /* Away from the peak the curvature can have the wrong sign: use its size alone. */
     const int finite = isfinite(dot(n * n, s->hessian, s->hessian));
     diagonalise(n, s->hessian, square);
-    memset(step, 0, sizeof(double) * (size_t)n);
+    clear(step, n);
     for (int k = 0; k < n; k++) {
         double size = finite ? fmax(fabs(s->hessian[k * n + k]), LEAST_CURVATURE) : NAN;
         double along = dot(n, square + k * n, s->gradient) / size;
@@ -106,7 +101,7 @@ int vc_advance(vc_search *s, double value) {
         double needed = s->value - 1e-13 * fabs(s->value) + 1e-4 * s->share * s->gain;
         if (!(value >= needed)) return s->share * s->length >= 2e-10 && try_share(s, s->share / 2);
     }
-    memcpy(s->point, s->trial, sizeof(double) * (size_t)s->n);
+    copy(s->point, s->trial, s->n);
     s->value = value;
     if (s->iterations == VC_MAX_ITERATIONS * (1 + s->concave) || !isfinite(value)) return 0;
     if (!s->concave && s->iterations > 10 && largest_size(s->n, s->point) > 2 * VC_RUNAWAY) return 0;

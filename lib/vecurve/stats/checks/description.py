@@ -210,7 +210,7 @@ def residuals(estimator: Estimator) -> Residuals | None:
     if not isinstance(model, Normal):
         return None
     weights = model.samples[-1].weights(estimator.everyone)
-    regression = model.fitted(len(model.samples) - 1, weights)[0]
+    regression = model.regressions[-1]
     coefficients, sd = regression.fit(weights)
     if not sd > 1e-7 * regression.marker.std():
         return None

@@ -20,7 +20,7 @@ _POOLS = (
 )
 
 
-class Weighting:
+class Weighting(Struct):
     """The measured members of each cell stand for all its people.
 
     A cell with people but no measurement is pooled: its people are shared among the other cells of
@@ -41,12 +41,10 @@ class Weighting:
         pool = np.zeros(max(cell.max() + 1, 1), dtype=np.int64)
         left = ~cohort.vaccine & ~cohort.case & (cohort.interval < cohort.n_intervals)
         pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case + 4 * left)[eligible]
-        self._people = Totals(self._n, eligible, cell[eligible], len(pool))
-        self._measured = Totals(self._n, self.members, self.cell, len(pool), supplied[self.members])
-        self._struct = Struct(
+        super().__init__(
             "vc_weighting",
-            people=self._people.c,
-            measured=self._measured.c,
+            people=Totals(self._n, eligible, cell[eligible], len(pool)),
+            measured=Totals(self._n, self.members, self.cell, len(pool), supplied[self.members]),
             pool=indices(pool, len(_POOLS)),
             scratch=doubles(np.empty(2 * len(pool))),
         )
@@ -57,13 +55,13 @@ class Weighting:
         Unless `strict`, an arm and case status in which nobody is measured is no error.
         """
         weights = np.empty(len(self.members))
-        uncovered = lib.vc_weigh(self._struct.c, doubles(counts, self._n), doubles(weights))
+        uncovered = lib.vc_weigh(self.c, doubles(counts, self._n), doubles(weights))
         if uncovered and strict:
             self._refuse(uncovered)
         return weights
 
     def _refuse(self, uncovered: int) -> None:
-        everyone = list(self._struct.c.everyone)
+        everyone = list(self.c.everyone)
         # Placebo non-cases who left and who stayed differ in exposure, so neither stands for the
         # other. If one kind is rare and unmeasured, it is left out.
         spared = (everyone[0] + everyone[4]) * MOST_LEFT_OUT

@@ -10,12 +10,13 @@ from typing import TypeGuard
 
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Floats
 from vecurve.stats.cohort.weights import marker_sd
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
 from vecurve.stats.nuisance.normal import Normal
-from vecurve.stats.numerics.buffers import Totals
+from vecurve.stats.numerics.buffers import Struct, Totals, doubles
 
 
 def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
@@ -25,7 +26,7 @@ def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
     return all(len(np.unique(s.cell)) == len(model.cohort.cell_names) for s in model.samples)
 
 
-class Influence:
+class Influence(Struct):
     """At a maximum, `point`, of a model without waning or stand-ins.
 
     Attributes
@@ -39,7 +40,7 @@ class Influence:
     def __init__(
         self, likelihood: Likelihood, model: NuisanceModel, point: Floats, nodes: int
     ) -> None:
-        cohort, size, self._point = model.cohort, likelihood.size, point
+        cohort, size = model.cohort, likelihood.size
         everyone = np.ones(len(cohort))
         nuisance = model.estimate(everyone)
         likelihood.load(everyone, nuisance, nodes)
@@ -47,15 +48,14 @@ class Influence:
         free, projection = np.flatnonzero(point[:size] > -np.inf), np.zeros((size, size))
         projection[free[:, None], free] = np.linalg.inv(-hessian[free[:, None], free])
         self.moves = moves = likelihood.scores(point, projection).take(likelihood.rows.row, axis=1)
-        self._by_level = None
+        n, levels = len(cohort), len(point) - size
+        arrays = {"point": doubles(point), "moves": doubles(moves), "scratch": doubles(np.empty(levels))}
+        super().__init__("vc_influence", n=n, size=size, n_levels=levels, **arrays)
         if cohort.risk_strata:
-            level, n = cohort.risk_strata.codes, len(cohort)
+            level, cases = cohort.risk_strata.codes, np.flatnonzero(cohort.case)
             expected = cohort.case - likelihood.residuals(point)[0, likelihood.rows.row]
-            cases, levels = np.flatnonzero(cohort.case), len(point) - size
-            self._by_level = (
-                Totals(n, cases, level[cases], levels),
-                Totals(n, np.arange(n), level, levels, expected),
-            )
+            self.set("cases", Totals(n, cases, level[cases], levels))
+            self.set("expected", Totals(n, np.arange(n), level, levels, expected))
         if is_two_step(model):
             step = 1e-5 * marker_sd(cohort)
             for law in range(model.n_laws):
@@ -72,13 +72,8 @@ class Influence:
 
     def start(self, counts: Floats) -> Floats:
         """One step towards the maximum under these counts, which saves a pass of the kernel."""
-        step = self.moves @ counts
-        step /= max(1.0, *map(abs, step.tolist()))
-        if self._by_level:  # each stratum's cases against those expected of it
-            cases, expected = (totals(counts) for totals in self._by_level)
-            with np.errstate(all="ignore"):
-                step = np.append(step, np.log(cases / expected * (expected.sum() / cases.sum())))
-        start: Floats = self._point + step
+        start = np.empty(self.c.size + self.c.n_levels)
+        lib.vc_start(self.c, doubles(counts, self.c.n), doubles(start))
         return start
 
 

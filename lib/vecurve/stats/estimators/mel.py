@@ -10,6 +10,8 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import stand_ins
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Estimator, Fit
 from vecurve.stats.estimators.influence import Influence, is_two_step
+from vecurve.stats.estimators.chain import Chain
+from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Nuisance
@@ -27,7 +29,11 @@ class Mel(Estimator):
         usual = self.stand_ins(self.everyone) if self.stand_ins else self.everyone
         self.likelihood = Likelihood(cohort, self.terms, self.model, usual)
         self._has_influence = not (self.stand_ins or self.terms.wanes)
+        self._starts_near = (
+            self._has_influence and self.likelihood.size * len(cohort) <= MOST_INFLUENCE_VALUES
+        )
         self._influence: tuple[Fit, Influence] | None = None
+        self._chain: tuple[Fit, Chain | None] | None = None
 
     def _other_starts(self, point: Floats) -> Iterator[Floats]:
         """With every marker known there is no mixture."""
@@ -39,9 +45,19 @@ class Mel(Estimator):
         return self._influence[1]
 
     def start_for(self, fit: Fit, counts: Floats) -> Floats:
-        if not self._has_influence or self.likelihood.size * len(counts) > MOST_INFLUENCE_VALUES:
-            return fit.point
-        return self.influence(fit).start(counts)
+        return self.influence(fit).start(counts) if self._starts_near else fit.point
+
+    def replicate(self, fit: Fit, counts: Floats, stream: np.random.PCG64) -> Floats:
+        if self._chain is None or self._chain[0] is not fit:
+            self._chain = fit, self._chained(fit)
+        point = (chain := self._chain[1]) and chain(counts)
+        return self.on_user_scale(self.refit(fit, counts) if point is None else point)
+
+    def _chained(self, fit: Fit) -> Chain | None:
+        plain = self.terms.shape.kind == "linear" and not self.cohort.design.early_infections
+        if not (plain and self._starts_near and type(self.model) is Normal):
+            return None
+        return Chain(self.likelihood, self.model, self.influence(fit), fit.nodes)
 
     def sandwich(self, fit: Fit) -> Floats | None:
         if (

@@ -98,6 +98,7 @@ class Kernel:
             offsets=doubles(self.offsets),
             by_level=doubles(by_level),
         )
+        self.nodes: Floats | None = None
         self._make_room()
 
     def _make_room(self) -> None:
@@ -118,7 +119,7 @@ class Kernel:
             raise ValueError("the rules do not fit the blocks")
         for name, array in arrays.items():
             self.data.set(name, doubles(array))
-        data.own_nodes, data.n_tilts = personal, k
+        self.nodes, data.own_nodes, data.n_tilts = nodes, personal, k
         if size != data.n_nodes:
             data.n_nodes = size
             self._make_room()

@@ -10,10 +10,8 @@ from vecurve.stats.model.kernel import Kernel
 from vecurve.stats.numerics.buffers import Struct, doubles, indices
 from vecurve.stats.numerics.newton import Evaluation, Maximum, Search, maximise
 
-CERTAIN: float = lib.VC_CERTAIN
 
-
-class LinearModel:
+class LinearModel(Struct):
     """`sums` (d, size) has a 1 where one of the kernel's parameters has the model's in its sum.
 
     A point may go on with an offset for each of the kernel's levels. These are profiled out.
@@ -30,16 +28,16 @@ class LinearModel:
             raise ValueError("the sums do not fit the kernel")
         moves = np.zeros((len(kernel.offsets), 1 + self.size))
         self.slopes, self._search = moves[:, 1:], Search(self.size)
-        self._model = model = Struct(
+        super().__init__(
             "vc_model",
             isa=kernel.isa,
-            data=kernel.data.c,
+            data=kernel.data,
             size=self.size,
             n_terms=len(self._terms[0]),
             terms=indices(np.column_stack(self._terms), max(sums.shape)),
             moves=doubles(moves),
         )
-        model.set("scratch", doubles(np.zeros(lib.vc_model_scratch_size(model.c))))
+        self.set("scratch", doubles(np.zeros(lib.vc_model_scratch_size(self.c))))
 
     def kernel_point(self, point: Floats) -> Floats:
         theirs, ours = self._terms
@@ -48,7 +46,7 @@ class LinearModel:
     def _open(self, start: Floats, tolerance: float) -> None:
         if len(offsets := self.kernel.offsets):
             offsets[:] = start[self.size :] if len(start) > self.size else np.nan
-            lib.vc_open(self._model.c, tolerance)
+            lib.vc_open(self.c, tolerance)
 
     def __call__(self, point: Floats) -> Evaluation:
         """With levels, a point without offsets goes on from those of the last evaluation."""
@@ -56,7 +54,7 @@ class LinearModel:
             self._open(point, 1e-6)
         gradient, hessian = np.empty(self.size), np.empty((self.size, self.size))
         arrays = doubles(point, self.size), doubles(gradient), doubles(hessian)
-        return Evaluation(lib.vc_evaluate(self._model.c, *arrays), gradient, hessian)
+        return Evaluation(lib.vc_evaluate(self.c, *arrays), gradient, hessian)
 
     def maximum(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
         """As `maximise`. It zeroes the counts of a level whose offset is not finite."""
@@ -73,5 +71,5 @@ class LinearModel:
         search, point = self._search, np.empty(self.size + len(self.slopes))
         self._open(start, tolerance)
         search.trial[:], search.c.tolerance = start[: self.size], tolerance
-        lib.vc_climb(self._model.c, search.c, doubles(point))
+        lib.vc_climb(self.c, search.c, doubles(point))
         return Maximum(point, search.c.value, search.c.iterations)

@@ -29,8 +29,8 @@ class Rows:
         One person from each row.
     starts : (n_laws + 1,)
         Law k has the rows from starts[k] to starts[k + 1].
-    merge
-        Sums people's counts (n,) by row.
+    merge, cases
+        They sum people's counts (n,) by row, and those of the cases by arm and interval.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Rows:
         n, cases = len(cohort), np.flatnonzero(cohort.case)
         self.merge = Totals(n, order, self.row[order], len(self.person))
         cell = cohort.vaccine[cases] * cohort.n_intervals + cohort.interval[cases]
-        self._events = Totals(n, cases, cell, 2 * cohort.n_intervals)
+        self.cases = Totals(n, cases, cell, 2 * cohort.n_intervals)
 
     def kernel(
         self, features: Floats, n_sets: int, n_node_features: int, own_baselines: bool = False
@@ -96,7 +96,7 @@ class Rows:
 
     def events(self, counts: Floats) -> Floats:
         """(2, K) cases by arm and interval."""
-        return self._events(counts).reshape(2, -1)
+        return self.cases(counts).reshape(2, -1)
 
 
 def require_cases(cases_by_arm: Floats) -> None:

@@ -54,7 +54,7 @@ class Flexible(NuisanceModel):
         needed = (~exact | joint) & cohort.in_risk_model
         self._patterns = np.union1d(x.pattern[needed], [len(x.samples) - 1]).tolist()
 
-        self._usual = [sample.weights(np.ones(len(cohort))) for sample in x.samples]
+        self._usual = x.usual_weights
         values, weights = cohort.marker[x.samples[0].members], self._usual[0]
         self._centre = float(np.average(values, weights=weights))
         self._sd = float(np.sqrt(np.cov(values, aweights=weights, ddof=0))) or 1.0

@@ -11,7 +11,6 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import sampling_follows_marker
 from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler
 from vecurve.stats.nuisance.regressors import Regressors
-from vecurve.stats.numerics.regression import Regression
 from vecurve.stats.numerics.wald import normal_below
 
 
@@ -27,24 +26,15 @@ class Normal(NuisanceModel):
         super().__init__(cohort, x.samples)
         self.n_laws, self.keys = len(x.samples), x.keys
         self.law = np.where(cohort.has_marker, self.n_laws, x.pattern)
-        self.regressions = [x.regression(pattern) for pattern in range(self.n_laws)]
-
-    def fitted(self, pattern: int, weights: Floats) -> tuple[Regression, Floats | None]:
-        """A pattern's regression under these weights, and the levels' means that it holds."""
-        regression, means = self.regressions[pattern], None
-        if self.regressors.n_level_means:
-            regression.regressors[:], means = self.regressors.design(pattern, weights)
-        return regression, means
+        self.regressions = x.regressions
 
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
         x = self.regressors
         coefficients, sd = np.zeros((len(weights), len(x.names))), np.zeros(len(weights))
         level_means = np.zeros((len(weights), x.n_level_means))
-        for pattern, columns in enumerate(x.columns):
-            regression, means = self.fitted(pattern, weights[pattern])
-            coefficients[pattern, columns], sd[pattern] = regression.fit(weights[pattern])
-            if means is not None:
-                level_means[pattern] = means
+        for pattern, regression in enumerate(self.regressions):
+            coefficients[pattern][x.columns[pattern]], sd[pattern] = regression.fit(weights[pattern])
+            level_means[pattern] = regression.level_means
         return Nuisance(coefficients, sd, level_means=level_means)
 
     def means(self, people: Ints) -> Callable[[Nuisance], Floats]:
@@ -91,7 +81,7 @@ class Residual(Normal):
         normal = super()._from_weights(weights, counts)
         atoms, masses = np.zeros((2, len(weights), len(weights[0])))
         for law, (own, columns) in enumerate(zip(weights, self.regressors.columns, strict=True)):
-            regression = self.fitted(law, own)[0]
+            regression = self.regressions[law]
             atoms[law, : len(own)] = regression.residuals(normal.coefficients[law, columns])
             masses[law, : len(own)] = own / own.sum()
         return replace(normal, sd=None, atoms=atoms, masses=masses)

@@ -1,5 +1,6 @@
 """x: what is known at baseline, as the columns on which the marker is regressed."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import Factor
 from vecurve.stats.cohort.weights import Sample, weighted_quantiles
-from vecurve.stats.numerics.regression import Regression, effective_size, standardised
+from vecurve.stats.numerics.regression import Factors, Regression, effective_size, standardised
 from vecurve.stats.numerics.spline import knot_probabilities, Splines
 
 # A column is a line in a variable, a departure from that line, or belongs to a factor's levels.
@@ -65,18 +66,14 @@ class Regressors:
             self._add_factor(cohort.stratum)
 
         widths = [block.shape[1] for block, _, _ in self._blocks]
-        self.matrix = np.hstack([block for block, _, _ in self._blocks])
+        self.matrix = np.vstack([block.T for block, _, _ in self._blocks]).T
         self.kinds, item = np.repeat([block[1:] for block in self._blocks], widths, axis=0).T
         mask = sum(known.astype(np.int64) << k for k, known in enumerate(self._items))
         masks = np.unique(np.r_[1, np.flatnonzero(np.bincount(mask)), 2 ** len(self._items) - 1])
         self.pattern = np.searchsorted(masks, mask)
         self.columns = [np.flatnonzero(own >> item & 1) for own in masks]
         self.samples = [Sample(cohort, mask & own == own if own > 1 else None) for own in masks]
-        self._members = [
-            self.matrix[sample.members][:, columns]
-            for sample, columns in zip(self.samples, self.columns, strict=True)
-        ]
-        self._level_fits: dict[int, tuple[Regression, float]] = {}
+        self._members = [self._taken(k, sample.members) for k, sample in enumerate(self.samples)]
         self.n_level_means = sum(len(factor.levels) for factor in self._factors.values())
 
     def _add(self, names: list[str], block: Floats, kind: int, item: int = -1) -> None:
@@ -109,70 +106,69 @@ class Regressors:
         """(n, k) values that are equal for people whose regressors are."""
         return np.column_stack([self.matrix, *(f.codes for f in self._factors.values())])
 
+    @cached_property
+    def usual_weights(self) -> list[Floats]:
+        """Of each pattern's sample, in the data as they are."""
+        return [sample.weights(np.ones(len(self._cohort))) for sample in self.samples]
+
     def ridge(self, pattern: int, by_kind: tuple[float, float, float]) -> Floats:
         """For each of a pattern's columns, from its kind: so many people, as a share of all."""
-        weights = self.samples[pattern].weights(np.ones(len(self._cohort)))
         people: Floats = np.take(by_kind, self.kinds[self.columns[pattern]])
-        return people / effective_size(weights)
+        return people / effective_size(self.usual_weights[pattern])
 
-    def regression(self, pattern: int, members: Floats | None = None) -> Regression:
-        """By least squares, with the factors' levels shrunk."""
+    @cached_property
+    def regressions(self) -> list[Regression]:
+        """Each pattern's, by least squares, with the factors' levels shrunk."""
+        return [self._regression(pattern) for pattern in range(len(self.samples))]
+
+    def _regression(self, pattern: int) -> Regression:
+        members, usual = self.samples[pattern].members, self.usual_weights[pattern]
+        prior = PRIOR_PEOPLE * usual.sum() / effective_size(usual)
         return Regression(
-            self._members[pattern] if members is None else members,
-            self._cohort.marker[self.samples[pattern].members],
+            self._members[pattern],
+            self._cohort.marker[members],
             [self.names[k] for k in self.columns[pattern].tolist()],
             self.ridge(pattern, (0.0, 1.0, 1.0)),
+            self._levels(pattern, members)._replace(prior=prior),
         )
 
-    def _estimated(self, pattern: int) -> list[tuple[int, Ints, slice]]:
-        """A pattern's factors with many levels: the column, codes, and place among the means."""
-        found, first, columns = [], 0, self.columns[pattern].tolist()
+    def _levels(self, pattern: int, people: Ints) -> Factors:
+        """In a pattern's factors with many levels."""
+        places, levels, first, columns = [], [], 0, self.columns[pattern].tolist()
         for column, factor in self._factors.items():
             if column in columns:
-                place = slice(first, first + len(factor.levels))
-                found.append((columns.index(column), factor.codes, place))
+                places.append(columns.index(column))
+                levels.append(first + factor.codes[people])
             first += len(factor.levels)
-        return found
+        return Factors(np.array(places, dtype=np.int64), np.array(levels, dtype=np.int64), first)
 
     def design(self, pattern: int, weights: Floats) -> Design:
         """Under these weights of its sample."""
-        members, means = self._members[pattern], np.zeros(self.n_level_means)
-        if not (estimated := self._estimated(pattern)):
-            return Design(members, means)
-        sample = self.samples[pattern]
-        if pattern not in self._level_fits:
-            usual = sample.weights(np.ones(len(self._cohort)))
-            prior = PRIOR_PEOPLE * usual.sum() / effective_size(usual)
-            self._level_fits[pattern] = self.regression(pattern), prior
-        regression, prior = self._level_fits[pattern]
-        coefficients, sd = regression.fit(weights)
-        residuals = weights * regression.residuals(coefficients) / max(sd, 1e-300)
-        members = members.copy()
-        for column, codes, place in estimated:
-            level, size = codes[sample.members], place.stop - place.start
-            sums, totals = np.bincount(level, residuals, size), np.bincount(level, weights, size)
-            means[place] = sums / (totals + prior)
-            members[:, column] = (sums[level] - residuals) / (totals[level] - weights + prior)
-        return Design(members, means)
+        if self._factors.keys().isdisjoint(self.columns[pattern].tolist()):
+            return Design(self._members[pattern], np.zeros(self.n_level_means))
+        regression = self.regressions[pattern]
+        regression.fit(weights)
+        return Design(regression.regressors.copy("F"), regression.level_means.copy())
 
     def of(self, pattern: int, people: Ints) -> "Part":
-        estimated = [
-            (k, place.start + codes[people]) for k, codes, place in self._estimated(pattern)
-        ]
-        return Part(self.matrix[people][:, self.columns[pattern]], estimated)
+        return Part(self._taken(pattern, people), self._levels(pattern, people))
+
+    def _taken(self, pattern: int, people: Ints) -> Floats:
+        taken: Floats = self.matrix.T[self.columns[pattern]].take(people, axis=1).T
+        return taken
 
 
-class Part:
-    """Some people's regressors under one pattern."""
+class Part(NamedTuple):
+    """Some people's regressors under one pattern. `matrix` is (people, d)."""
 
-    def __init__(self, matrix: Floats, estimated: list[tuple[int, Ints]]) -> None:
-        self._matrix, self._estimated = np.asfortranarray(matrix), estimated
+    matrix: Floats
+    factors: Factors
 
     def __call__(self, level_means: Floats) -> Floats:
-        """(people, d), which the next call overwrites."""
-        for column, place in self._estimated:
-            self._matrix[:, column] = level_means[place]
-        return self._matrix
+        """The matrix with these means in it, until the next call."""
+        if len(self.factors.columns):
+            self.matrix.T[self.factors.columns] = level_means[self.factors.levels]
+        return self.matrix
 
 
 def _bends(values: Floats, sample: Sample, n: int) -> Floats:

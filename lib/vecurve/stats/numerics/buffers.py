@@ -31,14 +31,17 @@ def indices(array: Ints, size: int) -> Any:
 
 
 class Struct:
-    """`c` points to a C struct. The arrays in its fields live as long as this does."""
+    """`c` points to a C struct. The arrays and structs in its fields live as long as this does."""
 
     def __init__(self, name: str, **fields: Any) -> None:
-        self.c, self._held = ffi.new(f"{name} *", fields), fields
+        self.c = ffi.new(f"{name} *")
+        self._held: dict[str, Any] = {}
+        for field, value in fields.items():
+            self.set(field, value)
 
-    def set(self, name: str, value: Any) -> None:
-        self._held[name] = value
-        setattr(self.c, name, value)
+    def set(self, field: str, value: Any) -> None:
+        self._held[field] = value
+        setattr(self.c, field, value.c if isinstance(value, Struct) else value)
 
 
 class Totals(Struct):
@@ -56,7 +59,7 @@ class Totals(Struct):
             n_groups=n_groups,
             person=indices(person, n),
             group=indices(group, n_groups),
-            factor=doubles(np.ones(size) if factor is None else factor, size),
+            factor=ffi.NULL if factor is None else doubles(factor, size),
         )
 
     def __call__(self, counts: Floats) -> Floats:

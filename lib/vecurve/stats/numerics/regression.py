@@ -1,14 +1,14 @@
 """Weighted least squares that can be repeated cheaply under new weights."""
 
 from collections.abc import Sequence
-from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from vecurve._likelihood import lib
-from vecurve.arrays import Floats
+from vecurve.arrays import Floats, Ints
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.numerics.buffers import Struct, doubles
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
 
 # A column is collinear when the earlier ones leave less than this share of its sum of squares.
 COLLINEAR = 1e-10
@@ -42,44 +42,66 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-class Regression:
-    """The marker (m,) on regressors (m, d), the first of which is the intercept.
+class Factors(NamedTuple):
+    """The `columns` (f,) that stand for factors, and each person's `levels` (f, m) among all."""
 
-    `ridge` (d,) is added to the diagonal of the normal equations, as a share of the total weight.
-    `regressors` can be overwritten between fits.
+    columns: Ints = np.empty(0, dtype=np.int64)
+    levels: Ints = np.empty(0, dtype=np.int64)
+    n_levels: int = 0
+    prior: float = 1.0
+
+
+class Regression(Struct):
+    """The marker (m,) on regressors (m, d). native/regression.h is its contract.
+
+    `regressors` and `level_means` are those of the last fit.
     """
 
     def __init__(
-        self, regressors: Floats, marker: Floats, names: Sequence[str], ridge: Floats | None = None
+        self,
+        regressors: Floats,
+        marker: Floats,
+        names: Sequence[str],
+        ridge: Floats | None = None,
+        factors: Factors | None = None,
     ) -> None:
-        (m, d), self.marker, self._names = regressors.shape, marker, names
+        (m, d), factors = regressors.shape, factors or Factors()
+        if factors.levels.size != len(factors.columns) * m:
+            raise ValueError("each person needs a level of each factor")
+        self.marker, self._names = marker, names
         # Centring keeps the residual variance, a difference of sums of squares, accurate.
-        self._centre = float(marker.mean()) if m else 0.0
-        columns, self._gram = np.empty((d + 1, m)), np.empty((d, d))
-        columns[:d], columns[d] = regressors.T, marker - self._centre
-        self.regressors = columns[:d].T
-        self._struct = Struct(
+        centre, columns = float(marker.mean()) if m else 0.0, np.empty((d + 1, m))
+        columns[:d], columns[d] = regressors.T, marker - centre
+        self.regressors, self.level_means = columns[:d].T, np.zeros(factors.n_levels)
+        self._coefficients, self._gram = np.empty(d), np.empty((d, d))
+        super().__init__(
             "vc_regression",
             m=m,
             d=d,
+            n_factors=len(factors.columns),
+            n_levels=factors.n_levels,
             columns=doubles(columns),
             ridge=doubles(np.zeros(d) if ridge is None else ridge, d),
+            factor_columns=indices(factors.columns, d),
+            levels=indices(factors.levels, factors.n_levels),
+            centre=centre,
+            prior=factors.prior,
+            scratch=doubles(np.empty(m + d + d * d + 2 * factors.n_levels)),
+            coefficients=doubles(self._coefficients),
             gram=doubles(self._gram),
-            scratch=doubles(np.empty(m + d + d * d)),
+            level_means=doubles(self.level_means),
         )
 
     def fit(self, weights: Floats) -> tuple[Floats, float]:
         """The coefficients, and the root of the weighted mean squared residual."""
-        c, coefficients = self._struct.c, np.empty(len(self._gram))
-        if lib.vc_regress(c, doubles(weights, c.m), doubles(coefficients)) <= COLLINEAR:
+        if not lib.vc_regress(self.c, doubles(weights, len(self.marker))):
             culprit = first_collinear(self._gram, self._names) or "the covariates are collinear"
             raise EstimationError(
                 Cause.COLLINEAR,
                 f"among vaccinees with a marker, {culprit}, so the marker cannot be regressed on "
                 "it. Remove that covariate, or pool its levels",
             )
-        coefficients[0] += self._centre
-        return coefficients, sqrt(max(c.variance, 0.0))
+        return self._coefficients.copy(), self.c.sd
 
     def residuals(self, coefficients: Floats) -> Floats:
         return self.marker - self.regressors @ coefficients
