@@ -15,7 +15,9 @@
 #define LANES 4
 #define NATIVE_MAX _mm256_max_pd
 #define BLOCK_FUNCTION vc_block_avx2
+#define GROUP_FUNCTION vc_group_avx2
 #include "pass.h"
+#include "tilt_sums.h"
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -6,11 +6,19 @@
 
 #if defined(__x86_64__)
 #define VC_HAS_AVX2 1
+#define VC_FOR_ISA(isa, name) ((isa) == VC_AVX2 ? name##_avx2 : name##_portable)
+#else
+#define VC_FOR_ISA(isa, name) ((void)(isa), name##_portable)
 #endif
 
 /* Sizes in doubles that hold for the widest instruction set. */
 enum { VC_SPARE_NODES = 8 };
 enum { VC_MAX_LANES = 4, VC_NODE_SIZE = VC_MAX_LANES * (11 + VC_MAX_NODE_FEATURES) };
+
+static inline double *vc_aligned(double *scratch) {
+    while ((uintptr_t)scratch % (VC_MAX_LANES * sizeof(double))) scratch++;
+    return scratch;
+}
 
 /* A block's sums are over its local parameters: its coefficient set, then H, then log gamma. They
  * are laid out as the value, the gradient, then the Hessian's lower triangle by rows. */

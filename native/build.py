@@ -9,7 +9,7 @@ from cffi import FFI
 NATIVE = Path("native")
 FILES = sorted(NATIVE.glob("*.[ch]"))
 # The headers that Python reads, each after those that it needs.
-CONTRACTS = ("likelihood", "newton", "model", "counts", "regression", "replicate", "spline")
+CONTRACTS = ("likelihood", "newton", "model", "counts", "regression", "replicate", "spline", "flexible")
 
 digest = hashlib.sha256(b"".join(path.read_bytes() for path in FILES)).hexdigest()
 header = "".join((NATIVE / f"{name}.h").read_text() for name in CONTRACTS)

@@ -10,8 +10,6 @@
 #define VC_SOURCE_DIGEST "unknown"
 #endif
 
-enum { ALIGNMENT = VC_MAX_LANES * sizeof(double) };
-
 int vc_supports(vc_isa isa) {
 #ifdef VC_HAS_AVX2
     if (isa == VC_AVX2) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
@@ -121,16 +119,10 @@ double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *g
     double *scratch = data->scratch;
     const int set = vc_set_size(data), n_intervals = data->n_intervals;
     const int dimension = vc_dimension(data), baselines = vc_gammas(data) / n_intervals;
-    void (*sum_block)(const vc_task *) = vc_block_portable;
-#ifdef VC_HAS_AVX2
-    if (isa == VC_AVX2) sum_block = vc_block_avx2;
-#else
-    (void)isa;
-#endif
+    void (*sum_block)(const vc_task *) = VC_FOR_ISA(isa, vc_block);
 
     vc_task task = {.data = data, .sums = scratch + baselines_size(data), .scores = scores};
-    task.scratch = task.sums + vc_sums_size(data);
-    while ((uintptr_t)task.scratch % ALIGNMENT) task.scratch++;
+    task.scratch = vc_aligned(task.sums + vc_sums_size(data));
 
     memset(gradient, 0, sizeof(double) * (size_t)dimension);
     memset(hessian, 0, sizeof(double) * (size_t)dimension * (size_t)dimension);

@@ -56,7 +56,7 @@ typedef struct {
     const double *tilts;       /* (n_tilts, ruled_rows) */
     const double *tilt_slopes; /* (rules, n_nodes, 1 + n_tilts) */
     const double *nodes;       /* (rules, n_node_features, n_nodes), or, with own_nodes,
-                                  (n_node_features, n_nodes, ruled_rows) */
+                                  (n_node_features, ruled_rows, n_nodes) */
     const int32_t *level;      /* (n_rows), below n_levels */
     double *offsets;           /* (n_levels) */
     double *by_level;          /* out: (n_levels, 1 + d + g), for g log gammas. Each row opens with

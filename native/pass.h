@@ -26,6 +26,8 @@ typedef struct {
 INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const int q) {
     const vc_data *data = task->data;
     size_t n_nodes = (size_t)data->n_nodes, which = (size_t)task->block->rule;
+    ptrdiff_t first[LANES] = {0};
+    for (int lane = 0; rows && lane < LANES; lane++) first[lane] = (ptrdiff_t)rows[lane] * data->n_nodes;
     r->size = 0;
     for (size_t j = 0; j < n_nodes; j++) {
         double weight = data->weights[which * n_nodes + j];
@@ -34,10 +36,13 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
         n->weight = splat(weight), n->tilt = splat(0.0);
         if (data->n_tilts)
             n->tilt_slopes = data->tilt_slopes + (which * n_nodes + j) * (size_t)(1 + data->n_tilts);
-        for (size_t l = 0; l < (size_t)q; l++)
-            n->feature[l] =
-                rows ? gather(data->nodes + (l * n_nodes + j) * (size_t)data->ruled_rows, rows)
-                     : splat(data->nodes[(which * (size_t)q + l) * n_nodes + j]);
+        for (size_t l = 0; l < (size_t)q; l++) {
+            const size_t place = rows ? l * (size_t)data->ruled_rows : which * (size_t)q + l;
+            const double *values = data->nodes + place * n_nodes + j;
+            vec x = {0};
+            UNROLLED for (int lane = 0; lane < LANES; lane++) x[lane] = values[first[lane]];
+            n->feature[l] = x;
+        }
     }
     scale_rule(r, task->coefficients + 1 + data->n_features, q);
 }

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from vecurve.stats.model.kernel import Kernel, instruction_sets
+from vecurve.stats.model.kernel import Kernel
+from vecurve.stats.numerics.processor import instruction_sets
 from vecurve.stats.numerics.tilt import Tilts
 
 SETS, INTERVALS, FEATURES, NODES, LEVELS = 2, 3, 2, 7, 4
@@ -57,11 +58,11 @@ class Layout:
         self.kernel.count[:] = random.poisson(1.2, n) * 0.7
         self.weights = random.dirichlet(np.ones(NODES), 2)
         self.weights[1, 2] = 0
-        nodes = random.normal(size=(q, NODES, integrated) if personal else (2, q, NODES))
+        nodes = random.normal(size=(q, integrated, NODES) if personal else (2, q, NODES))
         self.kernel.set_rules(nodes, self.weights, personal, tilts if rich else None)
         self.nodes = np.zeros((n, q, NODES))
         self.nodes[:integrated] = (
-            np.moveaxis(nodes, 2, 0) if personal else nodes[self.rule[:integrated]]
+            nodes.swapaxes(0, 1) if personal else nodes[self.rule[:integrated]]
         )
         log_gamma = [-2, -1, -3, -1.5, -2.5, -2][: self.baselines * INTERVALS]
         self.theta = np.r_[random.normal(0, 0.4, SETS * (1 + FEATURES + q)), log_gamma]

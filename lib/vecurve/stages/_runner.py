@@ -44,7 +44,7 @@ def run_job(name: str, task: Task) -> None:
     known = {key: task.setting(hints[key], key) for key in stage.settings}
     known |= {feed: _load(task, feed, hints[feed]) for feed in stage.feeds}
     # By name, so that the kernel stays out of the digest of a stage that does not use it.
-    task.instruction_sets.add(import_module("vecurve.stats.model.kernel").instruction_set())
+    task.instruction_sets.add(import_module("vecurve.stats.numerics.processor").instruction_set())
     try:
         value = call(stage, known)
     except EstimationError as error:

@@ -3,7 +3,7 @@
 from vecurve.simulation.grid import Cell
 from vecurve.simulation.run import run_trials
 from vecurve.stages.task import Task
-from vecurve.stats.model.kernel import instruction_set
+from vecurve.stats.numerics.processor import instruction_set
 
 
 def run(task: Task) -> None:

@@ -1,33 +1,15 @@
 """The C likelihood and the arrays that it reads. native/likelihood.h is its contract."""
 
-import os
 from typing import Any
 
 import numpy as np
 
 from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats, Ints
-from vecurve.errors import InputError
 from vecurve.stats.numerics.buffers import Struct, doubles, indices
+from vecurve.stats.numerics.processor import instruction_code
 from vecurve.stats.numerics.newton import Evaluation
 from vecurve.stats.numerics.tilt import Tilts
-
-_CODES = {"portable": lib.VC_PORTABLE, "avx2": lib.VC_AVX2}
-
-
-def instruction_sets() -> list[str]:
-    """Those that this processor can run, slowest first."""
-    return [name for name, code in _CODES.items() if lib.vc_supports(code)]
-
-
-def instruction_set() -> str:
-    """The fastest, unless VECURVE_ISA names another."""
-    available = instruction_sets()
-    chosen = os.environ.get("VECURVE_ISA") or available[-1]
-    if chosen not in available:
-        raise InputError(f"VECURVE_ISA is {chosen!r}; this machine has {', '.join(available)}")
-    return chosen
-
 
 class Kernel:
     """Buffers for one layout of rows. Write `count`, `features` and `offsets`, then `evaluate`.
@@ -67,7 +49,7 @@ class Kernel:
             raise ValueError("the blocks do not fit the arrays")
         self._rules_needed = int(rule.max(initial=-1)) + 1
         self._rows_with_rules = int((first + rows)[rule >= 0].max(initial=0))
-        self.isa = _CODES[instruction_set()]
+        self.isa = instruction_code()
 
         self.features = np.array(features, dtype=float, order="C")
         self.count = np.ones(features.shape[1])
@@ -107,11 +89,11 @@ class Kernel:
     def set_rules(
         self, nodes: Floats, weights: Floats, personal: bool = False, tilts: Tilts | None = None
     ) -> None:
-        """`weights` is (rules, J). `nodes` is (rules, q, J), or (q, J, rows) if `personal`."""
+        """`weights` is (rules, J). `nodes` is (rules, q, J), or (q, rows, J) if `personal`."""
         (rules, size), data, rows = weights.shape, self.data.c, self._rows_with_rules
         q, k = data.n_node_features, 0 if tilts is None else len(tilts.own)
         arrays = {"nodes": nodes, "weights": weights}
-        fitting = nodes.shape == ((q, size, rows) if personal else (rules, q, size))
+        fitting = nodes.shape == ((q, rows, size) if personal else (rules, q, size))
         if tilts is not None:
             arrays |= {"tilt_slopes": tilts.slopes, "tilts": tilts.own}
             fitting &= (tilts.slopes.shape, tilts.own.shape) == ((rules, size, 1 + k), (k, rows))

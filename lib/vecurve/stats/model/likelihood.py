@@ -83,9 +83,8 @@ class Likelihood(LinearModel):
             features = terms.features(rules.nodes).swapaxes(0, 1)
             kernel.set_rules(features, rules.weights, tilts=rules.tilts)
         else:
-            kernel.set_rules(
-                terms.features(*rules.responses(self._law)), rules.weights, True, rules.tilts
-            )
+            features = terms.features(*rules.responses(self._law).mT)
+            kernel.set_rules(features, rules.weights, True, rules.tilts)
 
     def excess(self) -> float:
         """The constant by which the values that were loaded exceed the log-likelihood."""

@@ -85,7 +85,7 @@ class MarkerRules(NamedTuple):
         """(1 or 2, J, people) values, given each person's law."""
         if self.pairs is not None:
             return self.pairs
-        values: Floats = self.nodes.T.take(law, axis=1)[None]
+        values: Floats = self.nodes.take(law, axis=0).T[None]
         if self.means is not None:
             values += self.means
         return values

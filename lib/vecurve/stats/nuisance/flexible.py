@@ -15,7 +15,7 @@ from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ru
 from vecurve.stats.nuisance.regressors import Regressors
 from vecurve.stats.numerics.quadrature import compressed_rules
 from vecurve.stats.numerics.tilt import Tilt, Tilts, log_total
-from vecurve.stats.numerics.tobit import fit_tobit, log_normal_below
+from vecurve.stats.numerics.tobit import Tobit, log_normal_below
 from vecurve.stats.numerics.wald import normal_below
 
 # The bins are equal in normal score, so that the tails are resolved.
@@ -55,6 +55,8 @@ class Flexible(NuisanceModel):
         self._patterns = np.union1d(x.pattern[needed], [len(x.samples) - 1]).tolist()
 
         self._usual = x.usual_weights
+        # The weights sum to the cohort, and the gains are in effective people.
+        self._one_person = [float(usual @ usual / usual.sum()) for usual in self._usual]
         values, weights = cohort.marker[x.samples[0].members], self._usual[0]
         self._centre = float(np.average(values, weights=weights))
         self._sd = float(np.sqrt(np.cov(values, aweights=weights, ddof=0))) or 1.0
@@ -89,15 +91,15 @@ class Flexible(NuisanceModel):
         return Tilt(np.column_stack(statistics), atom, ridge)
 
     @cached_property
-    def _tobit_data(self) -> dict[int, tuple[Floats, Ints, Floats]]:
-        """By pattern: the standardised response, its censoring, and the ridge."""
+    def _tobits(self) -> dict[int, Tobit]:
+        """By pattern, for the standardised marker."""
         marker = self.cohort.marker.copy()
         for side in self._censored_sides:
             marker[self._censoring == side] = self._edges[side]
         marker = (marker - self._centre) / self._sd
         members = {pattern: self.samples[pattern].members for pattern in self._patterns}
         return {
-            pattern: (
+            pattern: Tobit(
                 marker[who],
                 self._censoring[who],
                 self.regressors.ridge(pattern, RIDGE_OF_MEAN),
@@ -146,21 +148,16 @@ class Flexible(NuisanceModel):
         level_means = np.zeros((patterns, x.n_level_means))
         tails = np.zeros((patterns, len(x.names) + 1))
         for pattern, tilt in self._tilts.items():
-            own, usual = weights[pattern], self._usual[pattern]
+            own = weights[pattern]
             members, level_means[pattern] = x.design(pattern, own)
-            # The weights sum to the cohort, and the gains are in effective people.
-            enough = (NEARLY if near else EXACTLY) * float(usual @ usual / usual.sum())
+            enough = (NEARLY if near else EXACTLY) * self._one_person[pattern]
             start = self._start(pattern, own, near)
             coefficients[pattern, : tilt.size] = tilt.fit(members.T[1:], own, start, enough)
             if self._censored_sides:
-                size = members.shape[1] + 1
-                start = (
-                    np.eye(size)[-1]
-                    if near is None or near.tails is None
-                    else near.tails[pattern, :size]
-                )
-                y, side, ridge = self._tobit_data[pattern]
-                tails[pattern, :size] = fit_tobit(members, y, side, own, ridge, start, enough / 10)
+                tobit = self._tobits[pattern]
+                fitted = near and near.tails
+                start = np.eye(tobit.size)[-1] if fitted is None else fitted[pattern, : tobit.size]
+                tails[pattern, : tobit.size] = tobit.fit(members.T, own, start, enough / 10)
         return Nuisance(coefficients, level_means=level_means, tails=tails)
 
     def _tobit(self, nuisance: Nuisance, pattern: int, x: Floats) -> tuple[Floats, float]:
@@ -181,7 +178,7 @@ class Flexible(NuisanceModel):
         means, sd = self._tobit(self.usual, pattern, members)
         for side in self._censored_sides:
             # Distances beyond the limit, in SDs. A few hundred people describe the mixture.
-            who = np.flatnonzero(self._tobit_data[pattern][1] == side)
+            who = np.flatnonzero(self._tobits[pattern].side == side)
             who = who if len(who) else np.array([np.argmax(side * means)])
             who = who[np.argsort(means[who], kind="stable")][:: 1 + len(who) // 500]
             centres = side * (means[who] - self._edges[side]) / sd

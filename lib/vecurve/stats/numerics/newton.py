@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import isfinite
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,16 +43,16 @@ def solve_definite(matrix: Floats, right: Floats) -> tuple[Floats, float]:
 class Search(Struct):
     """Newton's method in `size` parameters. native/newton.h is its contract."""
 
-    def __init__(self, size: int, enough: float = 0.0) -> None:
+    def __init__(self, size: int, concave: bool = False) -> None:
         space = np.zeros((2 * size + 4, size))
         self.trial, self.point, self.gradient = space[:3]
         self.hessian, first = space[3 : 3 + size], doubles(space)
-        super().__init__("vc_search", n=size, concave=enough > 0, enough=enough)
+        super().__init__("vc_search", n=size, concave=concave)
         self.set("trial", first)
         self.c.point, self.c.gradient, self.c.hessian = (first + k * size for k in (1, 2, 3))
         self.c.scratch = first + (3 + size) * size
 
-    def climb(self, objective: Objective, start: Floats, tolerance: float = 0.0) -> Maximum:
+    def climb(self, objective: Objective, start: Floats, tolerance: float) -> Maximum:
         self.trial[:], self.c.tolerance = start, tolerance
         lib.vc_begin(self.c)
         while True:
@@ -63,6 +63,18 @@ class Search(Struct):
     @property
     def converged(self) -> bool:
         return bool(self.c.curvature > FLAT)
+
+    def peak(self, fit: Callable[..., None], start: Floats, enough: float, *data: Any) -> Floats:
+        """Of a concave function that C can `fit`. The last step gains less than `enough`."""
+        self.trial[:], self.c.enough = start, enough
+        fit(*data, self.c)
+        if not self.c.curvature:
+            raise EstimationError(
+                Cause.NOT_CONVERGED,
+                "the marker's distribution could not be estimated. Look for outlying marker or "
+                "predictor values, or try a transform",
+            )
+        return np.array(self.point)
 
 
 def maximise(
@@ -101,19 +113,6 @@ def maximise(
         "neither Newton's method nor BFGS found a maximum. Look for outlying marker or covariate "
         "values, try a transform, or use fewer terms",
     )
-
-
-def maximise_concave(objective: Objective, start: Floats, enough: float) -> Floats:
-    """For a strictly concave function. It ends with a step that gains less than `enough`."""
-    search = Search(len(start), enough)
-    found = search.climb(objective, start)
-    if not search.c.curvature:
-        raise EstimationError(
-            Cause.NOT_CONVERGED,
-            "the marker's distribution could not be estimated. Look for outlying marker or "
-            "predictor values, or try a transform",
-        )
-    return found.point
 
 
 def _bfgs(objective: Objective, start: Floats) -> Floats:

@@ -1,17 +1,20 @@
 """An exponential tilt of a free distribution on atoms: p(j | x) ∝ f0[j] · exp(t[j]′ Θ x).
 
-Its parameters are log f0, then Θ by rows. The fit is a weighted multinomial likelihood, so concave.
+Its parameters are log f0, then Θ by rows. native/flexible.h is the contract of the fit.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.numerics.newton import Evaluation, Objective, maximise_concave
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
+from vecurve.stats.numerics.newton import Search
+from vecurve.stats.numerics.processor import instruction_code
 
-# The log mass of an atom that nobody has.
-ABSENT = -60.0
+# The mass of an atom that nobody has.
+ABSENT = np.exp(-60.0)
 
 
 def _powers(slopes: Floats, x: Floats) -> tuple[Floats, Floats | float]:
@@ -46,19 +49,29 @@ class Tilts(NamedTuple):
     own: Floats
 
 
-class Tilt:
+class Tilt(Struct):
     """`statistics` (J, k) is t, `atom` (m,) each observation's, and `ridge` (k, d) penalises Θ."""
 
     def __init__(self, statistics: Floats, atom: Ints, ridge: Floats) -> None:
         self.statistics, self._atom, self._ridge = statistics, atom, ridge
-        products = statistics[:, :, None] * statistics[:, None, :]
-        self._moments = np.vstack([statistics.T, products.reshape(len(statistics), -1).T])
-        self.size = len(statistics) + ridge.size
+        (atoms, k), self.size = statistics.shape, len(statistics) + ridge.size
+        self._search, self._isa = Search(self.size, concave=True), instruction_code()
+        super().__init__(
+            "vc_tilt",
+            m=len(atom),
+            d=ridge.shape[1],
+            n_atoms=atoms,
+            k=k,
+            statistics=doubles(statistics),
+            atom=indices(atom, atoms),
+            ridge=doubles(ridge, k * ridge.shape[1]),
+        )
+        self.set("scratch", doubles(np.zeros(lib.vc_tilt_scratch_size(self.c))))
 
     def frequencies(self, weights: Floats) -> Floats:
         """The logs of the atoms' shares."""
         shares = np.bincount(self._atom, weights, len(self.statistics)) / weights.sum()
-        return np.asarray(np.log(np.maximum(shares, np.exp(ABSENT))))
+        return np.asarray(np.log(np.maximum(shares, ABSENT)))
 
     def split(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Log f0, and Θ."""
@@ -74,44 +87,12 @@ class Tilt:
         scores = np.vstack(
             [excess, ((self.statistics.T @ excess)[:, None] * x).reshape(-1, len(weights))]
         )
-        return np.asarray(np.linalg.inv(-self._objective(x, weights)(parameters).hessian) @ scores)
+        self.fit(x, weights, parameters, np.inf)  # which evaluates it once
+        return np.asarray(np.linalg.inv(-self._search.hessian) @ scores)
 
     def fit(self, x: Floats, weights: Floats, start: Floats, enough: float) -> Floats:
-        """For regressors (d, m). `enough` is as in `maximise_concave`, with the weights' scale."""
+        """For regressors (d, m). `enough` is as in `Search.peak`, with the weights' scale."""
         if not len(x):
             return self.frequencies(weights)
-        with np.errstate(all="ignore"):
-            return maximise_concave(self._objective(x, weights), start, enough)
-
-    def _objective(self, x: Floats, weights: Floats) -> Objective:
-        counted = np.flatnonzero(weights)
-        x, weights, atom = x.take(counted, axis=1), weights[counted], self._atom[counted]
-        t, (atoms, k), d = self.statistics, self.statistics.shape, len(x)
-        observed, total = np.bincount(atom, weights, atoms), weights.sum()
-        statistic = np.concatenate([observed, ((t[atom].T * weights) @ x.T).ravel()])
-        ridge = np.concatenate([np.zeros(atoms), total * self._ridge.ravel()])
-        # Adding a constant to log f0 changes nothing, nor does a small change in an absent atom.
-        pinned = np.diag(ridge + np.append(observed == 0, np.zeros(k * d)))
-        pinned[:atoms, :atoms] += np.outer(observed, observed / total)
-        root, work = np.sqrt(weights), np.empty((self.size, len(weights)))
-
-        def objective(point: Floats) -> Evaluation:
-            masses = np.dot(t @ point[atoms:].reshape(k, d), x, out=work[:atoms])
-            masses += point[:atoms, None]
-            np.exp(masses, out=masses)
-            sums = np.ones(atoms) @ masses
-            masses *= root / sums
-            moments = self._moments @ masses
-            np.multiply(moments[:k, None], x, out=work[atoms:].reshape(k, d, -1))
-            expected, hessian = work @ root, work @ work.T - pinned
-            hessian.flat[: atoms * self.size : self.size + 1] -= expected[:atoms]
-            cross = (t[:, :, None] * (masses @ (x * root).T)[:, None]).reshape(atoms, -1)
-            hessian[atoms:, :atoms] -= cross.T
-            hessian[:atoms, atoms:] -= cross
-            second = ((moments[k:] * root)[:, None] * x).reshape(k * k * d, -1) @ x.T
-            hessian[atoms:, atoms:] -= second.reshape(k, k, d, d).swapaxes(1, 2).reshape(k * d, -1)
-            value = float(point @ (statistic - ridge * point / 2) - weights @ np.log(sums))
-            gradient = statistic - expected - ridge * point
-            return Evaluation(value if np.isfinite(value) else -np.inf, gradient, hessian)
-
-        return objective
+        data = doubles(x, self.c.d * self.c.m), doubles(weights, self.c.m)
+        return self._search.peak(lib.vc_fit_tilt, start, enough, self._isa, self.c, *data)
