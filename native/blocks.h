@@ -47,7 +47,8 @@ typedef struct {
     const vc_data *data;
     const vc_block *block;
     const double *coefficients; /* the block's set */
-    double hazard, log_gamma;   /* before, and in, the block's interval */
+    double hazard;              /* before the block's interval */
+    double gamma, log_gamma;    /* in it */
     int first_gamma;            /* where the block's baseline starts among the gammas */
     int same_rule;              /* whether the last block had this set and rule */
     double *sums;               /* out */

@@ -37,6 +37,7 @@ typedef struct {
     int first;                  /* where its log gammas start in theta */
     double *gradient, *hessian; /* the Hessian's lower triangle, until it is mirrored */
     double *hazard;             /* (n_intervals + 1) H before each interval */
+    double *gamma;              /* (n_intervals + 1), ending in 0 */
     double *by_interval;        /* (n_intervals + 1, BY_H_COEFFICIENT + n_coefficients) */
 } totals;
 
@@ -46,7 +47,7 @@ static double *interval_row(const totals *t, int interval) {
 
 static size_t baseline_size(const vc_data *data) {
     return (size_t)(data->n_intervals + 1) *
-           (size_t)(1 + BY_H_COEFFICIENT + data->n_sets * vc_set_size(data));
+           (size_t)(2 + BY_H_COEFFICIENT + data->n_sets * vc_set_size(data));
 }
 
 static size_t baselines_size(const vc_data *data) {
@@ -62,8 +63,8 @@ static totals totals_of(const vc_data *data, int baseline, double *gradient, dou
                         double *scratch) {
     const int n_coefficients = data->n_sets * vc_set_size(data), n = data->n_intervals;
     double *own = scratch + (size_t)baseline * baseline_size(data);
-    return (totals){n_coefficients, n,   vc_dimension(data), n_coefficients + baseline * n, gradient,
-                    hessian,        own, own + n + 1};
+    return (totals){n_coefficients, n, vc_dimension(data), n_coefficients + baseline * n,
+                    gradient, hessian, own, own + n + 1, own + 2 * (n + 1)};
 }
 
 static void add_block(const totals *t, const vc_block *block, int set, const double *sums) {
@@ -87,7 +88,8 @@ static void add_block(const totals *t, const vc_block *block, int set, const dou
     for (int i = 0; i < set; i++) t->hessian[own * t->dimension + first + i] += row_gamma[i];
 }
 
-static void spread_over_intervals(const totals *t, const double *gamma) {
+static void spread_over_intervals(const totals *t) {
+    const double *gamma = t->gamma;
     double *later = interval_row(t, t->n_intervals); /* grows into the sum over intervals past k */
     for (int k = t->n_intervals - 1; k >= 0; k--) {
         const double *own = interval_row(t, k);
@@ -104,12 +106,12 @@ static void spread_over_intervals(const totals *t, const double *gamma) {
 }
 
 /* A level's scratch holds, at k, the derivatives by H of the rows that survived just through k. */
-static void spread_over_levels(const vc_data *data, const totals *t, const double *gamma) {
+static void spread_over_levels(const vc_data *data, const totals *t) {
     for (int level = 0; level < data->n_levels; level++) {
         double *own = vc_level_row(data, level) + 1 + t->first, later = 0.0;
         for (int k = t->n_intervals - 1; k >= 0; k--) {
             later += own[vc_gammas(data) + k];
-            own[k] += gamma[k] * later;
+            own[k] += t->gamma[k] * later;
         }
     }
 }
@@ -133,8 +135,10 @@ double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *g
     }
     for (int baseline = 0; baseline < baselines; baseline++) {
         totals t = totals_of(data, baseline, gradient, hessian, scratch);
-        for (int k = 0; k < n_intervals; k++)
-            t.hazard[k + 1] = t.hazard[k] + exp(theta[t.first + k]);
+        for (int k = 0; k < n_intervals; k++) {
+            t.gamma[k] = exp(theta[t.first + k]);
+            t.hazard[k + 1] = t.hazard[k] + t.gamma[k];
+        }
     }
 
     double value = 0.0;
@@ -146,7 +150,7 @@ double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *g
         task.block = block;
         task.coefficients = theta + block->set * set;
         task.first_gamma = t.first - t.n_coefficients;
-        task.hazard = t.hazard[k];
+        task.hazard = t.hazard[k], task.gamma = t.gamma[k];
         task.log_gamma = k < n_intervals ? theta[t.first + k] : -INFINITY;
         sum_block(&task);
         value += task.sums[0];
@@ -155,10 +159,8 @@ double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *g
 
     for (int baseline = 0; baseline < baselines; baseline++) {
         totals t = totals_of(data, baseline, gradient, hessian, scratch);
-        double *gamma = t.hazard;
-        for (int k = 0; k < n_intervals; k++) gamma[k] = exp(theta[t.first + k]);
-        spread_over_intervals(&t, gamma);
-        spread_over_levels(data, &t, gamma);
+        spread_over_intervals(&t);
+        spread_over_levels(data, &t);
     }
     for (int i = 0; i < dimension; i++)
         for (int j = 0; j < i; j++) hessian[j * dimension + i] = hessian[i * dimension + j];

@@ -5,6 +5,8 @@
 #include "blocks.h"
 #include "sums.h"
 
+#define ROUGHLY 0.5
+
 typedef struct {
     double *theta, *gradient, *hessian;   /* the kernel's */
     double *anchor;                       /* (size) the point at which the moves were found */
@@ -134,9 +136,23 @@ double vc_evaluate(vc_model *m, const double *point, double *gradient, double *h
     return -INFINITY;
 }
 
+static double at_trial(vc_model *m, vc_search *s) {
+    return vc_evaluate(m, s->trial, s->gradient, s->hessian);
+}
+
+static int start_search(vc_model *m, vc_search *s) {
+    vc_begin(s);
+    return vc_advance(s, at_trial(m, s));
+}
+
 void vc_climb(vc_model *m, vc_search *search, double *found) {
-    vc_begin(search);
-    while (vc_advance(search, vc_evaluate(m, search->trial, search->gradient, search->hessian))) {}
+    /* The first step is long, so the offsets need not have settled for it, unless it is the last. */
+    const double strict = m->tolerance;
+    m->tolerance = ROUGHLY;
+    int going = start_search(m, search);
+    m->tolerance = strict;
+    if (!going && m->data->n_levels) going = start_search(m, search);
+    while (going) going = vc_advance(search, at_trial(m, search));
     const layout w = layout_of(m);
     double *offsets = found + m->size;
     copy(found, search->point, m->size);

@@ -75,13 +75,16 @@ INLINE void add_to_levels(const vc_task *task, workspace w, const int32_t *rows,
     const vc_data *data = task->data;
     const int set = vc_set_size(data), p = 1 + w.n_features, k = task->block->interval;
     const int own = 1 + data->n_sets * set + task->first_gamma + k, gammas = vc_gammas(data);
-    for (int lane = 0; lane < LANES; lane++) {
-        double *row = vc_level_row(data, data->level[rows[lane]]);
-        double *by_set = row + 1 + task->block->set * set;
+    const int length = (int)(vc_level_row(data, 1) - data->by_level), first = 1 + task->block->set * set;
+    const int has_gamma = k < data->n_intervals;
+    double *const by_level = data->by_level;
+    UNROLLED for (int lane = 0; lane < LANES; lane++) {
+        double *restrict row = by_level + (ptrdiff_t)data->level[rows[lane]] * length;
+        double *by_set = row + first;
         row[0] += a[lane];
         for (int f = 0; f < p; f++) by_set[f] += aa[lane] * w.feature[f][lane];
         for (int l = 0; l < q; l++) by_set[p + l] += ab[l][lane];
-        if (k < data->n_intervals) row[own] += ak[lane];
+        if (has_gamma) row[own] += ak[lane];
         if (k) row[own + gammas - 1] += aH[lane];
     }
 }
@@ -149,44 +152,58 @@ INLINE int counted_rows(const double *count, int32_t first, int32_t end, int32_t
     return found;
 }
 
+INLINE vec feature_of(const vc_data *data, int f, const int32_t *rows) {
+    return gather(data->features + (size_t)f * (size_t)data->n_rows, rows);
+}
+
+/* Some people's eta, but for their nodes' part. */
+INLINE vec eta_of(const vc_task *task, workspace w, const int32_t *rows) {
+    const vc_data *data = task->data;
+    vec eta = splat(task->coefficients[0]);
+    for (int f = 0; f < w.n_features; f++) eta += task->coefficients[1 + f] * feature_of(data, f, rows);
+    if (!data->n_levels) return eta;
+    int32_t levels[LANES];
+    UNROLLED for (int lane = 0; lane < LANES; lane++) levels[lane] = data->level[rows[lane]];
+    return eta + gather(data->offsets, levels);
+}
+
 /* Returns the largest eta seen. */
 INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const int q) {
     const vc_data *data = task->data;
-    const double gamma = exp(task->log_gamma);
     const int32_t stop = task->block->first + task->block->rows;
+    const int own_nodes = q && data->own_nodes, n_tilts = q ? data->n_tilts : 0;
     int32_t rows[CHUNK];
-    vec counts[CHUNK / LANES], largest = {0};
-    if (q && !data->own_nodes && !task->same_rule) load_rule(w.rule, task, NULL, q);
+    vec counts[CHUNK / LANES], etas[CHUNK / LANES], ratios[CHUNK / LANES], largest = {0};
+    if (q && !own_nodes && !task->same_rule) load_rule(w.rule, task, NULL, q);
 
     for (int32_t first = task->block->first; first < stop; first += CHUNK) {
         int32_t last = stop - first > CHUNK ? first + CHUNK : stop;
         int found = counted_rows(data->count, first, last, rows, (double *)counts);
+        /* In a loop of their own, these powers do not keep each integral waiting. */
+        for (int at = 0; at < found && !own_nodes; at += LANES) {
+            etas[at / LANES] = eta_of(task, w, rows + at) + (q ? w.rule->top : splat(0.0));
+            ratios[at / LANES] = vec_exp(larger(splat(SMALLEST_LOG), etas[at / LANES]));
+        }
         for (int at = 0; at < found; at += LANES) {
-            if (q && data->own_nodes) load_rule(w.rule, task, rows + at, q);
-            const int n_tilts = q ? data->n_tilts : 0;
+            const int v = at / LANES;
+            if (own_nodes) {
+                load_rule(w.rule, task, rows + at, q);
+                etas[v] = eta_of(task, w, rows + at) + w.rule->top;
+                ratios[v] = vec_exp(larger(splat(SMALLEST_LOG), etas[v]));
+            }
+            for (int f = 0; f < w.n_features; f++) w.feature[1 + f] = feature_of(data, f, rows + at);
             vec top_tilt = n_tilts ? tilt_rule(w.rule, data, rows + at) : splat(0.0);
-            vec eta = task->coefficients[0] + (q ? w.rule->top : splat(0.0));
-            for (int f = 0; f < w.n_features; f++) {
-                vec x = gather(data->features + (size_t)f * (size_t)data->n_rows, rows + at);
-                w.feature[1 + f] = x;
-                eta += task->coefficients[1 + f] * x;
-            }
-            if (data->n_levels) {
-                int32_t levels[LANES];
-                for (int lane = 0; lane < LANES; lane++) levels[lane] = data->level[rows[at + lane]];
-                eta += gather(data->offsets, levels);
-            }
-            largest = larger(largest, eta);
-            vec exposure = data->fraction ? gamma * gather(data->fraction, rows + at) : splat(0.0);
-            people p = {vec_exp(larger(splat(SMALLEST_LOG), eta)), task->hazard + exposure,
-                        eta + task->log_gamma, gamma > 1e-87 ? gamma : 1e-87};
+            largest = larger(largest, etas[v]);
+            vec exposure = data->fraction ? task->gamma * gather(data->fraction, rows + at) : splat(0.0);
+            people p = {ratios[v], task->hazard + exposure, etas[v] + task->log_gamma,
+                        task->gamma > 1e-87 ? task->gamma : 1e-87};
             derivatives d;
             if (!q) measured(&d, p, end);
             else if (q > 1 || end != SURVIVED) integrate(&d, p, w.rule, end, q);
             else if (n_tilts) integrate_survivors(&d, p, w.rule, 1);
             else integrate_survivors(&d, p, w.rule, 0);
             d.value += top_tilt;
-            accumulate(task, w, &d, counts[at / LANES], p.hazard, exposure, rows + at, end, q);
+            accumulate(task, w, &d, counts[v], p.hazard, exposure, rows + at, end, q);
         }
     }
     return largest;

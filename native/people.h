@@ -153,16 +153,18 @@ INLINE void take_log(derivatives *d, const derivatives *sum, const int q) {
     }
 }
 
-/* Add a node's likelihood and its derivatives, given those by k. */
+/* Add a node's likelihood and its derivatives, given those by k, which a survivor lacks. */
 INLINE void add_node(derivatives *sum, const node *n, people p, vec value, vec k, vec kk,
-                     const int q) {
+                     const outcome end, const int q) {
     vec ratio = p.ratio * n->relative, H = -value * ratio, HH = -H * ratio, Hk = -k * ratio;
-    sum->value += value, sum->H += H, sum->k += k, sum->HH += HH, sum->Hk += Hk, sum->kk += kk;
-    vec eta = p.hazard * H + k, eta_H = H + p.hazard * HH + Hk, eta_k = p.hazard * Hk + kk;
-    vec eta_eta = p.hazard * eta_H + eta_k;
+    sum->value += value, sum->H += H, sum->HH += HH;
+    vec eta = p.hazard * H, eta_H = H + p.hazard * HH, eta_k = p.hazard * Hk + kk;
+    if (end != SURVIVED) sum->k += k, sum->Hk += Hk, sum->kk += kk, eta += k, eta_H += Hk;
+    vec eta_eta = end == SURVIVED ? p.hazard * eta_H : p.hazard * eta_H + eta_k;
     for (int l = 0; l < q; l++) {
         vec x = n->feature[l];
-        sum->b[l] += eta * x, sum->Hb[l] += eta_H * x, sum->kb[l] += eta_k * x;
+        sum->b[l] += eta * x, sum->Hb[l] += eta_H * x;
+        if (end != SURVIVED) sum->kb[l] += eta_k * x;
         for (int m = 0; m <= l; m++) sum->bb[l][m] += eta_eta * x * n->feature[m];
     }
 }
@@ -190,7 +192,7 @@ INLINE void integrate(derivatives *d, people p, const rule *r, const outcome end
                 kk = k - k * density * n[j].relative;
                 value *= escape.complement[j] * per_density;
             }
-            add_node(&sum, &n[j], p, value, k, kk, q);
+            add_node(&sum, &n[j], p, value, k, kk, end, q);
         }
     }
     take_log(d, &sum, q);

@@ -6,8 +6,9 @@
 
 void vc_start(const vc_influence *in, const double *counts, double *start) {
     double longest = 1.0;
+    for (int32_t k = 0; k < in->n; k++) in->counts[k] = (float)counts[k];
     for (int32_t i = 0; i < in->size; i++) {
-        start[i] = dot(in->n, ROW(in->moves, i, in->n), counts);
+        start[i] = short_dot(in->n, ROW(in->moves, i, in->n), in->counts);
         longest = fmax(longest, fabs(start[i]));
     }
     for (int32_t i = 0; i < in->size; i++) start[i] = in->point[i] + start[i] / longest;

@@ -14,8 +14,9 @@
 typedef struct {
     int32_t n, size, n_levels;
     const double *point;               /* (size + n_levels) the maximum when each counts once */
-    const double *moves;               /* (size, n) */
+    const float *moves;                /* (size, n); a start needs few digits */
     const vc_totals *cases, *expected; /* by level, if there are any */
+    float *counts;                     /* (n) scratch */
     double *scratch;                   /* (n_levels) */
 } vc_influence;
 

@@ -1,4 +1,4 @@
-/* Sums of products, in several chains at once, since each addition waits for the one before it. */
+/* Small routines on arrays. Sums run in four chains, since each addition waits for the last. */
 #ifndef VECURVE_SUMS_H
 #define VECURVE_SUMS_H
 
@@ -13,18 +13,24 @@ static inline void copy(double *to, const double *from, int32_t n) {
     memcpy(to, from, sizeof(double) * (size_t)n);
 }
 
-static inline double dot(int32_t n, const double *x, const double *y) {
-    enum { CHAINS = 8 };
-    double chain[CHAINS] = {0}, sum = 0.0;
-    int32_t k = 0;
-    for (; k + CHAINS <= n; k += CHAINS) {
-#pragma GCC unroll 8
-        for (int c = 0; c < CHAINS; c++) chain[c] += x[k + c] * y[k + c];
+/* A function for the sum of x[k] y[k], in vectors of 16 bytes, which every processor has. */
+#define DEFINE_DOT(name, real)                                                                     \
+    static inline double name(int32_t n, const real *x, const real *y) {                           \
+        typedef real part __attribute__((vector_size(16), aligned(sizeof(real)), may_alias));      \
+        enum { WIDTH = 16 / sizeof(real) };                                                        \
+        part a = {0}, b = {0}, c = {0}, d = {0};                                                   \
+        for (; n >= 4 * WIDTH; n -= 4 * WIDTH, x += 4 * WIDTH, y += 4 * WIDTH) {                   \
+            const part *p = (const part *)x, *q = (const part *)y;                                 \
+            a += p[0] * q[0], b += p[1] * q[1], c += p[2] * q[2], d += p[3] * q[3];                \
+        }                                                                                          \
+        double sum = 0.0;                                                                          \
+        for (int32_t k = 0; k < n; k++) sum += x[k] * y[k];                                        \
+        for (int k = 0; k < WIDTH; k++) sum += ((a + b) + (c + d))[k];                             \
+        return sum;                                                                                \
     }
-    for (; k < n; k++) sum += x[k] * y[k];
-    return sum + (((chain[0] + chain[2]) + (chain[4] + chain[6])) +
-                  ((chain[1] + chain[3]) + (chain[5] + chain[7])));
-}
+
+DEFINE_DOT(dot, double)
+DEFINE_DOT(short_dot, float)
 
 /* Row i of an array in C order. */
 #define ROW(array, i, length) ((array) + (size_t)(i) * (size_t)(length))

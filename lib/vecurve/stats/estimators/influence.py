@@ -10,7 +10,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from vecurve._likelihood import lib
+from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats
 from vecurve.stats.cohort.weights import marker_sd
 from vecurve.stats.model.likelihood import Likelihood
@@ -49,7 +49,7 @@ class Influence(Struct):
         projection[free[:, None], free] = np.linalg.inv(-hessian[free[:, None], free])
         self.moves = moves = likelihood.scores(point, projection).take(likelihood.rows.row, axis=1)
         n, levels = len(cohort), len(point) - size
-        arrays = {"point": doubles(point), "moves": doubles(moves), "scratch": doubles(np.empty(levels))}
+        arrays = {"point": doubles(point), "scratch": doubles(np.empty(levels))}
         super().__init__("vc_influence", n=n, size=size, n_levels=levels, **arrays)
         if cohort.risk_strata:
             level, cases = cohort.risk_strata.codes, np.flatnonzero(cohort.case)
@@ -69,6 +69,8 @@ class Influence(Struct):
                 moves += projection @ np.transpose(derivative) @ _on_law(model, nuisance, law)
         for arm in np.split(moves, [np.sum(~cohort.vaccine)], axis=1):
             arm -= arm.mean(axis=1, keepdims=True)
+        self.set("moves", ffi.from_buffer("float[]", moves.astype(np.float32)))
+        self.set("counts", ffi.new("float[]", n))
 
     def start(self, counts: Floats) -> Floats:
         """One step towards the maximum under these counts, which saves a pass of the kernel."""
