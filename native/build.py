@@ -9,7 +9,10 @@ from cffi import FFI
 NATIVE = Path("native")
 FILES = sorted(NATIVE.glob("*.[ch]"))
 # The headers that Python reads, each after those that it needs.
-CONTRACTS = ("likelihood", "newton", "model", "counts", "regression", "replicate", "spline", "flexible")
+CONTRACTS = (
+    *("likelihood", "newton", "model", "counts", "regression", "replicate"),
+    *("spline", "flexible", "breslow"),
+)
 
 digest = hashlib.sha256(b"".join(path.read_bytes() for path in FILES)).hexdigest()
 header = "".join((NATIVE / f"{name}.h").read_text() for name in CONTRACTS)
@@ -24,6 +27,13 @@ ffi.set_source(
     depends=[str(path) for path in FILES],
     include_dirs=[str(NATIVE)],
     define_macros=[("VC_SOURCE_DIGEST", f'"{digest}"')],
-    extra_compile_args=["-std=c11", "-O2", "-g0", "-ftree-vectorize", "-ffp-contract=fast", "-fno-strict-aliasing"],
+    extra_compile_args=[
+        "-std=c11",
+        "-O2",
+        "-g0",
+        "-ftree-vectorize",
+        "-ffp-contract=fast",
+        "-fno-strict-aliasing",
+    ],
     libraries=["m"],
 )

@@ -10,11 +10,10 @@
 static int least_squares(vc_regression *r, const double *weights) {
     const int32_t m = r->m, d = r->d;
     const double *response = ROW(r->columns, d, m);
-    double *restrict weighted = r->scratch, *right = weighted + m, squares = 0.0;
+    double *weighted = r->scratch, *right = weighted + m, squares = 0.0;
     for (int32_t i = 0; i <= d; i++) {
         const double *column = ROW(r->columns, i, m), *own = i ? weighted : weights;
-        if (i)
-            for (int32_t k = 0; k < m; k++) weighted[k] = weights[k] * column[k];
+        if (i) multiply(weighted, weights, column, m);
         *(i < d ? right + i : &squares) = dot(m, own, response);
         for (int32_t j = 0; i < d && j <= i; j++)
             r->gram[i * d + j] = r->gram[j * d + i] = dot(m, own, ROW(r->columns, j, m));

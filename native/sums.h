@@ -13,6 +13,10 @@ static inline void copy(double *to, const double *from, int32_t n) {
     memcpy(to, from, sizeof(double) * (size_t)n);
 }
 
+static inline void multiply(double *restrict to, const double *x, const double *y, int32_t n) {
+    for (int32_t k = 0; k < n; k++) to[k] = x[k] * y[k];
+}
+
 /* A function for the sum of x[k] y[k], in vectors of 16 bytes, which every processor has. */
 #define DEFINE_DOT(name, real)                                                                     \
     static inline double name(int32_t n, const real *x, const real *y) {                           \

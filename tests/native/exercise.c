@@ -4,8 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "counts.h"
-#include "model.h"
+#include "breslow.h"
+#include "flexible.h"
+#include "replicate.h"
 #include "spline.h"
 
 static uint64_t state = 1;
@@ -17,7 +18,7 @@ static double uniform(void) {
 
 static int below(int n) { return (int)(uniform() * n); }
 
-static void *owned[64];
+static void *owned[128];
 static int n_owned;
 
 /* Zeroed, and freed after the layout. */
@@ -38,41 +39,77 @@ static int32_t *indices(int n, int limit) {
     return x;
 }
 
-/* A few steps of a search, whose path need not agree between processors. Returns the first value. */
-static double climb(vc_isa isa, vc_data *d, int dimension) {
-    const int n = 1 + below(dimension);
-    int32_t *terms = indices(2 * dimension, n);
-    for (int k = 0; k < dimension; k++) terms[2 * k] = k;
-    vc_model m = {.isa = isa, .data = d, .size = n, .n_terms = dimension, .terms = terms};
-    m.scratch = blank(vc_model_scratch_size(&m)), m.moves = blank(d->n_levels * (1 + n));
-    vc_search s = {.n = n, .tolerance = 0.5, .trial = values(n, -0.3, 0, 0), .point = blank(n)};
+static vc_search search_from(int n, double low, double high) {
+    vc_search s = {.n = n, .tolerance = 0.5, .trial = values(n, low, high, 0), .point = blank(n)};
     s.gradient = blank(n), s.hessian = blank(n * n), s.scratch = blank(n * (n + 1));
-    vc_open(&m, 100);
-    const double value = vc_evaluate(&m, s.trial, s.gradient, s.hessian);
-    if (d->n_rows < 20) vc_climb(&m, &s, blank(n + d->n_levels));
-    return value;
+    return s;
 }
 
-/* From a resample to a spline's regression, for n people. */
-static double regress(int n) {
-    const int m = 20 + below(n), cells = 1 + below(6), d = 1 + below(4);
+static vc_totals totals(int n, int entries, int groups) {
+    vc_totals of = {entries, groups, indices(entries, n), NULL, NULL};
+    of.group = indices(entries, groups), of.factor = below(2) ? values(entries, 1, 2, 0) : NULL;
+    return of;
+}
+
+/* The model's value, then a whole replicate, whose path need not agree between processors. */
+static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, double *sd) {
+    const int size = d->n_intervals + below(4), n = 50 + below(90), m = 20 + below(50), p = 2 + below(3);
+    int32_t *terms = indices(2 * dimension, size);
+    for (int k = 0; k < dimension; k++) terms[2 * k] = k;
+    vc_model model = {.isa = isa, .data = d, .size = size, .n_terms = dimension, .terms = terms};
+    model.scratch = blank(vc_model_scratch_size(&model));
+    model.moves = blank(d->n_levels * (1 + size));
+    vc_search s = search_from(size, -0.3, 0);
+    vc_open(&model, 100);
+    *value = vc_evaluate(&model, s.trial, s.gradient, s.hessian);
+
     uint32_t *bits = space(n, sizeof(uint32_t));
     for (int i = 0; i < n; i++) bits[i] = (uint32_t)(uniform() * 0x1p32);
-    double *counts = blank(n), *weights = blank(m), *columns = blank((d + 1) * m);
+    double *counts = blank(n), *columns = blank((p + 1) * m);
     vc_resample(n, bits, counts);
-    vc_totals of[2];
-    for (int k = 0; k < 2; k++) {
-        of[k] = (vc_totals){m, cells, indices(m, n), NULL, NULL};
-        of[k].group = indices(m, cells), of[k].factor = values(m, 1, 2, 0);
-    }
-    vc_weighting w = {of, of + 1, indices(cells, VC_POOLS), blank(2 * cells), {0}};
-    vc_weigh(&w, counts, weights);
     const double *x = values(m, -1, 1, 0), *knots = values(3, -1, 1, 0);
-    vc_splines(m, x, 3, knots, d, values(5 * d, -1, 1, 0), columns + m);
+    vc_splines(m, x, 3, knots, p, values(5 * p, -1, 1, 0), columns + m);
     for (int i = 0; i < m; i++) columns[i] = 1;
-    vc_regression r = {m, d, columns, values(d, 0.1, 1, 0), blank(d * d), blank(m + d + d * d), 0};
-    vc_regress(&r, weights, blank(d));
-    return r.variance;
+    const int32_t factor = 1, factors = below(2);
+    vc_regression r = {m, p, factors, 5, columns, NULL, &factor, indices(factors * m, 5), 0, 1};
+    r.ridge = values(p, 0.1, 1, 0), r.scratch = blank(m + p + p * p + 2 * 5);
+    r.coefficients = blank(p), r.gram = blank(p * p), r.level_means = blank(5);
+
+    const int sizes[][2] = {{n, 2}, {m, 2}, {n, d->n_rows}, {n, 2 * d->n_intervals}, {n, d->n_levels}};
+    vc_totals of[5];
+    for (int k = 0; k < 5; k++) of[k] = totals(n, sizes[k][1] ? sizes[k][0] : 0, sizes[k][1]);
+    vc_weighting w = {of, of + 1, indices(2, VC_POOLS), blank(2 * 2), {0}};
+    vc_law law = {&w, &r, {d->n_rows, blank(p * d->n_rows), indices(factors * d->n_rows, 5)}};
+    vc_influence in = {n, size, d->n_levels, blank(size + d->n_levels), space(size * n, sizeof(float)),
+                       of + 4, of + 4, space(n, sizeof(float)), blank(d->n_levels)};
+    vc_refit refit = {1, &law, of + 2, of + 3, &in, &model, &s, 1, 0, blank(d->n_nodes),
+                      blank(d->n_nodes), blank(d->n_rows), blank(m + 2 * d->n_intervals)};
+    if (d->n_rows < 30) vc_replicate(&refit, counts, blank(size + d->n_levels));
+    *sd = r.sd;
+}
+
+/* The flexible model's two fits, and the risk sets. */
+static void fit_others(vc_isa isa, double *found) {
+    const int m = 20 + below(130), d = 1 + below(3), atoms = 2 + below(7), k = 1 + below(3);
+    const double *x = values(d * m, -1, 1, 0), *ridge = values(k * d, 0.1, 1, 0);
+    double *weights = values(m, 1, 2, 0.3), *side = blank(m);
+    vc_tilt tilt = {m, d, atoms, k, values(atoms * k, -1, 1, 0), NULL, ridge, NULL};
+    tilt.atom = indices(m, atoms), tilt.scratch = blank(vc_tilt_scratch_size(&tilt));
+    vc_search s = search_from(atoms + k * d, -0.1, 0.1);
+    s.concave = 1, s.enough = INFINITY;
+    vc_fit_tilt(isa, &tilt, x, weights, &s);
+    found[0] = s.value;
+
+    for (int i = 0; i < m; i++) side[i] = below(3) - 1;
+    vc_tobit tobit = {m, d, values(m, -1, 1, 0), side, ridge, blank(m + (d + 1) * (d + 2))};
+    s = search_from(d + 1, 0.5, 1);
+    vc_fit_tobit(&tobit, x, weights, &s);
+    found[1] = s.value;
+
+    vc_risk_sets sets = {m, d, 2, x, indices(m, 3), NULL, blank(m + 3 * (1 + d)), blank(d * 2), blank(2),
+                         blank(d * d)};
+    sets.events = values(2, 1, 3, 0);
+    found[2] = vc_sum_risk_sets(&sets, values(m, 1, 2, 0));
 }
 
 static void run(vc_isa isa, double spread) {
@@ -112,10 +149,11 @@ static void run(vc_isa isa, double spread) {
     double *theta = values(size, -spread, spread, 0), *gradient = blank(size);
     double *hessian = blank(size * size), *scores = blank(d.n_rows * (3 + d.n_node_features));
     d.scratch = blank(vc_scratch_size(&d));
-    const double value = vc_loglik(isa, &d, theta, gradient, hessian, scores);
-    const double climbed = climb(isa, &d, size), variance = regress(1 + d.n_rows);
-    if (spread < 1)
-        printf("%.17g %.17g %.17g %.17g %.17g\n", value, gradient[0], hessian[0], climbed, variance);
+    double found[8] = {vc_loglik(isa, &d, theta, gradient, hessian, scores)};
+    found[1] = gradient[0], found[2] = hessian[0];
+    replicate(isa, &d, size, found + 3, found + 4);
+    fit_others(isa, found + 5);
+    for (int k = 0; spread < 1 && k < 8; k++) printf("%.17g%c", found[k], k < 7 ? ' ' : '\n');
     while (n_owned) free(owned[--n_owned]);
 }
 

@@ -19,7 +19,7 @@ def exercised(folder, compiler, *flags, runner=()):
     )
     ran = subprocess.run([*runner, program], capture_output=True, text=True)
     assert (ran.returncode, ran.stderr) == (0, "")
-    return np.loadtxt(ran.stdout.splitlines()).reshape(-1, LAYOUTS, 5)
+    return np.loadtxt(ran.stdout.splitlines()).reshape(-1, LAYOUTS, 8)
 
 
 def test_it_is_clean_under_the_sanitizers_and_instruction_sets_agree(tmp_path):

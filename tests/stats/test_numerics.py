@@ -98,7 +98,7 @@ def test_a_large_rule_with_shortened_tails_integrates_as_the_whole_one_does(size
         eta = -5 + 2 * z - np.maximum(z - 0.3, 0) ** 3 / 10 + np.maximum(z - 1.3, 0) ** 3 / 10
         return np.exp(eta - np.exp(np.minimum(eta, 50)))
 
-    (nodes,), (weights,) = normal_rules(np.ones(1), size)
+    (nodes,), (weights,) = normal_rules(np.ones(1), size, short_tails=True)
     whole, masses = roots_hermitenorm(size)
     assert weights @ case(nodes) == pytest.approx(masses @ case(whole) / masses.sum(), rel=1e-6)
     assert len(nodes) < size / 2

@@ -1,6 +1,7 @@
 """What a simulation study is to run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from vecurve.files import digest_of
@@ -36,7 +37,7 @@ class Cell:
     alpha: float
     seed: int
 
-    @property
+    @cached_property
     def name(self) -> str:
         """From what sets the scenario apart, so that its trials stay the same as a grid grows."""
         usual = to_plain(Scenario())

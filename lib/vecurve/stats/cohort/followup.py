@@ -69,9 +69,8 @@ def follow_up(subjects: Subjects, design: Design) -> FollowUp:
         late_case |= subjects.later_event
     at_marker_visit = time > visits[0]
     time = np.minimum(time, edges[-1])
-    interval = np.where(
-        case, np.searchsorted(edges[1:], time, "left"), np.searchsorted(edges[1:], time, "right")
-    )
+    interval = np.searchsorted(edges[1:], time, "right")
+    interval[case] = np.searchsorted(edges[1:], time[case], "left")
     fraction = None
     if exact:
         fraction = (time - edges[interval]) / np.r_[np.diff(edges), 1.0][interval]
@@ -114,20 +113,22 @@ def _visits_reached(visits: Floats, longest: float, exact: bool, remedy: str) ->
 
 
 def _check_unit(time: Floats, visits: Floats, partial: bool) -> None:
+    early = time.max() <= visits[0]
+    too_long = visits[-1] > UNIT_MISMATCH * time.max()
+    too_short = 2 * np.count_nonzero(time > UNIT_MISMATCH * visits[-1]) > len(time)
+    if not early and (partial or not (too_long or too_short)):
+        return
     compared = (
         f"schedule.visits runs from {visits[0]:g} to {visits[-1]:g}, but follow-up times run from "
         f"{time.min():g} to {time.max():g} (median {np.median(time):g})"
     )
     remedy = "Give the visits in the unit of columns.time"
-    if time.max() <= visits[0]:
-        raise InputError(f"{compared}, so nobody is at risk after the first visit. {remedy}")
-    too_long = visits[-1] > UNIT_MISMATCH * time.max()
-    too_short = np.median(time) > UNIT_MISMATCH * visits[-1]
-    if (too_long or too_short) and not partial:
-        raise InputError(
-            f"{compared}: they look like different units. {remedy}, or set schedule.partial: true "
-            "if the difference is meant"
-        )
+    raise InputError(
+        f"{compared}, so nobody is at risk after the first visit. {remedy}"
+        if early
+        else f"{compared}: they look like different units. {remedy}, or set schedule.partial: true "
+        "if the difference is meant"
+    )
 
 
 def misdescribed(
@@ -135,7 +136,7 @@ def misdescribed(
 ) -> Iterator[Notice]:
     """Signs in the follow-up that the config does not describe these data."""
     cases = followed.case & included
-    between = np.sum(~np.isin(followed.time[cases], followed.edges))
+    between = np.count_nonzero(followed.time[cases] != followed.edges[followed.interval[cases] + 1])
     if design.events == "at_visits" and between > DATED_SHARE * cases.sum():
         yield Notice(
             "events_look_dated",

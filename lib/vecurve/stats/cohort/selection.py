@@ -65,7 +65,8 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
 
     # Sorting by content makes the bootstrap blind to the export's row order and to its ids.
     factors = [f.codes for f in (*subjects.strata, subjects.risk_strata) if f]
-    sampled = usable | ~np.all(np.isnan([predictor, *others]), axis=0)
+    predicted = ~np.all(np.isnan([predictor, *others]), axis=0)
+    sampled = usable | predicted
     supplied = None if subjects.weight is None else np.where(sampled, subjects.weight, np.nan)
     baseline = np.where(usable, subjects.baseline.values, np.nan) if subjects.baseline else None
     keys = (
@@ -73,7 +74,7 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
         *(placebo_marker, *others, *factors, peers),
         *(weight, scatter, readings, cell, *covariates.T, predictor, marker, followed.time),
     )
-    varying = (key for key in keys if np.any(key != key[0]) and not np.isnan(key).all())
+    varying = (key for key in keys if (key != key[0]).any() and (key == key).any())
     order = np.lexsort([*varying, followed.case, vaccine])
     order = order[included[order]]
 
@@ -97,7 +98,7 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
         markers_used=by_arm(from_marker | from_closeout),
         markers_unused=by_arm(assayed & ~used & told),
         closeouts_unused=int(np.sum(_measured(subjects.closeout, n) & ~from_closeout & told)),
-        predictors=by_arm(included & ~np.all(np.isnan([predictor, *others]), axis=0)),
+        predictors=by_arm(included & predicted),
     )
     risk_strata = subjects.risk_strata and taken(subjects.risk_strata, order)
     modelled = [category[order], *([risk_strata.codes] if risk_strata else [])]
@@ -153,7 +154,9 @@ def _select(subjects: Subjects, design: Design) -> tuple[Cohort, Ints]:
         if subjects.baseline and baseline is not None
         else None,
     )
-    return replace(cohort, notices=(*cohort.notices, *_of_stand_ins(cohort))), order
+    if further := tuple(_of_stand_ins(cohort)):
+        cohort = replace(cohort, notices=cohort.notices + further)
+    return cohort, order
 
 
 def _of_stand_ins(cohort: Cohort) -> Iterator[Notice]:
@@ -300,10 +303,12 @@ def _responses(
     n = len(subjects.vaccine)
     mean, readings, scatter = np.full(n, np.nan), np.zeros(n, dtype=np.int64), np.zeros(n)
     for values, who in ((subjects.marker, from_marker), (subjects.closeout, from_closeout)):
-        if values is not None:
-            readings[who] = np.sum(~np.isnan(values[who]), axis=1)
-            mean[who] = np.nansum(values[who], axis=1) / readings[who]
-            scatter[who] = np.nansum((values[who] - mean[who, None]) ** 2, axis=1)
+        if values is not None and len(people := np.flatnonzero(who)):
+            own = values.take(people, axis=0).T
+            seen = own == own
+            readings[people] = count = seen.sum(axis=0)
+            mean[people] = centre = np.where(seen, own, 0).sum(axis=0) / count
+            scatter[people] = np.where(seen, (own - centre) ** 2, 0).sum(axis=0)
     return mean, readings, scatter
 
 

@@ -38,12 +38,19 @@ class Weighting(Struct):
         eligible = np.flatnonzero(cell >= 0)
         self.members = eligible[measured[eligible]]
         self.cell, self._n, self._what = cell[self.members], len(cohort), what
-        pool = np.zeros(max(cell.max() + 1, 1), dtype=np.int64)
-        left = ~cohort.vaccine & ~cohort.case & (cohort.interval < cohort.n_intervals)
-        pool[cell[eligible]] = (2 * cohort.vaccine + cohort.case + 4 * left)[eligible]
+        # One person of each cell shows its pool. A cell that has none adds nothing to any.
+        cells = cell[eligible]
+        one = np.zeros(cells.max(initial=0) + 1, dtype=np.int64)
+        one[cells] = eligible
+        vaccine, case = cohort.vaccine[one], cohort.case[one]
+        pool = (
+            2 * vaccine
+            + case
+            + 4 * (~vaccine & ~case & (cohort.interval[one] < cohort.n_intervals))
+        )
         super().__init__(
             "vc_weighting",
-            people=Totals(self._n, eligible, cell[eligible], len(pool)),
+            people=Totals(self._n, eligible, cells, len(pool)),
             measured=Totals(self._n, self.members, self.cell, len(pool), supplied[self.members]),
             pool=indices(pool, len(_POOLS)),
             scratch=doubles(np.empty(2 * len(pool))),

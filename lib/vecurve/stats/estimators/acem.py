@@ -49,7 +49,9 @@ class Acem(Estimator):
         self._case, arm = cohort.case[people], cohort.vaccine[people]
         times, self._rank = np.unique(cohort.time[people], return_inverse=True)
         self._interval = np.searchsorted(cohort.edges[1:], times, "left")
-        self._design = np.vstack([np.ones(len(arm)), arm, arm, arm, self.terms.covariates[people].T])
+        self._design = np.vstack(
+            [np.ones(len(arm)), arm, arm, arm, self.terms.covariates[people].T]
+        )
         self._is_indicator = np.array(cohort.is_indicator, dtype=bool)
 
     def solve(

@@ -4,14 +4,18 @@ This is ACEM's M-step. The kernel is not used: with a hazard for every event tim
 be quadratic in the number of cases, while here the baseline hazard is profiled out.
 """
 
+from math import inf, isfinite
+
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Flags, Floats, Ints
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
 from vecurve.stats.numerics.newton import Evaluation
 
 
-class Breslow:
-    """For a linear shape, and rows of which the first are those whose marker is unknown.
+class Breslow(Struct):
+    """For a linear shape, and rows of which the first few have an `unknown` marker.
 
     Parameters
     ----------
@@ -21,22 +25,42 @@ class Breslow:
         Whole numbers in the order of the times.
     nodes : (J,)
         The values that an unknown marker can have.
+
+    Attributes
+    ----------
+    ranks
+        Those of the event times, latest first.
     """
 
     def __init__(
         self, design: Floats, case: Flags, rank: Ints, counts: Floats, nodes: Floats, unknown: int
     ) -> None:
-        self.design, self.counts, self._unknown = design, counts, slice(unknown)
+        self.design, self.counts, self.nodes, self._unknown = design, counts, nodes, slice(unknown)
         self._vaccine, self._arm = design[1, :unknown], design[1, :unknown].astype(np.intp)
-        self._cases, self._case_counts = np.flatnonzero(case[:unknown]), counts * case
-        events = np.bincount(rank, self._case_counts)
-        # Event times run backwards. A row is at risk from its `_first` on, if that is one of them.
-        self.ranks = np.flatnonzero(events)[::-1]
-        self._events = events[self.ranks]
-        self._first = len(self.ranks) - np.cumsum(events > 0)[rank]
-        self._places = (self._first + (len(self.ranks) + 1) * np.arange(len(design))[:, None]).ravel()
-        self.nodes, self._powers = nodes, np.array([nodes**0, nodes, nodes**2])
-        self._hazard = np.zeros(len(self.ranks) + 1)
+        self._case, self._case_counts = case[:unknown], counts * case
+        self._powers = np.array([np.ones(len(nodes)), nodes, nodes * nodes])
+        self._ratios: tuple[list[float], Floats] = [], nodes
+
+        events = np.asarray(np.bincount(rank, self._case_counts), float)
+        self.ranks = np.flatnonzero(happened := events > 0)[::-1]
+        (p, n), times = design[1:].shape, len(self.ranks)
+        first = times - happened.cumsum()[rank]
+        self._events, self._reached = events[self.ranks], times - first[:unknown]
+        self._means, self._jumps = np.empty((p, times)), np.empty(times)
+        self._information = np.empty((p, p))
+        super().__init__(
+            "vc_risk_sets",
+            n=n,
+            p=p,
+            n_times=times,
+            x=doubles(design[1:]),
+            first=indices(first, times + 1),
+            events=doubles(self._events),
+            scratch=doubles(np.empty(n + (times + 1) * (1 + p))),
+            means=doubles(self._means),
+            jumps=doubles(self._jumps),
+            information=doubles(self._information),
+        )
 
     def load(self, posterior: Floats) -> None:
         """(J, unknown) each one's distribution on the nodes."""
@@ -50,36 +74,25 @@ class Breslow:
 
     def _node_ratios(self, coefficients: Floats) -> Floats:
         """(J, unknown) e^η, apart from the terms without the marker."""
-        by_arm: Floats = np.exp(self.nodes[:, None] * coefficients[1:3].cumsum())
-        return by_arm.take(self._arm, axis=1)
-
-    def _accumulated(self, jumps: Floats) -> Floats:
-        """By `_first`: the cumulative hazard."""
-        np.cumsum(jumps[::-1], out=self._hazard[-2::-1])
-        return self._hazard
+        if (slopes := coefficients[1:3].tolist()) != self._ratios[0]:
+            by_arm = np.exp(self.nodes[:, None] * [slopes[0], sum(slopes)])
+            self._ratios = slopes, by_arm.take(self._arm, axis=1)
+        return self._ratios[1]
 
     def __call__(self, coefficients: Floats) -> Evaluation:
-        design, unknown, events = self.design, self._unknown, self._events
+        design, unknown = self.design, self._unknown
         design[2:4, unknown] = 0
         risk = self.counts * np.exp(coefficients @ design[1:])
         # An unknown marker enters through the mean and variance of its posterior tilted by e^η.
         total, mean, square = self._powers @ (self._posterior * self._node_ratios(coefficients))
         self._set_marker(mean := mean / total)
         risk[unknown] *= total
+        value = coefficients @ self._observed - lib.vc_sum_risk_sets(self.c, doubles(risk))
 
-        weighted = design * risk
-        sums = np.bincount(self._places, weighted.ravel(), len(design) * len(self._hazard))
-        at_risk = sums.reshape(len(design), -1)[:, :-1].cumsum(axis=1)
-        if not at_risk[0].min() > 0:
-            return Evaluation(-np.inf, self._observed, -np.eye(len(coefficients)))
-        self._at, self._means = coefficients, at_risk[1:] / at_risk[0]
-        self._jumps, expected = events / at_risk[0], self._means * events
-        weighted *= self._accumulated(self._jumps).take(self._first)
-        hessian = expected @ self._means.T - weighted[1:] @ design[1:].T
-        spread = design[:2, unknown] @ (weighted[0, unknown] * (square / total - mean * mean))
-        hessian[1:3, 1:3] -= spread[[[0, 1], [1, 1]]]
-        value = float(coefficients @ self._observed - events @ np.log(at_risk[0]))
-        return Evaluation(value, self._observed - self._means @ events, hessian)
+        self._at, hessian, arms = coefficients, -self._information, design[:2, unknown]
+        hessian[1:3, 1:3] -= (arms * (risk[unknown] * (square / total - mean * mean))) @ arms.T
+        gradient = self._observed - self._means @ self._events
+        return Evaluation(float(value) if isfinite(value) else -inf, gradient, hessian)
 
     def jumps(self, coefficients: Floats) -> Floats:
         """The baseline's, at `ranks`. They follow from the last evaluation's to first order."""
@@ -89,19 +102,19 @@ class Breslow:
     def likelihood_at_nodes(self, coefficients: Floats) -> Floats:
         """(J, unknown), up to a factor for each."""
         eta = coefficients[0] * self._vaccine + coefficients[3:] @ self.design[4:, self._unknown]
-        hazard = self._accumulated(self.jumps(coefficients)).take(self._first[self._unknown])
+        hazard = np.concatenate([[0], self.jumps(coefficients)[::-1]]).cumsum()[self._reached]
         ratio = self._node_ratios(coefficients)
         self._exponent = ratio * (-hazard * np.exp(eta))
-        likelihood: Floats = np.exp(self._exponent)
-        likelihood[:, self._cases] *= ratio[:, self._cases]
-        return likelihood
+        return np.asarray(np.exp(self._exponent) * np.where(self._case, ratio, 1.0))
 
     def lost_information(self) -> Floats:
         """About what not knowing the markers costs: the variance of the scores (Louis, 1982)."""
-        unknown, residuals = self._unknown, self._exponent.copy()
-        residuals[:, self._cases] += 1
+        unknown, residuals = self._unknown, self._exponent + self._case
         weighted = self._posterior * residuals
-        (r, rs), (rr, rrs, rrss) = self._powers[:2] @ weighted, self._powers @ (weighted * residuals)
+        (r, rs), (rr, rrs, rrss) = (
+            self._powers[:2] @ weighted,
+            self._powers @ (weighted * residuals),
+        )
         # A score is the residual times (fixed + s × moving).
         fixed = self.design[1:, unknown].copy()
         fixed[1:3] = 0

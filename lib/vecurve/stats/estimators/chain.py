@@ -19,7 +19,10 @@ class Chain(Struct):
     def __init__(self, likelihood: Likelihood, model: Normal, start: Influence, nodes: int) -> None:
         rows, kernel, x = likelihood.rows, likelihood.kernel, model.regressors
         self._kernel, self._search, self._n = kernel, Search(likelihood.size), len(model.cohort)
-        self._search.c.tolerance, self._size = REPLICATE_TOLERANCE, likelihood.size + len(kernel.offsets)
+        self._search.c.tolerance, self._size = (
+            REPLICATE_TOLERANCE,
+            likelihood.size + len(kernel.offsets),
+        )
         standard, self._weights = normal_rules(np.ones(model.n_laws), nodes)
         self._nodes, self._model = standard[:, None].copy(), model
         self._laws, sizes = [], [len(sample.members) for sample in model.samples]
@@ -28,7 +31,9 @@ class Chain(Struct):
             # A pattern's sample is part of the first's, so one as large is the same.
             same = law and sizes[law] == sizes[law - 1] == sizes[0]
             own = len(people), doubles(matrix.T), indices(factors.levels, factors.n_levels)
-            self._laws.append((ffi.NULL if same else model.samples[law].c, x.regressions[law].c, own))
+            self._laws.append(
+                (ffi.NULL if same else model.samples[law].c, x.regressions[law].c, own)
+            )
         slope, offset = likelihood.terms.linear_scale
         super().__init__(
             "vc_refit",

@@ -79,7 +79,11 @@ class Em:
             length = max(moved, *map(abs, step.tolist()))
             # The steps that are left add up to length × rate / (1 − rate).
             rate, last = max(length / last, 0.15), length or np.inf
-            if length < tolerance and length * rate <= (1 - rate) * tolerance / 10 and iteration > 1:
+            if (
+                length < tolerance
+                and length * rate <= (1 - rate) * tolerance / 10
+                and iteration > 1
+            ):
                 return Maximum(coefficients, value, iteration)
             slow, trust = rate > 0.3, trust * (0.8 if rate > 1 else 1)
         maximise(breslow, start, names, tolerance)  # names a separation
@@ -87,7 +91,7 @@ class Em:
 
     def _expect(self, coefficients: Floats) -> float:
         """The masses' own step, then the E-step. Returns how far a group's moments moved."""
-        likelihood, moves = self._breslow.likelihood_at_nodes(coefficients), []
+        likelihood, moved = self._breslow.likelihood_at_nodes(coefficients), 0.0
         if not self._is_indicator.all():
             likelihood *= self._covariate_density()
         for rows, matrix, masses, on_nodes, known, missing, known_share in self._groups:
@@ -98,14 +102,17 @@ class Em:
             masses /= masses.sum()
             on_nodes[:] = matrix @ masses
             np.multiply(on_nodes[:, None], mine / (on_nodes @ mine), out=self._posterior[:, rows])
-            moves += (self._moments @ on_nodes - before).tolist()
-        return max(map(abs, moves))
+            moved = max(moved, *map(abs, (self._moments @ on_nodes - before).tolist()))
+        return moved
 
     def _covariate_density(self) -> Floats:
         """(J, missing) density of continuous W given the marker, arm and categorical W."""
         design, counts, nodes = self._breslow.design, self._breslow.counts, self._breslow.nodes
         split, covariates = self._split, design[4:]
-        given, k = np.vstack([design[:2], covariates[self._is_indicator]]), 2 + self._is_indicator.sum()
+        given, k = (
+            np.vstack([design[:2], covariates[self._is_indicator]]),
+            2 + self._is_indicator.sum(),
+        )
         continuous, mean = covariates[~self._is_indicator], nodes @ self._posterior
         columns = np.vstack([given, np.concatenate([mean, design[2, split:]]), continuous])
         gram = (columns * counts) @ columns.T

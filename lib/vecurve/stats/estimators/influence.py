@@ -12,7 +12,6 @@ import numpy as np
 
 from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats
-from vecurve.stats.cohort.weights import marker_sd
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
 from vecurve.stats.nuisance.normal import Normal
@@ -23,7 +22,9 @@ def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
     """Whether it is least squares with nothing shrunk, and with no cell pooled."""
     if type(model) is not Normal or model.regressors.kinds.any():
         return False
-    return all(len(np.unique(s.cell)) == len(model.cohort.cell_names) for s in model.samples)
+    return all(
+        np.count_nonzero(np.bincount(s.cell)) == len(model.cohort.cell_names) for s in model.samples
+    )
 
 
 class Influence(Struct):
@@ -44,7 +45,7 @@ class Influence(Struct):
         everyone = np.ones(len(cohort))
         nuisance = model.estimate(everyone)
         likelihood.load(everyone, nuisance, nodes)
-        hessian = likelihood(point).hessian
+        _, gradient, hessian = likelihood(point)
         free, projection = np.flatnonzero(point[:size] > -np.inf), np.zeros((size, size))
         projection[free[:, None], free] = np.linalg.inv(-hessian[free[:, None], free])
         self.moves = moves = likelihood.scores(point, projection).take(likelihood.rows.row, axis=1)
@@ -57,17 +58,15 @@ class Influence(Struct):
             self.set("cases", Totals(n, cases, level[cases], levels))
             self.set("expected", Totals(n, np.arange(n), level, levels, expected))
         if is_two_step(model):
-            step = 1e-5 * marker_sd(cohort)
+            assert nuisance.sd is not None
+            step = 1e-7 * nuisance.sd[0]
             for law in range(model.n_laws):
                 derivative = []
                 for parameter in (0, *(1 + model.regressors.columns[law])):
-                    gradients = []
-                    for change in (step, -step):
-                        likelihood.load(everyone, _nudged(nuisance, law, parameter, change), nodes)
-                        gradients.append(likelihood(point).gradient)
-                    derivative.append((gradients[0] - gradients[1]) / (2 * step))
+                    likelihood.load(everyone, _nudged(nuisance, law, parameter, step), nodes)
+                    derivative.append((likelihood(point).gradient - gradient) / step)
                 moves += projection @ np.transpose(derivative) @ _on_law(model, nuisance, law)
-        for arm in np.split(moves, [np.sum(~cohort.vaccine)], axis=1):
+        for arm in np.split(moves, [np.count_nonzero(~cohort.vaccine)], axis=1):
             arm -= arm.mean(axis=1, keepdims=True)
         self.set("moves", ffi.from_buffer("float[]", moves.astype(np.float32)))
         self.set("counts", ffi.new("float[]", n))
@@ -91,7 +90,7 @@ def _on_law(model: Normal, nuisance: Nuisance, law: int) -> Floats:
     """(parameters, n) influence on one law, counting that the weights N/n are estimated too."""
     assert nuisance.sd is not None
     cohort, sample, regression = model.cohort, model.samples[law], model.regressions[law]
-    weights, x = sample.weights(np.ones(len(cohort))), regression.regressors
+    weights, x = model.regressors.usual_weights[law], regression.regressors
     coefficients = nuisance.coefficients[law, model.regressors.columns[law]]
     residuals, sd = regression.residuals(coefficients), nuisance.sd[law]
     equations = np.vstack(

@@ -9,12 +9,12 @@ from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import stand_ins
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Estimator, Fit
-from vecurve.stats.estimators.influence import Influence, is_two_step
 from vecurve.stats.estimators.chain import Chain
-from vecurve.stats.nuisance.normal import Normal
+from vecurve.stats.estimators.influence import Influence, is_two_step
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.numerics.newton import MAX_ITERATIONS, Maximum
 from vecurve.stats.settings import MarkerModel
 
@@ -50,7 +50,7 @@ class Mel(Estimator):
     def replicate(self, fit: Fit, counts: Floats, stream: np.random.PCG64) -> Floats:
         if self._chain is None or self._chain[0] is not fit:
             self._chain = fit, self._chained(fit)
-        point = (chain := self._chain[1]) and chain(counts)
+        point = chain(counts) if (chain := self._chain[1]) else None
         return self.on_user_scale(self.refit(fit, counts) if point is None else point)
 
     def _chained(self, fit: Fit) -> Chain | None:

@@ -5,6 +5,7 @@ mapped to VE = 1 − exp(log hazard ratio).
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -94,11 +95,18 @@ def band_critical_value(estimate: Estimate, weights: Floats, alpha: float) -> fl
     variances, axes = np.linalg.eigh(estimate.covariance[used[:, None], used])
     directions = weights[:, used] @ (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    # A draw's largest |Z| is at most its length, so the short ones cannot move the answer.
-    draws, z = fixed_normals(len(used), BAND_DRAWS), critical_value(alpha)
-    long, largest = np.einsum("ij,ij->j", draws, draws) > (0.99 * z) ** 2, np.zeros(BAND_DRAWS)
-    largest[long] = np.abs(directions @ draws.compress(long, axis=1)).max(axis=0)
-    return max(float(np.quantile(largest, 1 - alpha)), z)
+    z = critical_value(alpha)
+    sizes = directions @ _long_draws(len(used), 0.9 * z)
+    largest = np.sort(np.maximum(sizes.max(axis=0), -sizes.min(axis=0)))
+    places = np.arange(BAND_DRAWS - len(largest), BAND_DRAWS)
+    return max(float(np.interp((1 - alpha) * (BAND_DRAWS - 1), places, largest)), z)
+
+
+@cache
+def _long_draws(size: int, length: float) -> Floats:
+    """A draw's largest |Z| is at most its length, so the short ones cannot move the quantile."""
+    draws = fixed_normals(size, BAND_DRAWS)
+    return draws.compress(np.linalg.norm(draws, axis=0) > length, axis=1)
 
 
 def efficacy_curve(marker: Floats, ratio: Spread, band_value: float, alpha: float) -> Curve:

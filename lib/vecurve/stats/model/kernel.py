@@ -7,9 +7,10 @@ import numpy as np
 from vecurve._likelihood import ffi, lib
 from vecurve.arrays import Floats, Ints
 from vecurve.stats.numerics.buffers import Struct, doubles, indices
-from vecurve.stats.numerics.processor import instruction_code
 from vecurve.stats.numerics.newton import Evaluation
+from vecurve.stats.numerics.processor import instruction_code
 from vecurve.stats.numerics.tilt import Tilts
+
 
 class Kernel:
     """Buffers for one layout of rows. Write `count`, `features` and `offsets`, then `evaluate`.

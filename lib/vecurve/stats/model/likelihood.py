@@ -13,7 +13,8 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.model.linear import LinearModel
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.model.terms import Terms
-from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel
+from vecurve.stats.numerics.quadrature import normal_rules
 
 
 class Posterior(NamedTuple):
@@ -72,7 +73,10 @@ class Likelihood(LinearModel):
         assert self._ruler is not None
         kernel, terms = self.kernel, self.terms
         kernel.count[:] = self.rows.merge(counts)
-        self._rules = rules = self._ruler(nuisance, nodes)
+        rules = self._ruler(nuisance, nodes)
+        if terms.shape.kind == "spline" and nuisance.sd is not None:
+            rules = MarkerRules(*normal_rules(nuisance.sd, nodes, short_tails=True), rules.means)
+        self._rules = rules
         if rules.pairs is None and terms.shape.kind == "linear":
             # e^η factors into a part for the person and a part for the node.
             slope, offset = terms.linear_scale
@@ -105,7 +109,7 @@ class Likelihood(LinearModel):
         scores = np.vstack([np.where(cohort.vaccine[person], vaccine, placebo), by_gamma])
         if cohort.risk_strata:
             scores += local[0] * self.slopes[cohort.risk_strata.codes[person]].T
-        return projection @ scores
+        return np.asarray(projection @ scores)
 
     def log_ratio(self, point: Floats, person: Ints, *responses: Floats) -> Floats:
         """η, waning aside, for some people (m,) at values of the responses (nodes, m)."""

@@ -52,7 +52,7 @@ class Rows:
             *([] if cohort.fraction is None else [cohort.fraction]),
             block,
         ]
-        keys = [key for key in keys[:-1] if np.any(key != key[0])] + keys[-1:]
+        keys = [key for key in keys[:-1] if (key != key[0]).any()] + keys[-1:]
         order = np.lexsort(keys)
         if counted is not None:
             order = order[counted[order]]

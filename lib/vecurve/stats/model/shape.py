@@ -9,7 +9,7 @@ from vecurve.errors import Cause, EstimationError, InputError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
-from vecurve.stats.numerics.spline import knot_probabilities, Splines
+from vecurve.stats.numerics.spline import Splines, knot_probabilities
 from vecurve.stats.settings import RiskModel, ShapeKind
 
 MAX_FACTOR_LEVELS = 9
@@ -86,5 +86,8 @@ def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
 
 def predictor_suffices(cohort: Cohort, shape: Shape) -> bool:
     """Each of its values shows one placebo risk, and the shape has one more unknown than terms."""
-    values = (len(np.unique(p.values[cohort.has_all([p])])) for p in cohort.predictors)
-    return sum(max(count - 1, 0) for count in values) >= shape.size
+    known = [p.values[~np.isnan(p.values)] for p in cohort.predictors]
+    return any(
+        sum(max(len(np.unique(values[:first])) - 1, 0) for values in known) >= shape.size
+        for first in (50, None)  # a few people nearly always settle it
+    )

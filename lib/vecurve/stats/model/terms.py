@@ -108,7 +108,9 @@ class Terms:
         shared, extra = self.by_arm[0], self.by_arm[1] - self.by_arm[0]
         self.to_user = shared.T @ standardise.T @ shared + extra.T @ standardise.T @ extra
         self.to_user[self.waning, self.waning] = np.eye(len(later))
-        self._baseline_shift = standardise[:, 0] @ shared
+        self._to_parameters = np.vstack(
+            [self.to_user, *[standardise[:, 0] @ shared] * len(self.period)]
+        )
 
     def __len__(self) -> int:
         return len(self.names)
@@ -136,10 +138,10 @@ class Terms:
 
     def on_user_scale(self, point: Floats, levels: int = 0) -> Floats:
         """Coefficients, log γ and the risk strata's offsets, for uncentred features."""
-        size, intervals = len(self), len(self.period)
-        parameters = point[: size + intervals + levels].copy()
-        parameters[:size] = self.to_user @ point[:size]
-        parameters[size : size + intervals] += self._baseline_shift @ point[:size]
+        size, count = len(self.names), len(self._to_parameters)
+        parameters = point[: count + levels].copy()
+        parameters[:size] = 0
+        parameters[:count] += self._to_parameters @ point[:size]
         return parameters
 
 

@@ -122,7 +122,7 @@ class Flexible(NuisanceModel):
         """By pattern: the tilt's influence of each weight, and its usual log frequencies."""
         found = {}
         for pattern, tilt in self._tilts.items():
-            if tilt.size == len(self.atoms):  # with no regressors, f0 is the frequencies
+            if tilt.size == len(self.atoms):
                 continue
             weights, fitted = self._usual[pattern], self.usual.coefficients[pattern, : tilt.size]
             x = self.regressors.design(pattern, weights).members.T[1:]
@@ -133,7 +133,7 @@ class Flexible(NuisanceModel):
         """One step beyond the usual fit, except that f0 follows a sparse atom's share exactly."""
         tilt, atoms = self._tilts[pattern], len(self.atoms)
         if near is None or tilt.size == atoms:
-            return np.append(tilt.frequencies(weights), np.zeros(tilt.size - atoms))
+            return np.concatenate([tilt.frequencies(weights), np.zeros(tilt.size - atoms)])
         influence, frequencies = self._influences[pattern]
         start: Floats = near.coefficients[pattern, : tilt.size] + influence @ (
             weights - self._usual[pattern]
@@ -151,11 +151,13 @@ class Flexible(NuisanceModel):
             own = weights[pattern]
             members, level_means[pattern] = x.design(pattern, own)
             enough = (NEARLY if near else EXACTLY) * self._one_person[pattern]
-            start = self._start(pattern, own, near)
-            coefficients[pattern, : tilt.size] = tilt.fit(members.T[1:], own, start, enough)
+            found = self._start(pattern, own, near)
+            if members.shape[1] > 1:  # with no regressors, f0 is the frequencies
+                found = tilt.fit(members.T[1:], own, found, enough)
+            coefficients[pattern, : tilt.size] = found
             if self._censored_sides:
                 tobit = self._tobits[pattern]
-                fitted = near and near.tails
+                fitted = None if near is None else near.tails
                 start = np.eye(tobit.size)[-1] if fitted is None else fitted[pattern, : tobit.size]
                 tails[pattern, : tobit.size] = tobit.fit(members.T, own, start, enough / 10)
         return Nuisance(coefficients, level_means=level_means, tails=tails)
@@ -230,26 +232,26 @@ class Flexible(NuisanceModel):
             visited[(0, 2, 1)[tail.side], tail.place] = slopes[:, tail.place, 2 + size + t] = 1
         nodes = np.tile(self.nodes, (self.n_laws, 1))
         visited = np.tile(visited, (len(self.samples), 1))
-        parts = [(k, place, self.regressors.of(k // 3, people[place])) for k, place in runs(law)]
+        parts = [(k, place, self.regressors.of(k, people[place])) for k, place in runs(law // 3)]
 
         def rules(nuisance: Nuisance) -> MarkerRules:
             assert nuisance.level_means is not None
             found = Tilts(slopes.copy(), np.zeros((slopes.shape[2] - 1, len(people))))
             for k, place, part in parts:
-                x, tilt = part(nuisance.level_means[k // 3]), self._tilts[k // 3]
-                log_f0, theta = tilt.split(nuisance.coefficients[k // 3, : tilt.size])
-                mine, own, tilted = found.slopes[k], found.own[:, place], theta @ x.T[1:]
+                x, tilt = part(nuisance.level_means[k]), self._tilts[k]
+                log_f0, theta = tilt.split(nuisance.coefficients[k, : tilt.size])
+                mine, own, tilted = found.slopes[3 * k], found.own[:, place], theta @ x.T[1:]
                 mine[between, 0], own[:size] = log_f0[kept], tilted[live]
                 if tails:
-                    means, sd = self._tobit(nuisance, k // 3, x)
+                    means, sd = self._tobit(nuisance, k, x)
                     own[size] = (means - self._centre) / sd
                 for t, tail in enumerate(tails):
                     z, atom = (tail.nodes - self._centre) / sd, min(-tail.side, 0)
-                    within = np.column_stack([tail.log_widths - z * z / 2, z])
-                    mine[tail.place, [0, 1 + size]] = within
-                    if not k % 3:
-                        total = log_total(within, np.array([x[:, 0], own[size]]))
-                        own[1 + size + t] = log_f0[atom] + statistics[atom] @ tilted - total
+                    within = mine[tail.place, 0 : 2 + size : 1 + size]
+                    within[:, 0], within[:, 1] = tail.log_widths - z * z / 2, z
+                    total = log_total(within, np.array([x[:, 0], own[size]]))
+                    own[1 + size + t] = log_f0[atom] + statistics[atom] @ tilted - total
+                found.slopes[3 * k + 1 : 3 * k + 3] = mine
             return MarkerRules(nodes, visited, tilts=found)
 
         return rules

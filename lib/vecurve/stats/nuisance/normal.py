@@ -33,7 +33,9 @@ class Normal(NuisanceModel):
         coefficients, sd = np.zeros((len(weights), len(x.names))), np.zeros(len(weights))
         level_means = np.zeros((len(weights), x.n_level_means))
         for pattern, regression in enumerate(self.regressions):
-            coefficients[pattern][x.columns[pattern]], sd[pattern] = regression.fit(weights[pattern])
+            coefficients[pattern][x.columns[pattern]], sd[pattern] = regression.fit(
+                weights[pattern]
+            )
             level_means[pattern] = regression.level_means
         return Nuisance(coefficients, sd, level_means=level_means)
 

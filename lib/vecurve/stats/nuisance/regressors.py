@@ -10,7 +10,7 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import Factor
 from vecurve.stats.cohort.weights import Sample, weighted_quantiles
 from vecurve.stats.numerics.regression import Factors, Regression, effective_size, standardised
-from vecurve.stats.numerics.spline import knot_probabilities, Splines
+from vecurve.stats.numerics.spline import Splines, knot_probabilities
 
 # A column is a line in a variable, a departure from that line, or belongs to a factor's levels.
 LINE, BEND, LEVEL = range(3)

@@ -29,16 +29,19 @@ def _standard_normal(size: int) -> tuple[Floats, Floats]:
 
         nodes, weights = roots_hermitenorm(size)
     # Large rules reach far into the tails with weights that can change nothing.
-    useful, weights = weights > 1e-24, weights / weights.sum()
-    middle, tail = np.abs(nodes) < TAIL, useful & (nodes >= TAIL)
-    if size < 120:
-        return nodes[useful], weights[useful]
-    # Their many nodes are for a spline's corners, which matter little in a tail. A Gauss rule of
-    # its own stands for each, and grows with the rest for the sake of a steep risk.
+    useful = weights > 1e-24
+    return nodes[useful], weights[useful] / weights.sum()
+
+
+@cache
+def _with_short_tails(size: int) -> tuple[Floats, Floats]:
+    nodes, weights = _standard_normal(size)
+    middle, tail = np.abs(nodes) < TAIL, nodes >= TAIL
+    share = weights[tail].sum()
     (far,), (masses,) = compressed_rules(
-        nodes[None, tail], weights[None, tail] / weights[tail].sum(), 4 + size // 60
+        nodes[None, tail], weights[None, tail] / share, 4 + size // 60
     )
-    masses = masses * weights[tail].sum()
+    masses = masses * share
     return np.r_[-far[::-1], nodes[middle], far], np.r_[masses[::-1], weights[middle], masses]
 
 
@@ -51,9 +54,13 @@ def fixed_normals(rows: int, size: int) -> Floats:
     return normals
 
 
-def normal_rules(sd: Floats, size: int) -> Rules:
-    """Gauss–Hermite rules for normal distributions with mean 0."""
-    nodes, weights = _standard_normal(size)
+def normal_rules(sd: Floats, size: int, short_tails: bool = False) -> Rules:
+    """Gauss–Hermite rules for normal distributions with mean 0.
+
+    A spline needs many nodes for its corners, which matter little in a tail. With `short_tails`, a
+    small Gauss rule of its own stands for the nodes in each.
+    """
+    nodes, weights = (_with_short_tails if short_tails else _standard_normal)(size)
     return Rules(sd[:, None] * nodes, weights[None].repeat(len(sd), axis=0))
 
 

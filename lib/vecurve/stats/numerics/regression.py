@@ -9,6 +9,7 @@ from vecurve._likelihood import lib
 from vecurve.arrays import Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.numerics.buffers import Struct, doubles, indices
+from vecurve.stats.numerics.newton import solve_definite
 
 # A column is collinear when the earlier ones leave less than this share of its sum of squares.
 COLLINEAR = 1e-10
@@ -16,9 +17,14 @@ COLLINEAR = 1e-10
 
 def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     """Each column's mean and standard deviation, ignoring NaN; a constant's scale is 1."""
-    mean, sd = (np.nanmean, np.nanstd) if np.isnan(values).any() else (np.mean, np.std)
-    scale = sd(values, axis=0)
-    return mean(values, axis=0), np.where(scale > 0, scale, 1.0)
+    if not values.size:
+        return np.zeros(values.shape[1:]), np.ones(values.shape[1:])
+    mean = values.sum(axis=0) / len(values)
+    if np.isnan(mean).any():
+        mean, sd = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    else:
+        sd = np.sqrt(np.square(values - mean).sum(axis=0) / len(values))
+    return mean, np.where(sd > 0, sd, 1.0)
 
 
 def standardised(values: Floats) -> Floats:
@@ -28,6 +34,8 @@ def standardised(values: Floats) -> Floats:
 
 def first_collinear(gram: Floats, names: Sequence[str]) -> str | None:
     """Name the first column of a cross-product matrix that the ones before it determine."""
+    if solve_definite(gram, gram[0])[1] > COLLINEAR * gram.max():
+        return None
     for k in range(len(gram)):
         weights = np.linalg.solve(gram[:k, :k], gram[:k, k])
         if gram[k, k] - gram[k, :k] @ weights <= COLLINEAR * max(gram[k, k], gram[0, 0]):

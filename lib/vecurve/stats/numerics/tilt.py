@@ -9,7 +9,7 @@ import numpy as np
 
 from vecurve._likelihood import lib
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.numerics.buffers import Struct, doubles, indices
+from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
 from vecurve.stats.numerics.newton import Search
 from vecurve.stats.numerics.processor import instruction_code
 
@@ -56,6 +56,7 @@ class Tilt(Struct):
         self.statistics, self._atom, self._ridge = statistics, atom, ridge
         (atoms, k), self.size = statistics.shape, len(statistics) + ridge.size
         self._search, self._isa = Search(self.size, concave=True), instruction_code()
+        self._totals = Totals(len(atom), np.arange(len(atom)), atom, atoms)
         super().__init__(
             "vc_tilt",
             m=len(atom),
@@ -70,8 +71,8 @@ class Tilt(Struct):
 
     def frequencies(self, weights: Floats) -> Floats:
         """The logs of the atoms' shares."""
-        shares = np.bincount(self._atom, weights, len(self.statistics)) / weights.sum()
-        return np.asarray(np.log(np.maximum(shares, ABSENT)))
+        totals = self._totals(weights)
+        return np.asarray(np.log(np.maximum(totals / totals.sum(), ABSENT)))
 
     def split(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Log f0, and Θ."""
@@ -92,7 +93,5 @@ class Tilt(Struct):
 
     def fit(self, x: Floats, weights: Floats, start: Floats, enough: float) -> Floats:
         """For regressors (d, m). `enough` is as in `Search.peak`, with the weights' scale."""
-        if not len(x):
-            return self.frequencies(weights)
         data = doubles(x, self.c.d * self.c.m), doubles(weights, self.c.m)
         return self._search.peak(lib.vc_fit_tilt, start, enough, self._isa, self.c, *data)

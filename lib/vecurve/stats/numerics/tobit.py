@@ -23,7 +23,7 @@ class Tobit(Struct):
             m=m,
             d=d,
             y=doubles(y),
-            side=doubles(1.0 * side, m),
+            side=doubles(side.astype(float), m),
             ridge=doubles(ridge),
             scratch=doubles(np.empty(m + (d + 1) * (d + 2))),
         )
