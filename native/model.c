@@ -89,6 +89,7 @@ static double profile(vc_model *m, const layout *w, double *gradient, double *he
         for (int j = 0; j <= n; j++) w->sums[j] += own[j];
     }
     for (int j = 0; j <= n; j++) w->sums[j] /= total;
+    const double per_overall = 1.0 / fmax(1.0 + w->sums[0], 0.1);
     for (int level = 0; level < data->n_levels; level++) {
         if (!is_finite(w, level)) continue;
         double *own = m->moves + level * (1 + n);
@@ -99,7 +100,8 @@ static double profile(vc_model *m, const layout *w, double *gradient, double *he
             for (int j = i; j < n; j++) hessian[i * n + j] += slope * own[1 + j];
             own[1 + i] = slope;
         }
-        own[0] = log1p(step > -0.9 ? step : -0.9); /* exact for a Poisson count */
+        /* This is exact for a Poisson count, however far off the overall hazard is. */
+        own[0] = log1p(fmax(step * per_overall, -0.9));
         longest = fabs(own[0]) < longest ? longest : fabs(own[0]);
     }
     for (int i = 0; i < n; i++)

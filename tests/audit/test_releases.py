@@ -3,18 +3,22 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from tests.audit.forging import cover_up, recompute, swap
 from tests.commands import vecurve
-from vecurve.audit.corrections import CORRECTIONS
+from vecurve.audit.corrections import CORRECTIONS, SETTLED_EM
 from vecurve.audit.manifest import read_manifest
 from vecurve.audit.old_report import untrue_in_report
 from vecurve.audit.releases import release_of
 from vecurve.audit.sharing import share
 from vecurve.errors import VecurveError
+from vecurve.simulation.run import Outcomes
+from vecurve.stats.inference.bootstrap import Estimate
+from vecurve.storage import load, save
 
 RELEASED = Path(__file__).with_name("release-0.1.0")
 
@@ -108,6 +112,24 @@ def test_a_simulation_of_that_release_is_recomputed(old):
     cover_up(folder)
     (problem,) = recompute(folder, old / "kept/results/simulations/small").problems
     assert "size: 6000 became 600" in problem
+
+
+def test_acems_replicates_may_have_moved_a_little_and_no_more(tmp_path):
+    old = shutil.copytree(RELEASED.with_name("release-0.1.0-acem"), tmp_path / "old")
+    vecurve("run", old / "config.yaml", "--results", old / "again")
+    for name, file, key in (
+        ("final", "acem/bootstrap.npz", "draws"),
+        ("simulations/em", "trials.npz", "quantities"),
+    ):
+        lock, again = old / "results" / name, old / "again" / name
+        found = recompute(lock, again)
+        assert found.problems == []
+        assert SETTLED_EM.what in "\n".join(found.notes)
+        stored = load(Estimate if key == "draws" else Outcomes, lock / file)
+        (lock / file).unlink()
+        save(lock / file, replace(stored, **{key: getattr(stored, key) + 0.05}))
+        cover_up(lock)
+        assert f"differently: {file}" in "\n".join(recompute(lock, again).problems)
 
 
 def test_its_lock_with_a_cutoff_is_not_shared(old, tmp_path):

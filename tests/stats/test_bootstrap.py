@@ -6,7 +6,7 @@ from scipy import stats
 
 from tests import trials
 from tests.plain import PlainMel
-from vecurve.stats.inference.bootstrap import Replicates, Resampler, Streams, bootstrap
+from vecurve.stats.inference.bootstrap import Replicates, Resampler, Streams, bootstrap, resample
 from vecurve.stats.numerics.percentile import Spread
 from vecurve.stats.numerics.wald import critical_value
 from vecurve.stats.settings import RiskModel
@@ -82,3 +82,39 @@ def test_without_draws_limits_are_walds():
     found = Spread(np.array([1.0]), np.array([0.5])).contrast(0.1)
     assert found.upper == pytest.approx(1 + 0.5 * critical_value(0.1)) == pytest.approx(1.8224268)
     assert found.p_value == pytest.approx(2 * stats.norm.sf(2))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "covariates"),
+    [({}, 0), ({"sites": 30}, 2), ({"size": 300, "placebo_risk": 0.08}, 0), (trials.COMPLETE, 1)],
+)
+def test_a_replicate_in_one_call_is_the_one_made_step_by_step(scenario, covariates):
+    trial, visits = trials.simulate(**scenario)
+    subjects = trial.subjects(by_site="sites" in scenario)
+    mel = trials.estimator(trials.with_covariates(subjects, covariates), visits)
+    fit, streams = mel.fit(), Streams(1, "test")
+
+    def by_steps(counts, _):
+        return mel.on_user_scale(mel.refit(fit, counts))
+
+    stepwise = resample(by_steps, len(fit.parameters), mel.cohort, streams, range(40))
+    chained = bootstrap(mel, fit, streams, range(40))
+    assert mel._chain[1] is not None
+    assert chained.cause.tolist() == stepwise.cause.tolist()
+    np.testing.assert_allclose(chained.table, stepwise.table, atol=1e-8)
+
+
+def test_acems_replicates_are_at_their_maximum_in_a_weak_trial():
+    trial, visits = trials.simulate(size=600, timing="dated", predictor_fraction=0.3, rho=0.6)
+    acem = trials.estimator(
+        trial.subjects(closeout=False), visits, risk=RiskModel("acem"), events="exact"
+    )
+    fit = acem.fit()
+
+    def gap(counts, _):
+        settled = acem.solve(counts, acem.model.estimate(counts), fit.nodes, fit.point, 1e-7)
+        return (acem.refit(fit, counts) - settled.point)[:3]
+
+    gaps = resample(gap, 3, acem.cohort, Streams(1, "test"), range(15)).succeeded
+    assert len(gaps) == 15
+    assert np.abs(gaps).max() < 1e-3

@@ -104,6 +104,28 @@ def _same_replicates(old: Plain, new: Plain) -> bool:
     )
 
 
+def _nearly_same_replicates(old: Plain, new: Plain) -> bool:
+    """Whether most are within a fiftieth of a standard error, and they give the covariance."""
+    size = len(old["terms"])
+    _, then, now = np.intersect1d(old["numbers"], new["numbers"], return_indices=True)
+    gaps = np.abs(old["draws"][then] - new["draws"][now])[:, :size]
+    near = np.all(gaps <= np.sqrt(new["covariance"].diagonal()) / 50, axis=1)
+    return near.sum() >= 0.9 * len(old["numbers"]) and np.allclose(
+        np.cov(old["draws"][:, :size].T), old["covariance"], TOLERANCE, TOLERANCE
+    )
+
+
+def same_trials_but_for(approaches: list[str], old: Plain, new: Plain) -> bool:
+    """Whether a simulation's estimates agree, and all else that the other approaches gave."""
+    if not all(np.array_equal(old[key], new[key]) for key in ("cell", "approach", "trial")):
+        return False
+    others = ~np.isin(old["approach"], approaches)
+    both = np.isfinite(old["quantities"][..., 0] + new["quantities"][..., 0])
+    pairs = [[each[key][others] for each in (old, new)] for key in ("quantities", "facts")]
+    pairs.append([each["quantities"][..., 0][both] for each in (old, new)])
+    return all(np.allclose(a, b, TOLERANCE, TOLERANCE, equal_nan=True) for a, b in pairs)
+
+
 def _verdict_follows_test(old: Plain, new: Plain) -> bool:
     rises = old["tests"]["sufficiency"]["p_value"] < old["settings"]["questions"]["alpha"]
     return old["verdict"] is None or old["verdict"]["efficacy_rises"] == rises
@@ -112,7 +134,15 @@ def _verdict_follows_test(old: Plain, new: Plain) -> bool:
 _LATER = r"reading|notices|tally\.(late_events|markers_unused|closeouts_unused)"
 _PEOPLE = "marker|readings|scatter|predictor|covariates|category|cell|weight"
 
+SETTLED_EM = Correction(
+    "ACEM's replicates no longer stop short of their maximum, as they did by about 0.001",
+    lambda case: case.analysis["method"] == "acem",
+    {"bootstrap.npz": "draws|numbers|covariance|failures"},
+    carries=True,
+    bounds={"bootstrap.npz": _nearly_same_replicates},
+)
 CORRECTIONS = (
+    SETTLED_EM,
     Correction(
         "Risk by marker averages the covariates over those with that response, not over everyone",
         lambda case: (

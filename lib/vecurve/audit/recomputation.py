@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vecurve.audit.comparison import TOLERANCE, differences
+from vecurve.audit.comparison import TOLERANCE, content, differences
+from vecurve.audit.corrections import SETTLED_EM, same_trials_but_for
 from vecurve.audit.manifest import Manifest, read_manifest
 from vecurve.audit.old_analysis import OldAnalysis, Replay
 from vecurve.audit.old_report import untrue_in_report
@@ -140,6 +141,18 @@ class Comparison:
         )
 
     def _old_simulation(self, names: list[Path]) -> None:
+        (study,) = self.manifest.config["simulations"].values()
+        em = [name for name, entry in study["analyses"].items() if entry["method"] == "acem"]
+        if em and Path("trials.npz") in names:
+            if not same_trials_but_for(
+                em, *(content(f / "trials.npz") for f in (self.lock, self.fresh))
+            ):
+                self.found.problems.append("recomputed differently: trials.npz")
+            self.found.notes.append(f"corrected since: {SETTLED_EM.what}")
+            self.found.unchecked.append(
+                "what ACEM's replicates gave, and the summaries of trials.npz"
+            )
+            names = []
         for name in names:
             found = differences(self.lock / name, self.fresh / name)
             if faults := [difference for difference in found if difference.kind != "added"]:

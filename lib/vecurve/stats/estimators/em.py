@@ -9,6 +9,7 @@ by that much, which leaves the fixed point where it is.
 """
 
 from collections.abc import Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ class Em:
             step, curvature = solve_definite(-hessian - lost, gradient)
             if not (curvature > FLAT and np.abs(step).max() < LONGEST_STEP):
                 step, curvature = solve_definite(-hessian, gradient)  # EM's own step is safe
-            if not (curvature > FLAT and np.isfinite(value)):
+            if not (curvature > FLAT and isfinite(value)) or np.abs(coefficients).max() > 20:
                 break
             coefficients = coefficients + step.clip(-LONGEST_STEP, LONGEST_STEP)
             length = max(moved, *map(abs, step.tolist()))
