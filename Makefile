@@ -28,7 +28,7 @@ lint: .venv/dev
 	test "$$($(BIN)/snakemake --lint --config results=.venv/lint 2>&1 | grep '^    \* ' | sort -u)" \
 	  = "    * Specify a conda environment or container for each rule.:"
 	for source in native/*.c; do \
-	  $(CC) -std=c11 -O1 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror \
+	  $(CC) -std=c11 -O1 -DVC_QUICK_BUILD -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror \
 	    -c $$source -o /dev/null || exit; \
 	done
 

@@ -5,9 +5,10 @@
  */
 #include <stdint.h>
 
-#ifdef __OPTIMIZE__
+/* Inlining everything is most of the time to compile, which checks that need no speed can spare. */
+#if defined(__OPTIMIZE__) && !defined(VC_QUICK_BUILD)
 #define INLINE static inline __attribute__((always_inline))
-#else /* a debugging build would take a minute to compile */
+#else
 #define INLINE static inline
 #endif
 #define UNROLLED _Pragma("GCC unroll 16")

@@ -79,18 +79,17 @@ def beside_the_paper(folders):
 
 
 def planning(folders):
+    table = pd.read_csv(folders["power"] / "designs.csv")
     rows = (
         [
-            row.analysis,
-            str(row.rho),
-            row.sampling,
-            f"{row.marker_assays:,.0f}",
-            f"{row.predictor_assays:,.0f}",
-            percent(row.power, 0),
+            *key,
+            *(f"{part[f'{kind}_assays'].mean():,.0f}" for kind in ("marker", "predictor")),
+            *(percent(power, 0) for power in part.power),
         ]
-        for row, _ in designs(folders["power"])
+        for key, part in table.groupby(["analysis", "sampling"], sort=False)
     )
-    header = ("Design", "ρ", "Sampling", "Marker assays", "Predictor assays", "Power %")
+    powers = (f"ρ = {rho}" for rho in table.rho.unique())
+    header = ("Design", "Sampling", "Marker assays", "Predictor assays", *powers)
     print_table(header, sorted(rows, key=lambda row: row[0]))
 
 
@@ -152,16 +151,16 @@ def real_trials(folders):
         rest = estimates[estimates.index.str.contains("below|above|risk|bridged")]
         return [
             *(row.get("trial", "upper limit"), row.analysis, f"{row.vaccine_cases:.0f}"),
-            ", ".join(f"{value:.2f}" for value in (curve.bias / curve.sd).abs()),
-            ", ".join(map(percent, curve.coverage)),
-            *(span(rest.coverage), percent(row.failed), percent(row.failed_replicates)),
+            f"{(curve.bias / curve.sd).abs().max():.2f}",
+            span(curve.coverage),
+            span(rest.coverage),
         ]
 
     header = ("Trial", "Analysis", "Vaccine cases", "Bias / SD", "Coverage", "Risks and tails")
-    print_table(
-        (*header, "No estimate", "Failed replicates"),
-        (accuracy(*pair) for pair in rows("features", "upper_limit")),
-    )
+    realistic = list(rows("features", "upper_limit"))
+    print_table(header, (accuracy(*pair) for pair in realistic))
+    for kind in ("failed", "failed_replicates"):
+        print(f"Most {kind}: {percent(max(row[kind] for row, _ in realistic), 2)}%")
     print_table(
         ("Trial", "Model", "Trials", "Bias", "SD", "No verdict"),
         (
@@ -201,30 +200,20 @@ def estimators(folders):
     shown = {"exact": "log_risk", "factor": "log_hr_50", "spline": "log_hr_50", "early": "vaccine"}
     shown |= {"modified": "log_hr_50"}
     tests = [f"rejects_no_{name}" for name in ("modifier", "waning", "unmoved_ve")]
-    tested = []
-    rows = []
+    rows, tested, plain = [], [], {}
     for name, folder in folders.items():
         for design, estimates in designs(folder):
             row = estimates.loc[shown.get(name, BETAS[2])]
-            coverage = estimates.coverage
             setting = ", ".join([name, *design.filter(["efficacy"])])
             if design[tests].notna().any():
                 tested.append([setting, design.analysis, *map(maybe, design[tests])])
-            rows.append(
-                [
-                    *(setting, design.analysis, f"`{row.name}`"),
-                    *(
-                        f"{three(row.bias)} ({three(row.bias_mcse)})",
-                        three(row.sd),
-                        percent(row.coverage),
-                    ),
-                    f"{percent(coverage.min())}–{percent(coverage.max())}",
-                ]
-            )
-    print_table(
-        ("Setting", "Analysis", "Quantity", "Bias (MCSE)", "SD", "Coverage %", "All quantities"),
-        rows,
-    )
+            figures = [three(row.bias), three(row.sd), percent(row.coverage)]
+            if design.analysis == "MEL":
+                plain[setting] = ", ".join(figures)
+            else:
+                rows.append([setting, design.analysis, *figures, span(estimates.coverage)])
+    header = ("Setting", "Analysis", "Bias", "SD", "Coverage", "All quantities", "Plain MEL")
+    print_table(header, ([*row, plain.get(row[0], "–")] for row in rows))
     print_table(("Setting", "Analysis", "No modifier", "No waning", "No VE where s1 = s0"), tested)
 
 

@@ -1,4 +1,4 @@
-"""The kernel's sources, built with sanitizers and for another processor."""
+"""The C sources, built with sanitizers and for another processor."""
 
 import shutil
 import subprocess
@@ -35,5 +35,6 @@ def test_it_is_clean_under_the_sanitizers_and_instruction_sets_agree(tmp_path):
 )
 def test_arm_agrees(tmp_path):
     flags = ("-O2", "-ffp-contract=fast", "-fno-strict-aliasing", "-static", "-Wall", "-Werror")
+    flags += ("-DVC_QUICK_BUILD",)
     (arm,) = exercised(tmp_path, "aarch64-linux-gnu-gcc", *flags, runner=["qemu-aarch64"])
     np.testing.assert_allclose(arm, exercised(tmp_path, "cc", "-O0")[0], rtol=1e-10, atol=1e-10)

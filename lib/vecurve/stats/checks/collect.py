@@ -10,6 +10,7 @@ from vecurve.errors import EstimationError
 from vecurve.stats.checks import assumptions, description, refits
 from vecurve.stats.checks.evidence import Check, Comparison, Correlated, Evidence, Relaxed, Shifted
 from vecurve.stats.checks.identification import identification
+from vecurve.stats.checks.tails import gaps
 from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams
@@ -150,4 +151,5 @@ def collect_evidence(estimator: Estimator, fit: Fit, streams: Streams) -> Eviden
         marker_fit=tuple(description.marker_fit(estimator)),
         stratum_predicts=examined.stratum_predicts,
         rests_on_a4=examined.rests_on_a4,
+        gaps=tuple(gaps(estimator.model)),
     )

@@ -11,6 +11,7 @@ from vecurve.stats.checks.description import (
     Prediction,
     Residuals,
 )
+from vecurve.stats.checks.tails import Gap
 from vecurve.stats.inference.efficacy import Sufficiency
 from vecurve.stats.numerics.wald import Contrast, normal_below
 
@@ -103,3 +104,4 @@ class Evidence:
     marker_fit: tuple[MarkerFit, ...] = ()
     stratum_predicts: bool = False
     rests_on_a4: bool = True
+    gaps: tuple[Gap, ...] = ()

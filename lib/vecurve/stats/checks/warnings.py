@@ -112,10 +112,20 @@ def uneven_hazard(cohort: Cohort, time: float, seen: Interval | None) -> Iterato
 
 
 def unchecked(evidence: Evidence) -> Iterator[Notice]:
+    """What the marker's model rests on, and the data could not confirm."""
     if reason := evidence.unavailable.get("flexible"):
         yield Notice(
             "marker_model_unchecked",
             f"The normal model could not be compared with the flexible one: {reason}.",
+        )
+    for gap in evidence.gaps:
+        limit = "lower" if gap.side < 0 else "upper"
+        yield Notice(
+            "gap_at_limit",
+            f"Only {gap.observed:.0%} of the responses between the limits lie near the {limit} "
+            f"one, where a normal tail beyond it implies {gap.expected:.0%}. Those beyond it look "
+            "like a group of their own, so the curve may be too steep, and wrong near that limit. "
+            "Compare it with levels from marker.cuts and shape: factor, which assume no tail.",
         )
 
 

@@ -16,7 +16,7 @@ from vecurve.stats.nuisance.regressors import Regressors
 from vecurve.stats.numerics.quadrature import compressed_rules
 from vecurve.stats.numerics.tilt import Tilt, Tilts, log_total
 from vecurve.stats.numerics.tobit import Tobit, log_normal_below
-from vecurve.stats.numerics.wald import normal_below
+from vecurve.stats.numerics.wald import normal_below, normal_shares
 
 # The bins are equal in normal score, so that the tails are resolved.
 CUTS = np.array([normal_below(z) for z in np.linspace(-2.8, 2.8, 29)])
@@ -267,6 +267,13 @@ class Flexible(NuisanceModel):
         """(values, people) chances of a lower marker, for people who have every regressor."""
         masses = self.masses(people, np.full(len(people), self.n_laws - 3))(nuisance)
         return (self.nodes < values[:, None]) @ masses
+
+    def censored_below(self, values: Floats) -> Floats:
+        """(values, members of the last sample) the censored regression's chances of less."""
+        pattern = self._patterns[-1]
+        members = self.regressors.design(pattern, self._usual[pattern]).members
+        means, sd = self._tobit(self.usual, pattern, members)
+        return normal_shares((values[:, None] - means) / sd)
 
     def ruler(self, people: Ints) -> Ruler:
         cohort, rules = self.cohort, self._tilted(people, self.law[people])

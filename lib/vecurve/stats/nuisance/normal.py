@@ -11,7 +11,7 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import sampling_follows_marker
 from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler
 from vecurve.stats.nuisance.regressors import Regressors
-from vecurve.stats.numerics.wald import normal_below
+from vecurve.stats.numerics.wald import normal_shares
 
 
 class Normal(NuisanceModel):
@@ -61,8 +61,7 @@ class Normal(NuisanceModel):
         """(values, people) chances of a lower marker, for people who have every regressor."""
         gaps = values[:, None] - self.means(people)(nuisance)
         if nuisance.sd is not None:
-            z = np.linspace(-6, 6, 601)
-            return np.asarray(np.interp(gaps, z * nuisance.sd[-1], list(map(normal_below, z))))
+            return normal_shares(gaps / max(nuisance.sd[-1], 1e-300))
         assert nuisance.atoms is not None
         assert nuisance.masses is not None
         order = np.argsort(nuisance.atoms[-1])
