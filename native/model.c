@@ -138,6 +138,18 @@ double vc_evaluate(vc_model *m, const double *point, double *gradient, double *h
     return -INFINITY;
 }
 
+/* Only an offset's sum with log gamma is determined. This split does not depend on the start. */
+static void centre_offsets(const vc_model *m, const layout *w, double *offsets) {
+    double sum = 0.0, cases = 1e-300;
+    for (int level = 0; level < m->data->n_levels; level++)
+        if (is_finite(w, level)) sum += w->cases[level] * offsets[level], cases += w->cases[level];
+    for (int level = 0; level < m->data->n_levels; level++) {
+        const double extreme = w->cases[level] > 0 ? VC_CERTAIN : -INFINITY;
+        offsets[level] = is_finite(w, level) ? offsets[level] - sum / cases : extreme;
+    }
+    for (int k = 1; k <= m->data->n_intervals; k++) offsets[-k] += sum / cases;
+}
+
 static double at_trial(vc_model *m, vc_search *s) {
     return vc_evaluate(m, s->trial, s->gradient, s->hessian);
 }
@@ -159,6 +171,5 @@ void vc_climb(vc_model *m, vc_search *search, double *found) {
     double *offsets = found + m->size;
     copy(found, search->point, m->size);
     follow(m, &w, search->point, offsets);
-    for (int level = 0; level < m->data->n_levels; level++)
-        if (!is_finite(&w, level)) offsets[level] = w.cases[level] > 0 ? VC_CERTAIN : -INFINITY;
+    if (m->data->n_levels) centre_offsets(m, &w, offsets);
 }

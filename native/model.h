@@ -1,8 +1,9 @@
-/* The likelihood by a model's own parameters, of which theta is a linear function.
+/* The likelihood by a model's own parameters, of which theta is a linear function. The last
+ * n_intervals of them are log gamma.
  *
  * The levels' offsets are profiled out. Their own Hessian is diagonal, so Newton's step for them is
- * solved level by level, and the search sees only the other parameters. Their weighted mean stays
- * put, which leaves the overall hazard to log gamma.
+ * solved level by level, and the search sees only the other parameters. Their mean over
+ * the cases ends at 0, which leaves the overall hazard to log gamma.
  */
 #ifndef VECURVE_MODEL_H
 #define VECURVE_MODEL_H

@@ -18,8 +18,10 @@ void vc_start(const vc_influence *in, const double *counts, double *start) {
     double *offsets = start + in->size, *expected = in->scratch, all_cases = 0.0, all_expected = 0.0;
     vc_total(in->cases, counts, offsets), vc_total(in->expected, counts, expected);
     for (int32_t l = 0; l < in->n_levels; l++) all_cases += offsets[l], all_expected += expected[l];
-    for (int32_t l = 0; l < in->n_levels; l++)
-        offsets[l] = in->point[in->size + l] + log(offsets[l] / expected[l] * all_expected / all_cases);
+    for (int32_t l = 0; l < in->n_levels; l++) {
+        const double ratio = offsets[l] / expected[l] * all_expected / all_cases;
+        offsets[l] = isfinite(ratio) ? in->point[in->size + l] + log(ratio) : -INFINITY;
+    }
 }
 
 /* An interval without cases has its log gamma at -infinity. Returns whether both arms have some. */

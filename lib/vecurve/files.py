@@ -3,12 +3,15 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from vecurve.errors import VecurveError
+
+T = TypeVar("T")
 
 # The version of everything that vecurve stores. A release reads all versions up to its own.
 FORMAT = 1
@@ -32,6 +35,12 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as file:
         file.write(text.encode())
+
+
+def write_each(write: Callable[[Path, T], None], contents: Mapping[Path, T]) -> None:
+    """Several at a time, so that they share their waits for the disk."""
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(write, contents, contents.values()))
 
 
 def json_text(content: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from scipy import stats
 from tests import trials
 from tests.plain import PlainMel
 from vecurve.stats.inference.bootstrap import Replicates, Resampler, Streams, bootstrap, resample
+from vecurve.stats.inference.efficacy import band_critical_value, log_ratio_weights
 from vecurve.stats.numerics.percentile import Spread
 from vecurve.stats.numerics.wald import critical_value
 from vecurve.stats.settings import RiskModel
@@ -118,3 +119,50 @@ def test_acems_replicates_are_at_their_maximum_in_a_weak_trial():
     gaps = resample(gap, 3, acem.cohort, Streams(1, "test"), range(15)).succeeded
     assert len(gaps) == 15
     assert np.abs(gaps).max() < 1e-3
+
+
+@pytest.mark.parametrize("method", ["mel", "imputation"])
+def test_with_tiny_risk_strata_a_replicate_does_not_depend_on_those_before_it(method):
+    trial, visits = trials.simulate(sites=300, site_risk=0.7)
+    subjects, tables = trial.subjects(by_site=True), []
+    for numbers in (range(4), range(3, 4)):
+        chosen = trials.estimator(subjects, visits, risk=RiskModel(method))
+        fit = chosen.fit()
+        tables.append(bootstrap(chosen, fit, Streams(1, "test"), numbers).table)
+    assert 10 in fit.point  # a stratum in which everyone fails at once
+    assert not np.isnan(tables[1]).any()
+    np.testing.assert_array_equal(tables[0][3], tables[1][0])
+
+
+def test_the_strata_share_the_hazard_with_the_baseline_alike_from_any_start():
+    trial, visits = trials.simulate(2, sites=45, site_risk=0.7, early_period=1.0)
+    mel = trials.estimator(trial.subjects(by_site=True), visits, early_infections=True)
+    fit = mel.fit()
+    assert -np.inf in fit.point  # a stratum without a case
+    assert not any(bootstrap(mel, fit, Streams(1, "test"), range(5)).cause)
+    start = fit.point + 0.3 * (np.arange(len(fit.point)) >= mel.likelihood.size)
+    again = mel.solve(mel.everyone, mel.model.estimate(mel.everyone), fit.nodes, start, 1e-6)
+    np.testing.assert_allclose(again.point, fit.point, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 12])
+def test_acem_settles_where_nine_in_ten_have_no_predictor(seed):
+    few = {"predictor_fraction": 0.1, "marker_fraction": 0.1, "closeout_fraction": 0.0}
+    trial, visits = trials.simulate(seed, timing="dated", beta=(-1, -1.8, -0.7), **few)
+    acem = trials.estimator(
+        trial.subjects(closeout=False), visits, risk=RiskModel("acem"), events="exact"
+    )
+    assert -4 < acem.fit().parameters[1] < 0
+
+
+@pytest.mark.parametrize("alpha", [1e-12, 1e-4, 0.05, 0.5])
+def test_the_bands_critical_value_is_the_quantile_of_the_largest_score(alpha):
+    trial, visits = trials.simulate()
+    estimate = trials.estimate(trials.estimator(trial.subjects(), visits), 30)
+    weights = log_ratio_weights(estimate.shape, 3, np.linspace(-2, 2, 21))
+    draws = np.random.default_rng(1).multivariate_normal(np.zeros(3), estimate.covariance, 50_000)
+    largest = np.abs(draws @ weights.T / estimate.spread(weights).se).max(axis=1)
+    expected = max(np.quantile(largest, 1 - alpha), critical_value(alpha))
+    assert band_critical_value(estimate, weights, alpha) == pytest.approx(
+        expected, rel=0.02 if alpha > 0.01 else 0.1
+    )

@@ -22,7 +22,7 @@ from vecurve.audit.workspace import (
     sound_receipts,
 )
 from vecurve.errors import VecurveError
-from vecurve.files import holds, sha256, write_text
+from vecurve.files import holds, sha256, write_each, write_text
 from vecurve.jobs.code import code_digest
 from vecurve.jobs.plan import WORK, Bundle, Plan, numbers_digest
 
@@ -49,11 +49,12 @@ def publish(plan: Plan, scope: str, results: Path) -> None:
             shutil.rmtree(stale, ignore_errors=True)
         with tempfile.TemporaryDirectory(prefix=".staging-", dir=results / WORK / scope) as aside:
             staged = Path(aside, "new")
-            for job in kept:
-                for name in receipts[job.key]["outputs"]:
-                    copy_durably(
-                        results / job.file(name), staged / published_name(job, bundle, name)
-                    )
+            sources = {
+                staged / published_name(job, bundle, name): results / job.file(name)
+                for job in kept
+                for name in receipts[job.key]["outputs"]
+            }
+            write_each(lambda path, source: copy_durably(source, path), sources)
             write_text(staged / MANIFEST, manifest.text())
             target.parent.mkdir(exist_ok=True)
             archive(results, scope)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from vecurve.arrays import Texts
-from vecurve.files import write_text
+from vecurve.files import write_each, write_text
 from vecurve.report.content import LockContent, Place, Provenance, Spent
 from vecurve.report.lock import lock_report
 from vecurve.report.stored import OVERVIEW
@@ -38,8 +38,8 @@ def run(task: Task) -> None:
         provenance=task.setting(Provenance, "provenance"),
         spending=task.setting(Spent, "spending") if task.settings.get("spending") else None,
     )
-    for name, text in lock_report(content, task.cores).items():
-        write_text(task.output(name), text)
+    files = lock_report(content, task.cores)
+    write_each(write_text, {task.output(name): text for name, text in files.items()})
 
 
 def _correlations(

@@ -143,7 +143,7 @@ def predictor_effect(mel: Mel, streams: Streams) -> Check:
     def solve(counts: Floats, start: Floats) -> Floats:
         weights = np.zeros(len(cohort))
         weights[members] = sample.weights(counts)[between]
-        kernel.count[:] = rows.merge(weights)
+        model.set_counts(rows.merge(weights))
         start = np.where(np.r_[np.ones(size), rows.events(weights)[1]] > 0, start, -np.inf)
         return model.maximum(start, names, REPLICATE_TOLERANCE).point[: len(used)]
 

@@ -23,7 +23,7 @@ MAX_EM_ITERATIONS = 2000
 
 
 class _Group(NamedTuple):
-    """`masses` are on its calibrated rows' markers. The last three are shares of its people."""
+    """`masses` are on its calibrated rows' markers. The `known` and `missing` are shares of it."""
 
     missing_rows: slice
     basis: Floats
@@ -61,11 +61,11 @@ class Em:
 
     def run(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
         breslow, coefficients, last = self._breslow, start, np.inf
-        slow, trust = True, 1.0
+        slow, trust, damping = True, 1.0, 0.0
         breslow.load(self._posterior)
         breslow(start)  # the first E-step needs a baseline hazard
         for iteration in range(1, MAX_EM_ITERATIONS):
-            moved = self._expect(coefficients)
+            moved = self._expect(coefficients, damping)
             # M-step. One Newton step is enough: it has the same fixed point as a full one.
             breslow.load(self._posterior)
             value, gradient, hessian = breslow(coefficients)
@@ -86,11 +86,13 @@ class Em:
                 and iteration > 1
             ):
                 return Maximum(coefficients, value, iteration)
+            # Steps that do not shrink are overshooting, and are brought nearer to EM's own.
+            damping = min(damping + 0.1 * (rate > 0.9 and iteration > 2), 1)
             slow, trust = rate > 0.3, trust * (0.8 if rate > 1 else 1)
         maximise(breslow, start, names, tolerance)  # names a separation
         raise EstimationError(Cause.NOT_CONVERGED, "EM did not settle. Use method: mel")
 
-    def _expect(self, coefficients: Floats) -> float:
+    def _expect(self, coefficients: Floats, damping: float) -> float:
         """The masses' own step, then the E-step. Returns how far a group's moments moved."""
         likelihood, moved = self._breslow.likelihood_at_nodes(coefficients), 0.0
         if not self._is_indicator.all():
@@ -99,7 +101,7 @@ class Em:
             mine, before = likelihood[:, rows], self._moments @ on_nodes
             # At the fixed point, masses × left = known.
             left = 1 - (mine @ (missing / (on_nodes @ mine))) @ matrix
-            masses += (known - masses * left) / np.maximum(left, known_share / 2)
+            masses += (known - masses * left) / np.maximum(left, known_share / 2 + damping)
             masses /= masses.sum()
             on_nodes[:] = matrix @ masses
             np.multiply(on_nodes[:, None], mine / (on_nodes @ mine), out=self._posterior[:, rows])

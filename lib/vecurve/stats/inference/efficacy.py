@@ -97,7 +97,7 @@ def band_critical_value(estimate: Estimate, weights: Floats, alpha: float) -> fl
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     z = critical_value(alpha)
     sizes = directions @ _long_draws(len(used), 0.9 * z)
-    largest = np.sort(np.maximum(sizes.max(axis=0), -sizes.min(axis=0)))
+    largest = np.sort(np.append(0, np.maximum(sizes.max(axis=0), -sizes.min(axis=0))))
     places = np.arange(BAND_DRAWS - len(largest), BAND_DRAWS)
     return max(float(np.interp((1 - alpha) * (BAND_DRAWS - 1), places, largest)), z)
 

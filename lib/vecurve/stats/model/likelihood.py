@@ -66,15 +66,15 @@ class Likelihood(LinearModel):
             *[[terms.by_interval, intervals]] * terms.wanes,
         ]
         kernel = rows.kernel(features, 2, q, own_baselines=terms.wanes)
-        kernel.count[:] = rows.merge(counts)
         super().__init__(kernel, np.vstack([np.hstack(row) for row in sums]))
+        self.set_counts(rows.merge(counts))
 
     def load(self, counts: Floats, nuisance: Nuisance, nodes: int) -> None:
         assert self._ruler is not None
         kernel, terms = self.kernel, self.terms
-        kernel.count[:] = self.rows.merge(counts)
+        self.set_counts(self.rows.merge(counts))
         rules = self._ruler(nuisance, nodes)
-        if terms.shape.kind == "spline" and nuisance.sd is not None:
+        if terms.shape.kind == "spline" and nuisance.sd is not None and not terms.joint:
             rules = MarkerRules(*normal_rules(nuisance.sd, nodes, short_tails=True), rules.means)
         self._rules = rules
         if rules.pairs is None and terms.shape.kind == "linear":

@@ -6,6 +6,7 @@ import numpy as np
 
 from vecurve._likelihood import lib
 from vecurve.arrays import Floats
+from vecurve.errors import Cause, EstimationError
 from vecurve.stats.model.kernel import Kernel
 from vecurve.stats.numerics.buffers import Struct, doubles, indices
 from vecurve.stats.numerics.newton import Evaluation, Maximum, Search, maximise
@@ -43,8 +44,13 @@ class LinearModel(Struct):
         theirs, ours = self._terms
         return np.asarray(np.bincount(theirs, point[ours], self.kernel.dimension), float)
 
+    def set_counts(self, counts: Floats) -> None:
+        """By row. In the kernel, those of a level whose offset is not finite will become 0."""
+        self.kernel.count[:] = self._counts = counts
+
     def _open(self, start: Floats, tolerance: float) -> None:
         if len(offsets := self.kernel.offsets):
+            self.kernel.count[:] = self._counts
             offsets[:] = start[self.size :] if len(start) > self.size else np.nan
             lib.vc_open(self.c, tolerance)
 
@@ -57,7 +63,7 @@ class LinearModel(Struct):
         return Evaluation(lib.vc_evaluate(self.c, *arrays), gradient, hessian)
 
     def maximum(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
-        """As `maximise`. It zeroes the counts of a level whose offset is not finite."""
+        """As `maximise`."""
         found = self._climb(start, tolerance)
         if self._search.converged:
             return found
@@ -65,7 +71,12 @@ class LinearModel(Struct):
         rescued = maximise(self, start[: self.size], names, tolerance)
         if len(found.point) == self.size:
             return rescued
-        return self._climb(np.append(rescued.point, self.kernel.offsets), tolerance)
+        found = self._climb(np.append(rescued.point, self.kernel.offsets), tolerance)
+        if not self._search.converged:
+            raise EstimationError(
+                Cause.NOT_CONVERGED, "the risk strata's hazards did not settle. Pool small strata"
+            )
+        return found
 
     def _climb(self, start: Floats, tolerance: float) -> Maximum:
         search, point = self._search, np.empty(self.size + len(self.slopes))

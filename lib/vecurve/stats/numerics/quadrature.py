@@ -81,10 +81,10 @@ def _series(values: Floats, size: int) -> Floats:
     return series
 
 
-def lagrange_basis(values: Floats, low: float, high: float, size: int) -> Rules:
+def lagrange_basis(values: Floats, low: float, high: float, size: int) -> tuple[Floats, Floats]:
     """Nodes (size,), and their weights (size, n) in a smooth function at each of n values."""
     middle, half, (nodes, to_weights) = (high + low) / 2, (high - low) / 2, _chebyshev(size)
-    return Rules(middle + half * nodes, to_weights.T @ _series((values - middle) / half, size))
+    return middle + half * nodes, to_weights.T @ _series((values - middle) / half, size)
 
 
 def interpolating_rules(values: Floats, masses: Floats, size: int) -> Rules:
