@@ -7,7 +7,8 @@ void vc_resample(int32_t n, const uint32_t *bits, double *counts) {
     for (int32_t k = 0; k < n; k++) counts[(uint64_t)bits[k] * (uint64_t)n >> 32] += 1.0;
 }
 
-static inline double entry(const vc_totals *of, const double *factor, const double *counts, int32_t k) {
+static inline double entry(const vc_totals *of, const double *factor, const double *counts,
+                           int32_t k) {
     return factor ? factor[k] * counts[of->person[k]] : counts[of->person[k]];
 }
 

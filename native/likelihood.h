@@ -6,8 +6,9 @@
  *     eta = c[0] + sum_f c[1 + f] features[f][i] + sum_l c[1 + n_features + l] nodes[l][j]
  *           + offsets[level[i]]
  *
- * where c is the coefficient set of the row's block. With gamma = exp(log gamma) that set's baseline,
- * k the block's interval and H = gamma[0] + ... + gamma[k - 1] + fraction[i] gamma[k], the row contributes
+ * where c is the coefficient set of the row's block. With gamma = exp(log gamma) that set's
+ * baseline, k the block's interval and H = gamma[0] + ... + gamma[k - 1] + fraction[i] gamma[k],
+ * the row contributes
  *
  *     count[i] log sum_j weights[j] exp(tilt - H e^eta) F,
  *     tilt = tilt_slopes[j][0] + sum_t tilt_slopes[j][1 + t] tilts[t][i], or 0 if there are none

@@ -5,6 +5,7 @@
 #include "blocks.h"
 #include "sums.h"
 
+/* How near the offsets must be for a search's first step. */
 #define ROUGHLY 0.5
 
 typedef struct {
@@ -55,7 +56,8 @@ void vc_open(vc_model *m, double tolerance) {
             data->offsets[level] = log(w.cases[level] / w.exposure[level] * exposure / cases);
         w.settled[level] = data->offsets[level];
     }
-    for (int32_t row = 0; row < data->n_rows; row++) data->count[row] *= w.precision[data->level[row]];
+    for (int32_t row = 0; row < data->n_rows; row++)
+        data->count[row] *= w.precision[data->level[row]];
     m->tolerance = 2.0 * sqrt(tolerance), m->has_moves = 0;
 }
 
@@ -85,7 +87,8 @@ static double profile(vc_model *m, const layout *w, double *gradient, double *he
         information = fmax(information, w->cases[level] / 20);
         total += information, w->precision[level] = 1.0 / information;
         own[0] = row[0];
-        for (int t = 0; t < m->n_terms; t++) own[1 + m->terms[2 * t + 1]] += row[1 + m->terms[2 * t]];
+        for (int t = 0; t < m->n_terms; t++)
+            own[1 + m->terms[2 * t + 1]] += row[1 + m->terms[2 * t]];
         for (int j = 0; j <= n; j++) w->sums[j] += own[j];
     }
     for (int j = 0; j <= n; j++) w->sums[j] /= total;
@@ -160,7 +163,7 @@ static int start_search(vc_model *m, vc_search *s) {
 }
 
 void vc_climb(vc_model *m, vc_search *search, double *found) {
-    /* The first step is long, so the offsets need not have settled for it, unless it is the last. */
+    /* A first step is long, so the offsets need not have settled, unless it is also the last. */
     const double strict = m->tolerance;
     m->tolerance = ROUGHLY;
     int going = start_search(m, search);

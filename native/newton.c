@@ -104,7 +104,8 @@ int vc_advance(vc_search *s, double value) {
     copy(s->point, s->trial, s->n);
     s->value = value;
     if (s->iterations == VC_MAX_ITERATIONS * (1 + s->concave) || !isfinite(value)) return 0;
-    if (!s->concave && s->iterations > 10 && largest_size(s->n, s->point) > 2 * VC_RUNAWAY) return 0;
+    if (!s->concave && s->iterations > 10 && largest_size(s->n, s->point) > 2 * VC_RUNAWAY)
+        return 0;
 
     s->iterations++;
     const double pivot = find_step(s);

@@ -27,7 +27,8 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
     const vc_data *data = task->data;
     size_t n_nodes = (size_t)data->n_nodes, which = (size_t)task->block->rule;
     ptrdiff_t first[LANES] = {0};
-    for (int lane = 0; rows && lane < LANES; lane++) first[lane] = (ptrdiff_t)rows[lane] * data->n_nodes;
+    for (int lane = 0; rows && lane < LANES; lane++)
+        first[lane] = (ptrdiff_t)rows[lane] * data->n_nodes;
     r->size = 0;
     for (size_t j = 0; j < n_nodes; j++) {
         double weight = data->weights[which * n_nodes + j];
@@ -35,7 +36,8 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
         node *n = &r->nodes[r->size++];
         n->weight = splat(weight), n->tilt = splat(0.0);
         if (data->n_tilts)
-            n->tilt_slopes = data->tilt_slopes + (which * n_nodes + j) * (size_t)(1 + data->n_tilts);
+            n->tilt_slopes =
+                data->tilt_slopes + (which * n_nodes + j) * (size_t)(1 + data->n_tilts);
         for (size_t l = 0; l < (size_t)q; l++) {
             const size_t place = rows ? l * (size_t)data->ruled_rows : which * (size_t)q + l;
             const double *values = data->nodes + place * n_nodes + j;
@@ -62,7 +64,7 @@ INLINE vec tilt_by(rule *r, const vc_data *data, const int32_t *rows, const int 
     return top;
 }
 
-/* The usual numbers of tilts get loops of their own. Inlining this too would only slow the build. */
+/* The usual numbers of tilts get loops of their own. Inlining this would only slow the build. */
 static __attribute__((noinline)) vec tilt_rule(rule *r, const vc_data *data, const int32_t *rows) {
     if (data->n_tilts == 2) return tilt_by(r, data, rows, 2);
     if (data->n_tilts == 4) return tilt_by(r, data, rows, 4);
@@ -75,7 +77,8 @@ INLINE void add_to_levels(const vc_task *task, workspace w, const int32_t *rows,
     const vc_data *data = task->data;
     const int set = vc_set_size(data), p = 1 + w.n_features, k = task->block->interval;
     const int own = 1 + data->n_sets * set + task->first_gamma + k, gammas = vc_gammas(data);
-    const int length = (int)(vc_level_row(data, 1) - data->by_level), first = 1 + task->block->set * set;
+    const int length = (int)(vc_level_row(data, 1) - data->by_level);
+    const int first = 1 + task->block->set * set;
     const int has_gamma = k < data->n_intervals;
     double *const by_level = data->by_level;
     UNROLLED for (int lane = 0; lane < LANES; lane++) {
@@ -160,7 +163,8 @@ INLINE vec feature_of(const vc_data *data, int f, const int32_t *rows) {
 INLINE vec eta_of(const vc_task *task, workspace w, const int32_t *rows) {
     const vc_data *data = task->data;
     vec eta = splat(task->coefficients[0]);
-    for (int f = 0; f < w.n_features; f++) eta += task->coefficients[1 + f] * feature_of(data, f, rows);
+    for (int f = 0; f < w.n_features; f++)
+        eta += task->coefficients[1 + f] * feature_of(data, f, rows);
     if (!data->n_levels) return eta;
     int32_t levels[LANES];
     UNROLLED for (int lane = 0; lane < LANES; lane++) levels[lane] = data->level[rows[lane]];
@@ -191,10 +195,12 @@ INLINE vec sum_rows(const vc_task *task, workspace w, const outcome end, const i
                 etas[v] = eta_of(task, w, rows + at) + w.rule->top;
                 ratios[v] = vec_exp(larger(splat(SMALLEST_LOG), etas[v]));
             }
-            for (int f = 0; f < w.n_features; f++) w.feature[1 + f] = feature_of(data, f, rows + at);
+            for (int f = 0; f < w.n_features; f++)
+                w.feature[1 + f] = feature_of(data, f, rows + at);
             vec top_tilt = n_tilts ? tilt_rule(w.rule, data, rows + at) : splat(0.0);
             largest = larger(largest, etas[v]);
-            vec exposure = data->fraction ? task->gamma * gather(data->fraction, rows + at) : splat(0.0);
+            vec exposure =
+                data->fraction ? task->gamma * gather(data->fraction, rows + at) : splat(0.0);
             people p = {ratios[v], task->hazard + exposure, etas[v] + task->log_gamma,
                         task->gamma > 1e-87 ? task->gamma : 1e-87};
             derivatives d;

@@ -20,7 +20,8 @@ static int least_squares(vc_regression *r, const double *weights) {
     }
     const double total = r->gram[0];
     for (int32_t i = 0; i < d; i++) r->gram[i * d + i] += total * r->ridge[i];
-    if (!(vc_solve(d, 1.0, r->gram, right, r->coefficients, right + d) > COLLINEAR * total)) return 0;
+    if (!(vc_solve(d, 1.0, r->gram, right, r->coefficients, right + d) > COLLINEAR * total))
+        return 0;
     r->sd = sqrt(fmax((squares - dot(d, r->coefficients, right)) / total, 0.0));
     return 1;
 }
@@ -41,16 +42,19 @@ static void fill_factors(vc_regression *r, const double *weights) {
     for (int32_t f = 0; f < r->n_factors; f++) {
         const int32_t *level = ROW(r->levels, f, m);
         double *column = ROW(r->columns, r->factor_columns[f], m);
-        for (int32_t k = 0; k < m; k++) sums[level[k]] += residuals[k], totals[level[k]] += weights[k];
         for (int32_t k = 0; k < m; k++)
-            column[k] = (sums[level[k]] - residuals[k]) / (totals[level[k]] - weights[k] + r->prior);
+            sums[level[k]] += residuals[k], totals[level[k]] += weights[k];
+        for (int32_t k = 0; k < m; k++)
+            column[k] =
+                (sums[level[k]] - residuals[k]) / (totals[level[k]] - weights[k] + r->prior);
     }
     for (int32_t l = 0; l < r->n_levels; l++) r->level_means[l] = sums[l] / (totals[l] + r->prior);
 }
 
 int vc_regress(vc_regression *r, const double *weights) {
     if (r->n_factors) {
-        for (int32_t f = 0; f < r->n_factors; f++) clear(ROW(r->columns, r->factor_columns[f], r->m), r->m);
+        for (int32_t f = 0; f < r->n_factors; f++)
+            clear(ROW(r->columns, r->factor_columns[f], r->m), r->m);
         if (!least_squares(r, weights)) return 0;
         fill_factors(r, weights);
     }

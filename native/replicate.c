@@ -14,8 +14,9 @@ void vc_start(const vc_influence *in, const double *counts, double *start) {
     for (int32_t i = 0; i < in->size; i++) start[i] = in->point[i] + start[i] / longest;
     if (!in->n_levels) return;
 
-    /* An offset moves by its level's cases against those expected, as far as it is not the rule. */
-    double *offsets = start + in->size, *expected = in->scratch, all_cases = 0.0, all_expected = 0.0;
+    /* An offset moves by its level's cases against those expected, less the change in all levels. */
+    double *offsets = start + in->size, *expected = in->scratch;
+    double all_cases = 0.0, all_expected = 0.0;
     vc_total(in->cases, counts, offsets), vc_total(in->expected, counts, expected);
     for (int32_t l = 0; l < in->n_levels; l++) all_cases += offsets[l], all_expected += expected[l];
     for (int32_t l = 0; l < in->n_levels; l++) {

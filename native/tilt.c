@@ -21,13 +21,15 @@ static double observe(const vc_tilt *t, const double *x, const double *weights, 
     clear(observed, size_of(t) + t->n_atoms * t->d);
     for (int32_t i = 0; i < t->m; i++) {
         observed[t->atom[i]] += weights[i];
-        for (int c = 0; c < t->d; c++) by_atom[t->atom[i] * t->d + c] += weights[i] * ROW(x, c, t->m)[i];
+        for (int c = 0; c < t->d; c++)
+            by_atom[t->atom[i] * t->d + c] += weights[i] * ROW(x, c, t->m)[i];
     }
     for (int j = 0; j < t->n_atoms; j++) {
         everyone += observed[j];
         for (int a = 0; a < t->k; a++)
             for (int c = 0; c < t->d; c++)
-                observed[t->n_atoms + a * t->d + c] += t->statistics[j * t->k + a] * by_atom[j * t->d + c];
+                observed[t->n_atoms + a * t->d + c] +=
+                    t->statistics[j * t->k + a] * by_atom[j * t->d + c];
     }
     return everyone;
 }
@@ -38,7 +40,8 @@ static double sum_groups(vc_isa isa, const vc_group *g, const double *x, const d
     double (*sum_group)(const vc_group *) = VC_FOR_ISA(isa, vc_group), logs = 0.0;
     for (int32_t next = 0; next < t->m;) {
         int32_t people[VC_GROUP], found = 0;
-        for (; found < VC_GROUP && next < t->m; next++) people[found] = next, found += weights[next] > 0;
+        for (; found < VC_GROUP && next < t->m; next++)
+            people[found] = next, found += weights[next] > 0;
         clear(g->rows, VC_GROUP * (1 + t->d));
         for (int c = 0; c <= t->d; c++) {
             const double *values = c ? ROW(x, c - 1, t->m) : weights;
@@ -67,7 +70,8 @@ static void subtract_moments(const vc_group *g, vc_search *s) {
                 g->second[((i / d * k + j / d) * d + i % d) * d + j % d];
 }
 
-void vc_fit_tilt(vc_isa isa, const vc_tilt *t, const double *x, const double *weights, vc_search *s) {
+void vc_fit_tilt(vc_isa isa, const vc_tilt *t, const double *x, const double *weights,
+                 vc_search *s) {
     const int atoms = t->n_atoms, n = size_of(t);
     double *observed = t->scratch, value;
     const double everyone = observe(t, x, weights, observed);
@@ -83,7 +87,7 @@ void vc_fit_tilt(vc_isa isa, const vc_tilt *t, const double *x, const double *we
             value -= ridge * s->trial[i] * s->trial[i] / 2;
             s->gradient[i] -= ridge * s->trial[i], s->hessian[i * n + i] -= ridge;
         }
-        /* Adding a constant to log f0 changes nothing, nor does a small change in an absent atom. */
+        /* Pin what changes nothing: a constant added to log f0, and an absent atom. */
         for (int i = 0; i < atoms; i++) {
             const double share = observed[i] / everyone;
             for (int j = 0; j <= i; j++) s->hessian[i * n + j] -= share * observed[j];

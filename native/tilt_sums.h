@@ -26,13 +26,15 @@ static double find_masses(const vc_group *g, const vec *root, group_row *tilted,
     for (int j = 0; j < atoms; j++) {
         for (int v = 0; v < PER_GROUP; v++) mass[j][v] = splat(g->point[j]);
         for (int a = 0; a < k; a++)
-            for (int v = 0; v < PER_GROUP; v++) mass[j][v] += g->tilt->statistics[j * k + a] * tilted[a][v];
+            for (int v = 0; v < PER_GROUP; v++)
+                mass[j][v] += g->tilt->statistics[j * k + a] * tilted[a][v];
         for (int v = 0; v < PER_GROUP; v++) top[v] = larger(top[v], mass[j][v]);
     }
     for (int j = 0; j < atoms; j++)
         for (int v = 0; v < PER_GROUP; v += ABREAST) {
             vec z[ABREAST], scale[ABREAST], excess[ABREAST];
-            UNROLLED for (int a = 0; a < ABREAST; a++) z[a] = (mass[j][v + a] - top[v + a]) * LOG2_E;
+            UNROLLED for (int a = 0; a < ABREAST; a++)
+                z[a] = (mass[j][v + a] - top[v + a]) * LOG2_E;
             split_powers(z, scale, excess, ABREAST);
             UNROLLED for (int a = 0; a < ABREAST; a++)
                 sum[v + a] += mass[j][v + a] = scale[a] + scale[a] * excess[a];

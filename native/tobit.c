@@ -19,14 +19,17 @@ static const double *column(const vc_tobit *t, const double *x, int i) {
 
 static double sign(const vc_tobit *t, int i) { return i < t->d ? -1.0 : 1.0; }
 
-/* Those whose response is seen enter through their columns' cross-products. Returns their weight. */
-static double gram_of_seen(const vc_tobit *t, const double *x, const double *weights, double *gram) {
+/* Those whose response is seen enter through their cross-products. Returns their weight. */
+static double gram_of_seen(const vc_tobit *t, const double *x, const double *weights,
+                           double *gram) {
     const int n = t->d + 1;
     double *weighted = t->scratch, everyone = 0.0, seen = 0.0;
-    for (int32_t k = 0; k < t->m; k++) everyone += weights[k], seen += weights[k] * (t->side[k] == 0);
+    for (int32_t k = 0; k < t->m; k++)
+        everyone += weights[k], seen += weights[k] * (t->side[k] == 0);
     for (int i = 0; i < n; i++) {
         const double *own = column(t, x, i);
-        for (int32_t k = 0; k < t->m; k++) weighted[k] = weights[k] * (1 - fabs(t->side[k])) * own[k];
+        for (int32_t k = 0; k < t->m; k++)
+            weighted[k] = weights[k] * (1 - fabs(t->side[k])) * own[k];
         for (int j = 0; j <= i; j++)
             gram[i * n + j] = gram[j * n + i] =
                 sign(t, i) * sign(t, j) * dot(t->m, weighted, column(t, x, j));

@@ -26,6 +26,5 @@ with tempfile.TemporaryDirectory() as folder:
     scratch = Path(folder)
     rows = ((name, target, *measure(scratch)) for name, (target, measure) in TARGETS.items())
     print_table(("Measure", "Target", "Measured", "Detail"), rows)
-    print_table(("Job", "Time alone"), pipeline.stage_times(scratch))
     print_table(("Option", "One replicate", "Against MEL"), fitting.estimator_costs())
     print_table(("Format", "Subjects", "Time", "Memory"), pipeline.reading(scratch))

@@ -13,7 +13,6 @@ from tests import trials
 from tests.benchmarks.timing import PAPER, seconds, shown
 from tests.commands import VECURVE, run, vecurve
 from vecurve import analyse
-from vecurve.jobs.plan import Plan
 
 IDLE = """
 rule all:
@@ -77,7 +76,7 @@ def time_per_analysis(scratch):
     return f"{(whole - half) / (half - one):.2f}×", detail
 
 
-def job_commands(results, stage="*"):
+def job_commands(results, stage):
     """By log file. A log opens with the command that runs its job again."""
     logs = sorted(results.glob(f"logs/**/{stage}-*.log"))
     return {log: ["bash", "-c", log.read_text().splitlines()[0]] for log in logs}
@@ -93,20 +92,9 @@ def against_idle_snakemake(scratch):
     return f"{ours / theirs:.1f}×", f"{shown(ours)} against {shown(theirs)}"
 
 
-def stage_times(scratch):
-    """Rows of each job of that run, by hand and so in a Python of its own."""
-    results = scratch / "whole/results"
-    commands = job_commands(results)
-    for job in Plan.load(results).jobs:
-        yield (
-            job.stage,
-            shown(seconds(lambda job=job: run(*commands[results / job.log]), rounds=3)[0]),
-        )
-
-
 def two_cores(scratch):
     """The same two shards, by hand: one after the other, then together."""
-    config = paper_study(scratch / "cores", replicates=10_000, shards=2)
+    config = paper_study(scratch / "cores", replicates=40_000, shards=2)
     vecurve("run", config)
     shards = job_commands(config.parent / "results", "bootstrap").values()
 
@@ -115,7 +103,7 @@ def two_cores(scratch):
         assert [process.wait() for process in started] == [0, 0]
 
     one, two = seconds(lambda: [run(*shard) for shard in shards], together, rounds=3)
-    return f"{one / two:.2f}×", f"10,000 replicates in {shown(two)} against {shown(one)}"
+    return f"{one / two:.2f}×", f"40,000 replicates in {shown(two)} against {shown(one)}"
 
 
 def measured(*command):
@@ -143,7 +131,7 @@ def reading(scratch):
         "CSV": lambda data, path: data.to_csv(path, index=False),
         "Parquet": lambda data, path: data.to_parquet(path),
     }
-    for size in (5000, 50_000, 500_000):
+    for size in (50_000, 500_000):
         data = trials.frame(**(PAPER | {"size": size}))
         unused = np.random.default_rng(1).integers(0, 10_000, (size, 100 - data.shape[1]))
         data = data.join(pd.DataFrame(unused).add_prefix("unused"))

@@ -53,7 +53,8 @@ static vc_totals totals(int n, int entries, int groups) {
 
 /* The model's value, then a whole replicate, whose path need not agree between processors. */
 static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, double *sd) {
-    const int size = d->n_intervals + below(4), n = 50 + below(90), m = 20 + below(50), p = 2 + below(3);
+    const int size = d->n_intervals + below(4), n = 50 + below(90), m = 20 + below(50),
+              p = 2 + below(3);
     int32_t *terms = indices(2 * dimension, size);
     for (int k = 0; k < dimension; k++) terms[2 * k] = k;
     vc_model model = {.isa = isa, .data = d, .size = size, .n_terms = dimension, .terms = terms};
@@ -75,13 +76,21 @@ static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, doub
     r.ridge = values(p, 0.1, 1, 0), r.scratch = blank(m + p + p * p + 2 * 5);
     r.coefficients = blank(p), r.gram = blank(p * p), r.level_means = blank(5);
 
-    const int sizes[][2] = {{n, 2}, {m, 2}, {n, d->n_rows}, {n, 2 * d->n_intervals}, {n, d->n_levels}};
+    const int sizes[][2] = {
+        {n, 2}, {m, 2}, {n, d->n_rows}, {n, 2 * d->n_intervals}, {n, d->n_levels}};
     vc_totals of[5];
     for (int k = 0; k < 5; k++) of[k] = totals(n, sizes[k][1] ? sizes[k][0] : 0, sizes[k][1]);
     vc_weighting w = {of, of + 1, indices(2, VC_POOLS), blank(2 * 2), {0}};
     vc_law law = {&w, &r, {d->n_rows, blank(p * d->n_rows), indices(factors * d->n_rows, 5)}};
-    vc_influence in = {n, size, d->n_levels, blank(size + d->n_levels), space(size * n, sizeof(float)),
-                       of + 4, of + 4, space(n, sizeof(float)), blank(d->n_levels)};
+    vc_influence in = {n,
+                       size,
+                       d->n_levels,
+                       blank(size + d->n_levels),
+                       space(size * n, sizeof(float)),
+                       of + 4,
+                       of + 4,
+                       space(n, sizeof(float)),
+                       blank(d->n_levels)};
     vc_refit refit = {1, &law, of + 2, of + 3, &in, &model, &s, 1, 0, blank(d->n_nodes),
                       blank(d->n_nodes), blank(d->n_rows), blank(m + 2 * d->n_intervals)};
     if (d->n_rows < 30) vc_replicate(&refit, counts, blank(size + d->n_levels));
@@ -106,8 +115,9 @@ static void fit_others(vc_isa isa, double *found) {
     vc_fit_tobit(&tobit, x, weights, &s);
     found[1] = s.value;
 
-    vc_risk_sets sets = {m, d, 2, x, indices(m, 3), NULL, blank(m + 3 * (1 + d)), blank(d * 2), blank(2),
-                         blank(d * d)};
+    vc_risk_sets sets = {
+        m,        d,           2, x, indices(m, 3), NULL, blank(m + 3 * (1 + d)), blank(d * 2),
+        blank(2), blank(d * d)};
     sets.events = values(2, 1, 3, 0);
     found[2] = vc_sum_risk_sets(&sets, values(m, 1, 2, 0));
 }

@@ -1,6 +1,6 @@
 """From an analysis's fit, bootstrap, evidence and correlates to its findings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from vecurve.errors import Cause, NoEstimate
 from vecurve.stats.checks import description, verdict
 from vecurve.stats.checks import warnings as warn
 from vecurve.stats.checks.evidence import Evidence
-from vecurve.stats.checks.identification import identification
+from vecurve.stats.checks.identification import Identification, identification
 from vecurve.stats.checks.sensitivity import sensitivity
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import NewGroup, Notice
@@ -22,8 +22,9 @@ from vecurve.stats.inference.bootstrap import Estimate, Streams
 from vecurve.stats.inference.bridging import bridges
 from vecurve.stats.inference.efficacy import Efficacy, Sufficiency
 from vecurve.stats.inference.risk import Risks
+from vecurve.stats.model.terms import Terms
 from vecurve.stats.numerics.percentile import Interval, Spread
-from vecurve.stats.numerics.wald import critical_value
+from vecurve.stats.numerics.wald import JointTest, critical_value
 from vecurve.stats.summary import (
     CensoredGroup,
     Findings,
@@ -102,29 +103,13 @@ def conclude(
         marker, weights = modification.unmoved(cohort, terms, estimator.model)
         unmoved = marker, estimate.spread(weights)
     necessity, out_of_reach = _necessity(cohort, estimate, risks, censored, unmoved, alpha)
-    tests = Tests(
-        Sufficiency.of(slope),
-        necessity,
-        *curves.shape_tests(estimate),
-        {
-            name: modification.terms_are_zero(estimate, place, alpha)
-            for name, place in terms.modifiers.items()
-        },
-        modification.terms_are_zero(estimate, terms.waning, alpha) if terms.wanes else None,
-    )
+    tests = _tests(terms, estimate, slope, necessity, alpha)
     found = identification(cohort, settings.marker_model, estimate.shape)
     groups = tuple(modification.group_curves(cohort, terms, estimate, risks, alpha))
     bridged, extrapolations = bridges(cohort, risks, estimate.shape, new_groups, alpha)
-    models = settings.marker_model, settings.risk_model
-    placebo_risk = described.correlates.placebo_risk if described.correlates else None
+    doubts = _doubts(described, cohort, found, fit, estimate, evidence)
     warnings = (
-        *warn.reliability(found, cohort, fit, estimate),
-        *warn.disagreement(evidence.comparison, cohort.marker_scale),
-        *warn.failed_checks(cohort, evidence.checks, evidence.rests_on_a4).values(),
-        *warn.modelling(cohort, *models, found, evidence.stratum_predicts, evidence.residuals),
-        *described.warnings,
-        *warn.unchecked(evidence),
-        *warn.uneven_hazard(cohort, described.risk_time, placebo_risk),
+        *doubts,
         *out_of_reach,
         *extrapolations,
         *warn.numerics(fit, estimate, evidence, alpha),
@@ -180,6 +165,37 @@ def conclude(
     )
     surface = modification.surface(cohort, terms, estimate, alpha) if terms.joint else None
     return Findings(summary, curves.efficacy_curve(grid, ratio, band, alpha), risk, surface)
+
+
+def _tests(
+    terms: Terms, estimate: Estimate, slope: Spread, necessity: Efficacy | None, alpha: float
+) -> Tests:
+    def are_zero(place: slice) -> JointTest:
+        return modification.terms_are_zero(estimate, place, alpha)
+
+    modifiers = {name: are_zero(place) for name, place in terms.modifiers.items()}
+    waning = are_zero(terms.waning) if terms.wanes else None
+    return Tests(Sufficiency.of(slope), necessity, *curves.shape_tests(estimate), modifiers, waning)
+
+
+def _doubts(
+    described: Summary,
+    cohort: Cohort,
+    found: Identification,
+    fit: Fit,
+    estimate: Estimate,
+    evidence: Evidence,
+) -> Iterator[Notice]:
+    """The warnings about the data and the model, gravest first."""
+    models = described.settings.marker_model, described.settings.risk_model
+    placebo_risk = described.correlates.placebo_risk if described.correlates else None
+    yield from warn.reliability(found, cohort, fit, estimate)
+    yield from warn.disagreement(evidence.comparison, cohort.marker_scale)
+    yield from warn.failed_checks(cohort, evidence.checks, evidence.rests_on_a4).values()
+    yield from warn.modelling(cohort, *models, found, evidence.stratum_predicts, evidence.residuals)
+    yield from described.warnings
+    yield from warn.unchecked(evidence)
+    yield from warn.uneven_hazard(cohort, described.risk_time, placebo_risk)
 
 
 def _censored_groups(cohort: Cohort, risks: Risks, alpha: float) -> tuple[CensoredGroup, ...]:

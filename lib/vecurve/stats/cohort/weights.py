@@ -91,14 +91,15 @@ class Sample(Weighting):
         super().__init__(cohort, cohort.cell, measured, cohort.weight, what)
 
 
-def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats] | None:
-    """From counts to those of the risk model, if some people lack a predictor that affects risk.
+def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats]:
+    """From counts to those of the risk model.
 
-    Those who have it then stand for the rest of their arm, outcome and stratum.
+    If only some have a predictor that affects risk, they stand for the rest of their arm, outcome
+    and stratum.
     """
     known = cohort.in_risk_model
     if known.all():
-        return None
+        return lambda counts: counts
     assert cohort.peers is not None
     supplied = cohort.supplied_weights(known)
     weighting = Weighting(cohort, cohort.peers, known, supplied, "the predictor that affects risk")
@@ -113,8 +114,7 @@ def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats] | None:
 
 def cohort_weights(cohort: Cohort) -> Floats:
     """(n,) each person's in the risk model."""
-    weigh, everyone = stand_ins(cohort), np.ones(len(cohort))
-    return weigh(everyone) if weigh else everyone
+    return stand_ins(cohort)(np.ones(len(cohort)))
 
 
 def within_levels(values: Floats, codes: Ints, weights: Floats | None = None) -> Floats:

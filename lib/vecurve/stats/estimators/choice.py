@@ -7,7 +7,6 @@ import numpy as np
 
 from vecurve.errors import Cause, EstimationError, Infeasible, InputError
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.cohort.weights import stand_ins
 from vecurve.stats.estimators.acem import Acem
 from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.estimators.full import Full
@@ -42,7 +41,7 @@ def make_estimator(cohort: Cohort, marker_model: MarkerModel, risk_model: RiskMo
                     "end without an event, so its hazard has no finite estimate. End "
                     "schedule.visits earlier, widen schedule.window, or set schedule.events: exact",
                 )
-    if risk_model.method != "mel" and stand_ins(cohort):
+    if risk_model.method != "mel" and not cohort.in_risk_model.all():
         raise InputError(
             f"method: {risk_model.method} needs a predictor that affects risk to be known for "
             "everyone. Fill it in, or use method: mel"

@@ -80,11 +80,8 @@ class Em:
             length = max(moved, *map(abs, step.tolist()))
             # The steps that are left add up to length × rate / (1 − rate).
             rate, last = max(length / last, 0.15), length or np.inf
-            if (
-                length < tolerance
-                and length * rate <= (1 - rate) * tolerance / 10
-                and iteration > 1
-            ):
+            settled = length < tolerance and length * rate <= (1 - rate) * tolerance / 10
+            if settled and iteration > 1:
                 return Maximum(coefficients, value, iteration)
             # Steps that do not shrink are overshooting, and are brought nearer to EM's own.
             damping = min(damping + 0.1 * (rate > 0.9 and iteration > 2), 1)
@@ -112,10 +109,8 @@ class Em:
         """(J, missing) density of continuous W given the marker, arm and categorical W."""
         design, counts, nodes = self._breslow.design, self._breslow.counts, self._breslow.nodes
         split, covariates = self._split, design[4:]
-        given, k = (
-            np.vstack([design[:2], covariates[self._is_indicator]]),
-            2 + self._is_indicator.sum(),
-        )
+        given = np.vstack([design[:2], covariates[self._is_indicator]])
+        k = len(given)
         continuous, mean = covariates[~self._is_indicator], nodes @ self._posterior
         columns = np.vstack([given, np.concatenate([mean, design[2, split:]]), continuous])
         gram = (columns * counts) @ columns.T

@@ -26,9 +26,8 @@ class Mel(Estimator):
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
         self.stand_ins = stand_ins(cohort)
-        usual = self.stand_ins(self.everyone) if self.stand_ins else self.everyone
-        self.likelihood = Likelihood(cohort, self.terms, self.model, usual)
-        self._has_influence = not (self.stand_ins or self.terms.wanes)
+        self.likelihood = Likelihood(cohort, self.terms, self.model, self.stand_ins(self.everyone))
+        self._has_influence = bool(cohort.in_risk_model.all()) and not self.terms.wanes
         self._starts_near = (
             self._has_influence and self.likelihood.size * len(cohort) <= MOST_INFLUENCE_VALUES
         )
@@ -72,7 +71,7 @@ class Mel(Estimator):
     def solve(
         self, counts: Floats, nuisance: Nuisance, nodes: int, start: Floats | None, tolerance: float
     ) -> Maximum:
-        weighted = self.stand_ins(counts) if self.stand_ins else counts
+        weighted = self.stand_ins(counts)
         events = self.likelihood.rows.events(weighted)
         point = self.starting_point(events, start)
         if self.cohort.design.early_infections:

@@ -73,7 +73,7 @@ class Population:
 
     def masses(self, counts: Floats) -> Floats:
         """(atoms, N): for each of the marker's atoms, a distribution on the people."""
-        weights = (self._stand_ins(counts) if self._stand_ins else counts)[self._people]
+        weights = self._stand_ins(counts)[self._people]
         masses = self._likelihood * weights
         masses *= 1 / masses.sum(axis=1, keepdims=True)
         return masses
