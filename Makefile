@@ -56,6 +56,9 @@ $(STUDIES): install
 	$(BIN)/python -m compileall -q lib
 	touch $@
 
-.venv/dev: .venv/installed requirements-dev.txt
+.venv/tools: .venv/pinned requirements-dev.txt
 	$(PIP) install $(INSTALL_FLAGS) -r requirements-dev.txt
+	touch $@
+
+.venv/dev: .venv/installed .venv/tools
 	touch $@

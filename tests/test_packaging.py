@@ -42,7 +42,7 @@ def test_whatever_the_package_imports_is_declared():
     imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import |import (\w+))", source, re.M))
     modules = {one or other for one, other in imported} - {*sys.stdlib_module_names, "vecurve"}
     declared = {canonicalize_name(Requirement(line).name) for line in PROJECT["dependencies"]}
-    declared.add("markupsafe")  # Jinja2's own, and part of its interface
+    declared |= {"markupsafe", "pydantic-core"}  # parts of the interfaces of Jinja2 and Pydantic
     providers = packages_distributions()
     assert "numpy" in modules
     assert [m for m in modules if declared.isdisjoint(map(canonicalize_name, providers[m]))] == []
