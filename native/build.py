@@ -11,7 +11,7 @@ FILES = sorted(NATIVE.glob("*.[ch]"))
 # The headers that Python reads, each after those that it needs.
 CONTRACTS = (
     *("likelihood", "newton", "model", "counts", "regression", "replicate"),
-    *("spline", "flexible", "breslow"),
+    *("spline", "flexible", "risk_sets"),
 )
 
 digest = hashlib.sha256(b"".join(path.read_bytes() for path in FILES)).hexdigest()

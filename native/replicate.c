@@ -14,7 +14,7 @@ void vc_start(const vc_influence *in, const double *counts, double *start) {
     for (int32_t i = 0; i < in->size; i++) start[i] = in->point[i] + start[i] / longest;
     if (!in->n_levels) return;
 
-    /* An offset moves by its level's cases against those expected, less the change in all levels. */
+    /* An offset moves by its level's cases against those expected, less the overall change. */
     double *offsets = start + in->size, *expected = in->scratch;
     double all_cases = 0.0, all_expected = 0.0;
     vc_total(in->cases, counts, offsets), vc_total(in->expected, counts, expected);

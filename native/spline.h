@@ -2,11 +2,24 @@
 #ifndef VECURVE_SPLINE_H
 #define VECURVE_SPLINE_H
 
-#include <stddef.h>
+#include <stdint.h>
 
-/* splines (q, n) = mixing (q, 2 + n_knots) times the terms of each of n values: 1, the value, and
- * the cube of how far it lies past each knot. */
-void vc_splines(size_t n, const double *values, int n_knots, const double *knots, int q,
-                const double *mixing, double *splines);
+/* Each spline is a sum of 1, the value, and the cube of how far it lies past each knot. */
+typedef struct {
+    int32_t q, n_knots;
+    const double *knots;  /* (n_knots) */
+    const double *mixing; /* (q, 2 + n_knots) */
+} vc_splines;
+
+/* Row i's values are the `length` nodes of its rule, plus its shift. */
+typedef struct {
+    int32_t n_rows, length;
+    const double *nodes;           /* (rules, length) */
+    const int32_t *rule;           /* (n_rows) */
+    const double *shifts, *counts; /* (n_rows); a row whose count is 0 is skipped */
+} vc_values;
+
+/* `found` is (q, n_rows, length). */
+void vc_evaluate_splines(const vc_splines *splines, const vc_values *at, double *found);
 
 #endif

@@ -132,13 +132,13 @@ def estimator_costs():
         "`early_infections`": made({"early_period": 1.0}, early_infections=True),
         "measurement error": made({"assay_error": 0.1, "readings": 2}, MarkerModel(noisy=True)),
     }
-    actions = {name: replicates_of(option, 100) for name, option in options.items()}
+    actions = {name: replicates_of(option, 60) for name, option in options.items()}
     cohort = options["MEL"].cohort
     *times, last = seconds(
         *actions.values(),
         lambda: correlates(cohort, Questions(), Streams(1, "bench"), 1000),
         rounds=9,
     )
-    each = {name: time / 100 for name, time in zip(actions, times, strict=True)}
+    each = {name: time / 60 for name, time in zip(actions, times, strict=True)}
     for name, time in (each | {"the correlates": last / 1000}).items():
         yield name, shown(time), f"{time / each['MEL']:.1f}×"

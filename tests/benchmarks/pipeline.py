@@ -58,7 +58,7 @@ def plan_against_analyse(scratch):
         for k in range(24):
             analyse(data, **sections, name=f"a{k}", replicates=1000)
 
-    ours, theirs = seconds(afresh(config), in_process, rounds=1)
+    ours, theirs = seconds(afresh(config), in_process, rounds=3)
     return f"{ours / theirs:.2f}×", f"{shown(ours)} against {shown(theirs)}"
 
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "breslow.h"
+#include "risk_sets.h"
 #include "flexible.h"
 #include "replicate.h"
 #include "spline.h"
@@ -69,7 +69,12 @@ static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, doub
     double *counts = blank(n), *columns = blank((p + 1) * m);
     vc_resample(n, bits, counts);
     const double *x = values(m, -1, 1, 0), *knots = values(3, -1, 1, 0);
-    vc_splines(m, x, 3, knots, p, values(5 * p, -1, 1, 0), columns + m);
+    const vc_splines splines = {p, 3, knots, values(5 * p, -1, 1, 0)};
+    const int short_row = 1 + below(9);
+    vc_evaluate_splines(&splines, &(vc_values){1, short_row, x, indices(1, 1), x, counts},
+                        blank(p * short_row));
+    vc_evaluate_splines(&splines, &(vc_values){1, m, x, indices(1, 1), x, values(1, 1, 2, 0)},
+                        columns + m);
     for (int i = 0; i < m; i++) columns[i] = 1;
     const int32_t factor = 1, factors = below(2);
     vc_regression r = {m, p, factors, 5, columns, NULL, &factor, indices(factors * m, 5), 0, 1};
@@ -120,6 +125,9 @@ static void fit_others(vc_isa isa, double *found) {
         blank(2), blank(d * d)};
     sets.events = values(2, 1, 3, 0);
     found[2] = vc_sum_risk_sets(&sets, values(m, 1, 2, 0));
+    const int32_t cuts[] = {1, 4, 5}, ends[] = {3, 1, 2, 0};
+    const vc_spans spans = {m, 3, 2, cuts, ends, ends + 2, blank(1 + 3)};
+    vc_sum_spans(&spans, 1, weights, d, x, blank(d * 2));
 }
 
 static void run(vc_isa isa, double spread) {

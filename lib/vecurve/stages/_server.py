@@ -13,6 +13,7 @@ import sys
 import traceback
 from typing import NoReturn
 
+from vecurve.jobs.graph import analysis_stages
 from vecurve.stages.__main__ import import_stages, main
 
 
@@ -54,6 +55,7 @@ def _job(connection: socket.socket) -> NoReturn:
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     import_stages(sys.argv[2:])
+    analysis_stages()  # which each job would otherwise work out again
     import scipy.special  # noqa: F401 (the statistics import it late, so every job would)
 
     serve(socket.socket(fileno=int(sys.argv[1])))

@@ -33,7 +33,8 @@ class Cox:
     def __init__(self, cohort: Cohort, members: Ints, design: Floats) -> None:
         clock = Clock.of(cohort, stratified=True)
         self._sets = RiskSets(clock, members, clock.events(members))
-        self._x = x = np.vstack([np.ones(len(members)), design])[:, self._sets.order]
+        self._x = x = np.vstack([np.ones(len(members)), design]).take(self._sets.order, axis=1)
+        self._of_cases = x.take(self._sets.cases, axis=1)
         self._products = (x[1:, None] * x[1:]).reshape(len(design) ** 2, -1).T.copy()
         self._terms = self._grouped if cohort.fraction is None else self._efron
 
@@ -59,16 +60,17 @@ class Cox:
 
     def _derivatives(self, beta: Floats, weights: Floats, ties: Floats) -> tuple[Floats, Floats]:
         sets, x = self._sets, self._x
-        hazard = np.exp((beta @ x[1:]).clip(-200, 200))
-        risk, case_weights = weights * hazard, weights[:, sets.cases]
-        at_risk = sets.at_risk(risk[:, None] * x)
-        failing = sets.failing(risk[:, None, sets.cases] * x[:, sets.cases])
+        hazard = beta @ x[1:]
+        np.exp(hazard.clip(-200, 200, out=hazard), out=hazard)
+        risk, case_weights = weights * hazard, weights.take(sets.cases, axis=1)
+        at_risk = sets.at_risk(risk, x)
+        failing = sets.failing(risk.take(sets.cases, axis=1), self._of_cases)
         jumps, slope, curvature, explained = self._terms(
-            at_risk, failing, case_weights, hazard[:, sets.cases], ties
+            at_risk, failing, case_weights, hazard.take(sets.cases, axis=1), ties
         )
         # A person's own first and second derivatives by η, with the baseline held.
-        exposure = risk * sets.accumulated(jumps)
-        gradient = slope @ x[1:, sets.cases].T - exposure @ x[1:].T
+        exposure = np.multiply(risk, sets.accumulated(jumps), out=risk)
+        gradient = slope @ self._of_cases[1:].T - exposure @ x[1:].T
         exposure[:, sets.cases] += curvature
         return gradient, (exposure @ self._products).reshape(explained.shape) - explained
 
@@ -109,9 +111,7 @@ class Cox:
             if not np.abs(np.nan_to_num(step)).max(initial=0) > 1e-7:
                 break
             gamma = gamma * np.exp(step.clip(-1, 1))
-        cross = gamma[:, None] * surviving + sets.failing(
-            curvature[:, None] * self._x[:, sets.cases]
-        )
+        cross = gamma[:, None] * surviving + sets.failing(curvature, self._of_cases)
         explained = ratio(cross[:, 1:], cross[:, :1]) @ cross[:, 1:].mT
         own = weights * hazard * gamma[:, sets.own]
         return gamma, slope + own, curvature - own, explained

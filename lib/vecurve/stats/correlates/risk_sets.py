@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vecurve._likelihood import lib
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
 
 
 class Clock(NamedTuple):
@@ -37,7 +39,7 @@ class Clock(NamedTuple):
 
 
 class RiskSets:
-    """Sums over m people, for E events. Arrays have any leading axes, and people in `order`.
+    """Sums over m people, for E events. Arrays have people in `order`.
 
     Attributes
     ----------
@@ -57,49 +59,48 @@ class RiskSets:
         self._reached = np.searchsorted(events, keys, "right")
         self._first = np.searchsorted(events, clock.level(keys) * span)
 
-    def at_risk(self, values: Floats) -> Floats:
-        """From (..., m) to (..., E)."""
-        return self._sets.sums(values)
+    def at_risk(self, values: Floats, x: Floats | None = None) -> Floats:
+        """From (R, m) to (R, E); or, times each row of `x` (p, m), to (R, p, E)."""
+        return self._sets.sums(values, x)
 
-    def failing(self, values: Floats) -> Floats:
-        """From the cases' (..., c) to (..., E)."""
-        return self._ties.sums(values)
+    def failing(self, values: Floats, x: Floats | None = None) -> Floats:
+        """The same, from the cases' (R, c)."""
+        return self._ties.sums(values, x)
 
     def accumulated(self, values: Floats) -> Floats:
-        """From (..., E) to (..., m): a person's sum over the events at which they are at risk."""
-        totals = _from_zero(values)
+        """From (R, E) to (R, m): a person's sum over the events at which they are at risk."""
+        totals = np.zeros((len(values), values.shape[1] + 1))
+        np.cumsum(values, axis=1, out=totals[:, 1:])
         found = totals.take(self._reached, axis=-1)
         return found - totals.take(self._first, axis=-1) if self._first.any() else found
 
 
-class _Spans:
+class _Spans(Struct):
     """Sums over the sorted keys from each start to before its stop."""
 
     def __init__(self, keys: Ints, starts: Ints, stops: Ints) -> None:
         ends = np.searchsorted(keys, starts), np.searchsorted(keys, stops)
-        self._cuts = np.setdiff1d(ends, len(keys))
-        # Sums run backwards, so that a small late risk set is not a difference of large numbers.
-        self._start, self._stop = (
-            len(self._cuts) - np.searchsorted(self._cuts, end) for end in ends
+        cuts, self._ones = np.setdiff1d(ends, len(keys)), np.ones((1, len(keys)))
+        start, stop = (
+            indices(len(cuts) - np.searchsorted(cuts, end), len(cuts) + 1) for end in ends
         )
+        sizes = {"m": len(keys), "n_cuts": len(cuts), "n_spans": len(starts)}
+        super().__init__("vc_spans", **sizes, cuts=indices(cuts, len(keys)), start=start, stop=stop)
+        self.set("scratch", doubles(np.empty(1 + len(cuts))))
 
-    def sums(self, values: Floats) -> Floats:
-        pieces = (
-            np.add.reduceat(values, self._cuts, axis=-1) if len(self._cuts) else values[..., :0]
-        )
-        totals = _from_zero(pieces[..., ::-1])
-        return totals.take(self._start, axis=-1) - totals.take(self._stop, axis=-1)
-
-
-def _from_zero(values: Floats) -> Floats:
-    totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=totals[..., 1:])
-    return totals
+    def sums(self, values: Floats, x: Floats | None) -> Floats:
+        factors = self._ones if x is None else x
+        if not values.shape[1:] == factors.shape[1:] == (self.c.m,):
+            raise ValueError("the values do not fit the people")
+        sums = np.empty((len(values), len(factors), self.c.n_spans))
+        given = len(values), doubles(values), len(factors), doubles(factors)
+        lib.vc_sum_spans(self.c, *given, doubles(sums))
+        return sums[:, 0] if x is None else sums
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
     """Of sums, where the lower can be empty but for rounding."""
-    return np.where(bottom > 1e-9, top / np.where(bottom > 1e-9, bottom, 1), otherwise)
+    return np.where(filled := bottom > 1e-9, top / np.where(filled, bottom, 1), otherwise)
 
 
 class KaplanMeier:

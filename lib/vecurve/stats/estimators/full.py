@@ -56,6 +56,7 @@ class Full(Estimator):
         if self._with_predictor:
             both = known & cohort.has_predictor
             self._densities += [(both, width), (cohort.has_predictor, width - 1)]
+        self._described = np.array([column for _, column in self._densities])
         self._density_data = [
             (np.flatnonzero(who), np.ascontiguousarray(columns[who].T))
             for who, _ in self._densities
@@ -110,8 +111,7 @@ class Full(Estimator):
             laws[:, 0, -1] = np.sqrt(laws[:, 1, -1] ** 2 + through[:, -1] ** 2)
             described = np.concatenate([laws[:, :-1], predictor], axis=1)
         forms = -described[:, :, :-1]
-        for k, (_, column) in enumerate(self._densities):
-            forms[:, k, column] = 1
+        forms[:, np.arange(len(self._described)), self._described] = 1
 
         adjustment = points[:, self.terms.adjustment]
         slopes = points[:, 1:3].cumsum(axis=1)
@@ -129,11 +129,12 @@ class Full(Estimator):
         value, gradient, hessian = self._kernel.evaluate(theta)
         gradient, hessian = jacobian @ gradient, jacobian @ hessian @ jacobian.T
 
-        for k, (gram, (_, column)) in enumerate(zip(self._grams, self._densities, strict=True)):
-            form, change = forms[0, k].real, forms[:, k].imag / _STEP
-            people, precision = gram[0, 0], form[column]
-            value += people * np.log(precision / np.sqrt(2 * np.pi)) - form @ gram @ form / 2
-            relative = change[:, column] / precision
-            gradient += people * relative - change @ (gram @ form)
-            hessian -= change @ gram @ change.T + people * relative[:, None] * relative
+        # The densities: forms are (k, columns), and their changes (k, size, columns).
+        form, change = forms[0].real, forms.imag.swapaxes(0, 1) / _STEP
+        people, each = self._grams[:, 0, 0], np.arange(len(form))
+        precision, pull = form[each, self._described], self._grams @ form[:, :, None]
+        relative = change[each, :, self._described] / precision[:, None]
+        value += people @ np.log(precision / np.sqrt(2 * np.pi)) - np.vdot(form, pull) / 2
+        gradient += people @ relative - (change @ pull).sum(axis=0).ravel()
+        hessian -= (change @ self._grams @ change.mT).sum(axis=0) + (relative.T * people) @ relative
         return Evaluation(value, gradient, hessian)

@@ -74,7 +74,7 @@ class Likelihood(LinearModel):
         kernel, terms = self.kernel, self.terms
         self.set_counts(self.rows.merge(counts))
         rules = self._ruler(nuisance, nodes)
-        if terms.shape.kind == "spline" and nuisance.sd is not None and not terms.joint:
+        if terms.splines and nuisance.sd is not None and not terms.joint:
             rules = MarkerRules(*normal_rules(nuisance.sd, nodes, short_tails=True), rules.means)
         self._rules = rules
         if rules.pairs is None and terms.shape.kind == "linear":
@@ -86,6 +86,9 @@ class Likelihood(LinearModel):
         elif rules.pairs is None and rules.means is None:
             features = terms.features(rules.nodes).swapaxes(0, 1)
             kernel.set_rules(features, rules.weights, tilts=rules.tilts)
+        elif rules.pairs is None and rules.means is not None and terms.splines:
+            features = terms.splines.shifted(rules.nodes, self._law, rules.means, kernel.count)
+            kernel.set_rules(features, rules.weights, True, rules.tilts)
         else:
             features = terms.features(*rules.responses(self._law).mT)
             kernel.set_rules(features, rules.weights, True, rules.tilts)

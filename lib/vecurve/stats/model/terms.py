@@ -36,6 +36,8 @@ class Terms:
         From the coefficients to each arm's slopes on the features, on either scale.
     period, by_interval : (K,) and (K, len(names))
         Each interval's period, from 1, and the vaccine's extra log hazard ratio in it.
+    splines
+        For that shape, the marker's features.
     to_user : (len(names), len(names))
         Maps the fit's coefficients to the user's.
     """
@@ -102,9 +104,9 @@ class Terms:
         standardise[1 : 1 + q, 1 : 1 + q] = whiten
         standardise[1:, 0] = -standardise[1:, 1:] @ np.append(middle, centre)
         self._whiten, self._offset = standardise[1:first, 1:first], -standardise[1:first, :1]
-        self._splines = None
-        if shape.kind == "spline" and not self.joint:
-            self._splines = Splines(shape.points, standardise[1:first, :first])
+        self.splines = None
+        if shape.kind == "spline":
+            self.splines = Splines(shape.points, standardise[1 : 1 + q, : 1 + q])
         shared, extra = self.by_arm[0], self.by_arm[1] - self.by_arm[0]
         self.to_user = shared.T @ standardise.T @ shared + extra.T @ standardise.T @ extra
         self.to_user[self.waning, self.waning] = np.eye(len(later))
@@ -121,8 +123,6 @@ class Terms:
 
     def features(self, marker: Floats, placebo_marker: Floats | None = None) -> Floats:
         """The responses' standardised features, (q or responses, *marker.shape)."""
-        if self._splines:
-            return self._splines(marker)
         basis = self.shape.basis(marker)
         if placebo_marker is not None:
             basis = np.concatenate([basis, placebo_marker[None]])

@@ -1,8 +1,24 @@
-#include "breslow.h"
+#include "risk_sets.h"
 
 #include <math.h>
 
 #include "sums.h"
+
+void vc_sum_spans(const vc_spans *s, int32_t rows, const double *values, int32_t p, const double *x,
+                  double *sums) {
+    double *totals = s->scratch;
+    totals[0] = 0.0;
+    for (int32_t row = 0; row < rows; row++, values += s->m)
+        for (int32_t f = 0; f < p; f++) {
+            for (int32_t k = 0, end = s->m; k < s->n_cuts; k++) {
+                const int32_t cut = s->cuts[s->n_cuts - 1 - k];
+                totals[k + 1] = totals[k] + dot(end - cut, values + cut, ROW(x, f, s->m) + cut);
+                end = cut;
+            }
+            for (int32_t e = 0; e < s->n_spans; e++)
+                *sums++ = totals[s->start[e]] - totals[s->stop[e]];
+        }
+}
 
 /* Fill in the means and the jumps, and leave the cumulative hazards in `sums`' first row. */
 static double sweep(const vc_risk_sets *s, double *sums) {
