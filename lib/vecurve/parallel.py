@@ -17,6 +17,11 @@ CAN_FORK = sys.platform == "linux"
 _inherited: list[Callable[[int], Any]] = []
 
 
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 def _call(number: int) -> Any:
     return _inherited[-1](number)
 

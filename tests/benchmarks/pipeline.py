@@ -1,9 +1,9 @@
 """Whole processes: the workflow, shards side by side, and the memory and time of large trials."""
 
 import os
-import shutil
 import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -41,8 +41,11 @@ def paper_study(folder, size=5000, analysis=trials.ANALYSIS, count=1, **bootstra
 
 
 def afresh(config):
+    """Earlier results are moved aside, since deleting them would be timed too."""
+
     def action():
-        shutil.rmtree(config.parent / "results", ignore_errors=True)
+        if (results := config.parent / "results").exists():
+            results.rename(tempfile.mkdtemp(dir=config.parent))
         vecurve("run", config, "--cores", 2)
 
     return action

@@ -85,11 +85,12 @@ def test_a_kill_leaves_no_process_and_a_killed_job_is_named(tmp_path, victim):
             time.sleep(0.05)
         family = process.children(recursive=True)
         (server,) = (p for p in process.children() if "vecurve.stages._server" in p.cmdline())
-        (
-            process
-            if victim == "command"
-            else max(server.children(), key=psutil.Process.create_time)
-        ).kill()
+        (busy,) = (
+            worker
+            for worker in server.children()
+            if any("bootstrap-" in file.path for file in worker.open_files())
+        )
+        (process if victim == "command" else busy).kill()
         said = process.stderr.read()
     if victim == "job":
         assert "The bootstrap job of final/primary failed" in said

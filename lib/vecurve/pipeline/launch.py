@@ -80,7 +80,9 @@ class Snakemake(ExitStack):
         if self.profile == str(PROFILES / "default") and parallel.CAN_FORK:
             with suppress(OSError):  # without the server, each job starts Python itself
                 stages = {job.stage for job in due}
-                environment[SERVER] = self._server.enter_context(_job_server(results, stages))
+                workers = min(self.cores or parallel.usable_cores(), len(due))
+                server = _job_server(results, stages, workers)
+                environment[SERVER] = self._server.enter_context(server)
         order = {"folder": str(results), "environment": environment}
         with (results / SNAKEMAKE_LOG).open("w", buffering=1, encoding="utf-8") as log:
             try:
@@ -121,15 +123,15 @@ class Snakemake(ExitStack):
 
 
 @contextmanager
-def _job_server(results: Path, stages: set[str]) -> Iterator[str]:
-    """The socket of a process that has imported these stages, and forks for each job."""
+def _job_server(results: Path, stages: set[str], workers: int) -> Iterator[str]:
+    """The socket of a process that has imported these stages, and whose workers run the jobs."""
     with tempfile.TemporaryDirectory(prefix="vecurve-") as private:
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(address := f"{private}/jobs")
             listener.listen(socket.SOMAXCONN)
             command = [sys.executable, "-P", "-m", "vecurve.stages._server", str(listener.fileno())]
             server = subprocess.Popen(
-                [*command, *sorted(stages)],
+                [*command, str(max(workers, 1)), *sorted(stages)],
                 cwd=results,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # Set once a plan has been saved, to its results folder. Snakemake hands it on to cluster jobs,
 # which read the Snakefile again and must see the same jobs.
 PLANNED = "VECURVE_PLANNED"
-# Set by `vecurve run`, to the socket of the process that forks its jobs.
+# Set by `vecurve run`, to the socket of the process whose workers run its jobs.
 SERVER = "VECURVE_SERVER"
 # Printed when Snakemake is about to run jobs, as opposed to listing, drawing or touching them.
 STARTED = "vecurve: running the plan"

@@ -17,6 +17,7 @@ import matplotlib as mpl
 import numpy as np
 from markupsafe import Markup, escape
 from matplotlib.artist import Artist
+from matplotlib.backends.backend_mixed import MixedModeRenderer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
@@ -78,6 +79,20 @@ def _rounded(points: ArrayLike) -> Floats:
     return np.asarray(points, float).round(2)
 
 
+class _Line(Text):
+    """One line, which an SVG renderer aligns itself. Measuring it would be most of the drawing."""
+
+    def draw(self, renderer: Any) -> None:
+        if not isinstance(renderer, MixedModeRenderer):
+            super().draw(renderer)
+            return
+        pen, (x, y) = renderer.new_gc(), self.get_transform().transform(self.get_position())
+        pen.set_foreground(self.get_color())
+        down = renderer.get_canvas_width_height()[1] - y
+        font, angle = self.get_fontproperties(), self.get_rotation()
+        renderer.draw_text(pen, x, down, self.get_text(), font, angle, mtext=self)
+
+
 class Sheet:
     """A figure laid out from the top down. Whatever is drawn with a label joins its legend."""
 
@@ -111,7 +126,7 @@ class Sheet:
         for k, line in enumerate(text.split("\n")):
             down = 0.35 * FONT + k * LINE
             at = (x + down, y) if options.get("rotation") else (x, y + down)
-            self._parts.append((partial(Text, *at, line, **options), None))
+            self._parts.append((partial(_Line, *at, line, **options), None))
 
     def row(
         self, height: float, across: Sequence[Axis], up: Axis, left: float = 52, gap: float = 0

@@ -23,12 +23,14 @@ def import_stages(stages: Iterable[str]) -> None:
     os.environ.update(MPLCONFIGDIR=str(cache), MPL_IGNORE_SYSTEM_FONTS="1")
     # Freeing one large block stops glibc from handing every temporary array back to the system.
     bytes(30 * 2**20)
-    # Imports are most of a small job, and they leave no garbage worth looking for.
-    gc.disable()
-    for stage in ("_runner", *stages):
-        import_module(f"vecurve.stages.{stage}")
-    gc.freeze()
-    gc.enable()
+    modules = {f"vecurve.stages.{stage}" for stage in ("_runner", *stages)}
+    if missing := sorted(modules.difference(sys.modules)):
+        # Imports are most of a small job, and they leave no garbage worth looking for.
+        gc.disable()
+        for module in missing:
+            import_module(module)
+        gc.freeze()
+        gc.enable()
 
 
 def main(words: list[str]) -> int:

@@ -1,6 +1,5 @@
 """`vecurve run`: progress while it runs, and the headline when it ends."""
 
-import os
 import signal
 import sys
 import textwrap
@@ -11,6 +10,7 @@ from pathlib import Path
 from vecurve.audit.integrity import damaged_files
 from vecurve.audit.manifest import read_manifest
 from vecurve.errors import VecurveError
+from vecurve.parallel import usable_cores
 from vecurve.pipeline.launch import Snakemake, steps_done
 from vecurve.pipeline.run import Run, open_run
 from vecurve.pipeline.workflow import STARTED
@@ -26,7 +26,7 @@ def run_with_progress(
 ) -> Run | None:
     """None if `extra` had Snakemake do something else than run, such as draw the DAG."""
     # On a cluster a shard should be long; on this machine there should be one for each core.
-    at_once = (cores or _usable_cores()) if profile == "default" else 1
+    at_once = (cores or usable_cores()) if profile == "default" else 1
     for name in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(name) == signal.SIG_DFL:  # and so not under nohup
             signal.signal(name, signal.default_int_handler)
@@ -34,11 +34,6 @@ def run_with_progress(
         run = open_run(config, results, at_once, snakemake.warm_up, may_idle=not extra)
         with run.claim:
             return run if _logged(run, snakemake) else None
-
-
-def _usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def _logged(run: Run, snakemake: Snakemake) -> bool:

@@ -124,7 +124,7 @@ def unchecked(evidence: Evidence) -> Iterator[Notice]:
             "gap_at_limit",
             f"Only {gap.observed:.0%} of the responses between the limits lie near the {limit} "
             f"one, where a normal tail beyond it implies {gap.expected:.0%}. Those beyond it look "
-            "like a group of their own, so the curve may be too steep, and wrong near that limit. "
+            "like a group of their own, so the curve may be far off, most of all near that limit. "
             "Compare it with levels from marker.cuts and shape: factor, which assume no tail.",
         )
 
