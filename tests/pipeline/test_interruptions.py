@@ -37,9 +37,11 @@ def started_until(config, pattern):
     """A live run that has made a file, or None if it ended before that was seen."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen([*VECURVE, "run", config], start_new_session=True, **quiet)
+    results = config.parent / "results"
     while process.poll() is None:
-        # Unlike Path.glob, this passes over a folder that the run removes under it.
-        if glob.glob(pattern, root_dir=config.parent / "results"):  # noqa: PTH207
+        # Unlike Path.glob, this passes over a folder that the run removes under it. A busy machine
+        # can miss a file that is soon gone, and the published lock then stands in.
+        if any(glob.glob(name, root_dir=results) for name in (pattern, "final")):  # noqa: PTH207
             return process
         time.sleep(0.002)
     return None
