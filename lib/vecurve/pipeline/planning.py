@@ -2,26 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from math import ceil
 from pathlib import Path
 
 from vecurve.audit.displacement import moved_note, other_config, own_files, review_displaced
 from vecurve.audit.manifest import MANIFEST, read_manifest
 from vecurve.audit.sealing import is_sealed
 from vecurve.audit.workspace import is_current
-from vecurve.config.simulation import Simulation
 from vecurve.config.study import Project, Study
 from vecurve.errors import InputError, VecurveError
-from vecurve.jobs.graph import SHARD
 from vecurve.jobs.plan import Bundle, Plan
 from vecurve.pipeline.across_locks import ACROSS_LOCKS, across_locks
 from vecurve.pipeline.amendments import refuse_respending, review_sealed
-from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
 from vecurve.pipeline.locks import LockPlanner, location, tables_of
-from vecurve.serial import to_plain
-from vecurve.simulation.design import expand
-
-SIMULATION_SHARD_SECONDS = 45.0
+from vecurve.pipeline.simulations import simulation_bundle
 
 # Reads and checks these locks' exports, and gives the size of each analysis by its scope.
 Reader = Callable[[Study, list[str]], Mapping[str, int]]
@@ -57,7 +50,9 @@ def make_plan(project: Project, config: Path, results: Path, cores: int, read: R
             bundles.append(across_locks(project, compared, planned, results))
         elif len(project.locks) == 1:
             stale = _stale_comparison(config, results)
-    bundles += [_simulation(project, name, sim, cores) for name, sim in project.simulations.items()]
+    bundles += [
+        simulation_bundle(project, name, sim, cores) for name, sim in project.simulations.items()
+    ]
     due += [b.scope for b in bundles if b.scope not in planned and not is_current(results, b)]
     notes += review_displaced([b for b in bundles if b.scope in due], config, results) + stale
     current = tuple(bundle.scope for bundle in bundles if bundle.scope not in due)
@@ -86,32 +81,3 @@ def _stale_comparison(config: Path, results: Path) -> list[str]:
         own = own_files(folder, read_manifest(folder))
         return [moved_note(results, ACROSS_LOCKS, ["a comparison with a lock that is gone", *own])]
     return []
-
-
-def _simulation(project: Project, name: str, simulation: Simulation, cores: int) -> Bundle:
-    grid, scope, shards = expand(name, simulation, project.seed), f"simulations/{name}", []
-    for cell in grid.cells:
-        people = cell.scenario.size
-        per_trial = sum(
-            seconds_per_fit(people, approach.marker_model, approach.risk_model)
-            * (cell.replicates + 30 + 1000 * approach.checks)
-            for approach in cell.approaches.values()
-        )
-        # As many shards for each core, and none much under a second.
-        rounds = ceil(grid.trials * per_trial / SIMULATION_SHARD_SECONDS / cores)
-        for part in ranges(grid.trials, min(rounds * cores, ceil(grid.trials * per_trial))):
-            seconds = (part[1] - part[0]) * per_trial
-            settings = {"cell": cell, SHARD: part}
-            shards.append(make_job("simulate", scope, settings, {}, people=people, seconds=seconds))
-    feeds = {"simulate": [shard.file("shard.npz") for shard in shards]}
-    # The expanded grid could be too long for a command line.
-    described = simulation.model_dump(mode="json", exclude_none=True, exclude={"title"})
-    settings = {"simulation": described, "seed": project.seed}
-    # How the trials are split changes nothing, so the shards' keys stay out of this one.
-    whole = [shards[0].code, to_plain(grid.cells), grid.trials]
-    measured = make_job("performance", scope, settings, feeds, follows=whole)
-    title = {"title": simulation.title or name}
-    feeds = {"performance": [measured.file("performance.json")]}
-    page = make_job("simulation_report", scope, title, feeds)
-    config = {"seed": project.seed, "simulations": {name: simulation.model_dump(mode="json")}}
-    return make_bundle(scope, config, {}, [*shards, measured, page])

@@ -36,6 +36,8 @@ class Scale:
     lloq, uloq
         The assay's limits on the analysed scale. A value under the first, or at the second, stands
         for all that lies beyond it.
+    report_at
+        The analysed values at which the config asks for efficacy.
     """
 
     column: str
@@ -45,6 +47,7 @@ class Scale:
     negative: float | None = None
     lloq: float | None = None
     uloq: float | None = None
+    report_at: tuple[float, ...] = ()
 
     def from_assay(self, values: Floats) -> Floats:
         return _FORWARD_AND_BACK[self.transform][0](values)

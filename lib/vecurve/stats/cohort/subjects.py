@@ -101,6 +101,16 @@ class Subjects:
         What a marker that is a fold rise rose from. The marker is then the difference.
     other_event : (n,), optional
         Who has the event of any other endpoint of the study, at any time.
+    cluster : optional
+        The household, village or other group that is resampled whole. Never missing.
+    other_markers, interacting
+        The markers that join the first in one model of risk, and the columns of those among them
+        that interact with it.
+    comparator : optional
+        The label of the vaccine that the control arm received, if that arm had no placebo. In a
+        trial without a control arm, `vaccine` is true for everyone.
+    closeout_drift : optional
+        The shift in the closeout values that a firm rise must survive, on the analysed scale.
     """
 
     ids: Texts
@@ -126,6 +136,11 @@ class Subjects:
     risk_strata: Factor | None = None
     baseline: Assayed | None = None
     other_event: Flags | None = None
+    cluster: Factor | None = None
+    other_markers: tuple[Assayed, ...] = ()
+    interacting: tuple[str, ...] = ()
+    comparator: str | None = None
+    closeout_drift: float | None = None
 
 
 @dataclass(frozen=True)
