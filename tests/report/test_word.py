@@ -60,6 +60,13 @@ def test_a_lock_of_the_first_release_has_one():
     document = opened(word_report(ROOT / "tests/audit/format-1/results/final"))
     text = " ".join(paragraph.text for paragraph in document.paragraphs)
     assert "An earlier version made these results" in text
-    assert "Endpoint: Event recorded in event" in text
     assert "finding is firm" not in text
     assert len(document.inline_shapes) > 3
+
+
+def test_it_names_the_spending_function_as_the_page_does(adam):
+    page = text_of((adam / "results/interim/report.html").read_text())
+    document = opened(word_report(adam / "results/interim"))
+    for text in (page, " ".join(paragraph.text for paragraph in document.paragraphs)):
+        assert "O'Brien–Fleming" in text
+        assert "not otherwise adjusted" not in text

@@ -1,7 +1,10 @@
 """What the pages are made from. All of it has been read back from stored files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from vecurve.serial import from_plain
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.cohort.subjects import Count
 from vecurve.stats.families import Overview
@@ -42,9 +45,9 @@ class Provenance:
 class Place:
     """An analysis's place in the plan, in labels. Those without a family form one together."""
 
-    endpoint: str
-    population: str
-    family: str | None
+    endpoint: str = ""
+    population: str = ""
+    family: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,28 @@ class LockContent:
     overview: Overview
     provenance: Provenance
     spending: Spent | None = None
+
+
+def places_of(settings: Mapping[str, Any]) -> dict[str, Place]:
+    stored = settings.get("places", {})
+    return {name: Place(**stored.get(name, {})) for name in settings["analyses"]}
+
+
+def lock_content(
+    settings: Mapping[str, Any], analyses: dict[str, AnalysisContent], overview: Overview
+) -> LockContent:
+    """From the settings of a lock's report job, of which an earlier release has fewer."""
+    spending = settings.get("spending")
+    return LockContent(
+        study=settings["study"],
+        lock=settings["lock"],
+        cutoff=settings["cutoff"],
+        analyses=analyses,
+        places=places_of(settings),
+        overview=overview,
+        provenance=from_plain(Provenance, settings["provenance"]),
+        spending=from_plain(Spent, spending) if spending else None,
+    )
 
 
 @dataclass(frozen=True)

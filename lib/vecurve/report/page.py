@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from vecurve import parallel
 from vecurve.report import numbers
+from vecurve.report.characters import printable
 from vecurve.report.plotting import Picture
 from vecurve.report.table import Table
 
@@ -42,4 +43,4 @@ def render(template: str, cores: int = 1, **context: Any) -> dict[str, str]:
         lstrip_blocks=True,
     )
     environment.globals.update(keep=keep, side_by_side=side_by_side, numbers=numbers)
-    return {"report.html": environment.get_template(template).render(context)} | files
+    return {"report.html": printable(environment.get_template(template).render(context))} | files

@@ -28,6 +28,7 @@ from numpy.typing import ArrayLike
 
 from vecurve.arrays import Floats
 from vecurve.report.axes import FONT, LINE, Axis, text_width, wrapped
+from vecurve.report.characters import printable
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Series differ in pattern too.
 BLUE, VERMILLION, GREEN, PURPLE, ORANGE, SKY = (
@@ -123,7 +124,7 @@ class Sheet:
     def write(self, x: float, y: float, text: str, align: str = "center", **options: Any) -> None:
         """`y` is the middle of the first line."""
         options = {"ha": align, "color": INK, "rotation_mode": "anchor"} | options
-        for k, line in enumerate(text.split("\n")):
+        for k, line in enumerate(printable(text).split("\n")):
             down = 0.35 * FONT + k * LINE
             at = (x + down, y) if options.get("rotation") else (x, y + down)
             self._parts.append((partial(_Line, *at, line, **options), None))
@@ -275,7 +276,7 @@ class Picture:
         """Matplotlib has escaped the text. Unused ids would repeat across figures."""
         element = self.svg[self.svg.index("<svg") :]
         element = re.sub(r'<g id="[^"]*"', "<g", element)
-        label = f'<svg role="img" aria-label="{escape(self.description)}"'
+        label = f'<svg role="img" aria-label="{escape(printable(self.description))}"'
         return Markup(element.replace("<svg", label, 1))
 
     def files(self) -> dict[str, str]:

@@ -1,7 +1,6 @@
 """A lock's report as a Word document, with real headings, captions, tables and figures."""
 
 import io
-import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
@@ -18,6 +17,7 @@ from docx.shared import Mm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
 from vecurve.report.blocks import Beside, Block, Flow, Report, Section, Text, Warnings
+from vecurve.report.characters import printable
 from vecurve.report.labels import capital
 from vecurve.report.lock import describe
 from vecurve.report.plotting import Picture
@@ -45,11 +45,6 @@ _STYLES = {
     "Table Text": (8.5, "000000", False, 1.5, 1.5),
     "Table Heading": (8.5, "000000", True, 1.5, 1.5),
 }
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def _clean(text: str) -> str:
-    return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def _element(tag: str, **attributes: str) -> Any:
@@ -71,10 +66,10 @@ class _Writer:
         page, about = self.document.sections[0], self.document.core_properties
         page.page_width, page.page_height = map(Mm, PAGE)
         page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(MARGIN)
-        page.header.paragraphs[0].text = _clean(f"{report.title}. {report.subtitle}")
+        page.header.paragraphs[0].text = printable(f"{report.title}. {report.subtitle}")
         page.footer.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
         _field(page.footer.paragraphs[0], "PAGE", 1)
-        about.title, about.author, about.comments = _clean(report.title)[:255], "vecurve", ""
+        about.title, about.author, about.comments = printable(report.title)[:255], "vecurve", ""
         about.created = about.modified = datetime(2000, 1, 1)
         self._text("Title", report.title)
         self._text("Subtitle", report.subtitle)
@@ -107,8 +102,8 @@ class _Writer:
         if keep:
             paragraph.paragraph_format.keep_with_next = True
         if lead:
-            paragraph.add_run(_clean(f"{lead} ")).bold = True
-        paragraph.add_run(_clean(text))
+            paragraph.add_run(printable(f"{lead} ")).bold = True
+        paragraph.add_run(printable(text))
         return paragraph
 
     def _blocks(self, blocks: Iterable[Block], depth: int) -> None:
@@ -150,7 +145,7 @@ class _Writer:
         self._numbers[kind] += 1
         paragraph = self._text("Caption", f"{kind} ", keep=True)
         _field(paragraph, f"SEQ {kind} \\* ARABIC", self._numbers[kind])
-        paragraph.add_run(_clean(f". {text}")).bold = False
+        paragraph.add_run(printable(f". {text}")).bold = False
 
     def _picture(self, picture: Picture) -> None:
         self._caption("Figure", picture.caption)
@@ -158,7 +153,7 @@ class _Writer:
         scale = min(FIGURE_SCALE, TALLEST / (sheet.bottom - sheet.top))
         run = self.document.add_paragraph().add_run()
         shape = run.add_picture(io.BytesIO(picture.png()), Pt(scale * sheet.width))
-        shape._inline.docPr.set("descr", _clean(picture.description))
+        shape._inline.docPr.set("descr", printable(picture.description))
 
     def _table(self, table: Table) -> None:
         self._caption("Table", table.caption)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from vecurve.arrays import Texts
 from vecurve.files import write_each, write_text
-from vecurve.report.content import LockContent, Place, Provenance, Spent
+from vecurve.report.content import Place, lock_content, places_of
 from vecurve.report.lock import lock_report
 from vecurve.report.stored import OVERVIEW
 from vecurve.stages._results import analysis_content
@@ -22,23 +22,13 @@ def run(task: Task) -> None:
     names = task.settings["analyses"]
     analyses = {name: analysis_content(task, k) for k, name in enumerate(names)}
     summaries = {name: analysis.summary for name, analysis in analyses.items()}
-    places = task.setting(dict[str, Place], "places")
+    places = places_of(task.settings)
     overview = Overview(
         adjusted(summaries, {name: places[name].family for name in names}),
         tuple(_correlations(task, summaries, places)),
     )
     task.save(OVERVIEW, overview)
-    content = LockContent(
-        study=task.settings["study"],
-        lock=task.settings["lock"],
-        cutoff=task.settings["cutoff"],
-        analyses=analyses,
-        places=places,
-        overview=overview,
-        provenance=task.setting(Provenance, "provenance"),
-        spending=task.setting(Spent, "spending") if task.settings.get("spending") else None,
-    )
-    files = lock_report(content, task.cores)
+    files = lock_report(lock_content(task.settings, analyses, overview), task.cores)
     write_each(write_text, {task.output(name): text for name, text in files.items()})
 
 
