@@ -21,6 +21,7 @@ def settings_of(trial: Trial, name: str, alpha: float, closeout: bool = True) ->
         "streams": Streams(trial.seed, name),
         "replicates": trial.bootstrap.replicates,
         "questions": trial.report.questions(alpha),
+        "prespecified": None,
     }
 
 

@@ -1,5 +1,7 @@
 """All that an analysis concludes: its summary and its tables."""
 
+from dataclasses import replace
+
 from vecurve.errors import NoEstimate
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.cohort.people import Cohort
@@ -37,9 +39,10 @@ def run(
     risk_model: RiskModel,
     questions: Questions,
     streams: Streams,
+    prespecified: bool | None,
 ) -> Findings:
     settings = Settings(cohort.design, marker_model, risk_model, questions, streams.seed)
-    described = describe(cohort, correlates, settings)
+    described = replace(describe(cohort, correlates, settings), prespecified=prespecified)
     if isinstance(fit, Fit) and isinstance(gather, Estimate) and isinstance(evidence, Evidence):
         estimator, groups = (
             make_estimator(cohort, marker_model, risk_model),

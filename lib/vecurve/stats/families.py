@@ -32,7 +32,7 @@ class Overview:
 
 
 def _risk_p(summary: Summary) -> float:
-    slope = summary.correlates.coefficients.get("marker") if summary.correlates else None
+    slope = summary.correlates.association if summary.correlates else None
     return slope.p_value if slope else 1.0
 
 

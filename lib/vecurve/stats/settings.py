@@ -6,6 +6,7 @@ from typing import Literal
 Events = Literal["at_visits", "exact", "binary"]
 NuisanceKind = Literal["normal", "flexible", "discrete", "empirical", "residual"]
 Method = Literal["mel", "acem", "full", "imputation"]
+Control = Literal["placebo", "comparator", "none"]
 ShapeKind = Literal["linear", "factor", "spline"]
 
 

@@ -14,13 +14,14 @@ from vecurve.stats.cohort.subjects import Notice, Reading
 from vecurve.stats.correlates.immunogenicity import Response
 from vecurve.stats.correlates.record import ControlledCurve, Correlates
 from vecurve.stats.inference.bridging import Bridge
-from vecurve.stats.inference.efficacy import Curve, Efficacy, Sufficiency, Threshold
+from vecurve.stats.inference.efficacy import Curve, Efficacy, Pointwise, Sufficiency, Threshold
 from vecurve.stats.inference.modification import GroupCurve, Surface
 from vecurve.stats.inference.risk import RiskCurve
+from vecurve.stats.model.free_shape import FreeShape
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.percentile import Interval
 from vecurve.stats.numerics.wald import Contrast, JointTest
-from vecurve.stats.settings import Design, MarkerModel, Questions, RiskModel
+from vecurve.stats.settings import Control, Design, MarkerModel, Questions, RiskModel
 
 Table = dict[str, Iterable[Any]]
 
@@ -49,6 +50,19 @@ class CensoredGroup:
     limit: float
     share: float
     efficacy: Efficacy
+
+
+@dataclass(frozen=True)
+class FreeCurve:
+    """The free curve of VE(s), across the range that can be read and between the assay's limits.
+
+    `efficacy` is one minus the hazard ratio. `risks` has each arm's risk by `risk_time`, and one
+    minus their ratio. The groups beyond the limits are in the summary's `censored`.
+    """
+
+    shape: FreeShape
+    efficacy: Pointwise
+    risks: RiskCurve
 
 
 @dataclass(frozen=True)
@@ -91,8 +105,16 @@ class Summary:
         Empty where VE(s) is not identified, which the warning `not_identified` says.
     not_estimable
         The cause, where it is identified and still has no estimate.
-    landmarks, thresholds; risk_landmarks, risk_thresholds
-        For VE as one minus the hazard ratio, and as one minus the risk ratio by `risk_time`.
+    landmarks, at_levels, thresholds; risk_landmarks, risk_at_levels, risk_thresholds
+        For VE as one minus the hazard ratio, and as one minus the risk ratio by `risk_time`. They
+        come from the `free` curve, as do `censored`, `bridging` and the test of necessity.
+        `at_levels` is at those of `marker.report_at` that can be read.
+    control, comparator
+        What the other arm received, if there is one; and the label of an active comparator.
+    clusters
+        The column whose levels are resampled whole.
+    prespecified
+        Whether the frozen plan has this analysis as it stands, or None if no plan was frozen.
     high_against_low, placebo_high_against_low
         The vaccine's hazard ratio, and the placebo arm's hazard, at the highest landmark over that
         at the lowest.
@@ -146,6 +168,13 @@ class Summary:
     shape: Shape = field(default_factory=Shape)
     visits: tuple[float, ...]
     settings: Settings
+    free: FreeCurve | None = None
+    at_levels: tuple[Efficacy, ...] = ()
+    risk_at_levels: tuple[Efficacy, ...] = ()
+    control: Control = "placebo"
+    comparator: str | None = None
+    clusters: str | None = None
+    prespecified: bool | None = None
 
     @property
     def seeks_curve(self) -> bool:

@@ -34,14 +34,34 @@ class OtherCorrelation:
 
 
 @dataclass(frozen=True)
+class Refit:
+    """The test of a rise under one doubt, or None if it then has no estimate.
+
+    `code` is its entry in `fragile_to`, and `change` says in words what the refit changes.
+    """
+
+    code: str
+    change: str
+    test: Sufficiency | None
+
+
+@dataclass(frozen=True)
 class Sensitivity:
-    """`tipping_shift` is the smallest closeout shift that changes the sufficiency conclusion."""
+    """`tipping_shift` is the smallest closeout shift that changes the sufficiency conclusion.
+
+    `drift` is the shift that a firm rise must survive. Both are on the analysed scale, and
+    `tipping_fold` is the first as a fold, where the marker is logged. `refits` is every refit that
+    a rise was put to.
+    """
 
     a4_relaxed: Alternative | None
     closeout_shifted: tuple[Alternative, ...]
     tipping_shift: float | None
     tipping_shift_in_sd: float | None
     correlations: tuple[OtherCorrelation, ...] = ()
+    drift: float | None = None
+    tipping_fold: float | None = None
+    refits: tuple[Refit, ...] = ()
 
 
 def sensitivity(

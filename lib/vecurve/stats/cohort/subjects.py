@@ -3,15 +3,8 @@
 from dataclasses import dataclass
 
 from vecurve.arrays import Flags, Floats, Ints, Texts
+from vecurve.notices import Notice as Notice
 from vecurve.stats.cohort.scale import Scale
-
-
-@dataclass(frozen=True)
-class Notice:
-    """Something that the reader of a result must know. It never names a participant."""
-
-    code: str
-    message: str
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,12 @@ from vecurve.stats.numerics.percentile import Interval
 
 @dataclass(frozen=True)
 class Bridge:
-    """Without `own_covariates`, people are taken to be like the trial's with the same marker."""
+    """A new group's predicted efficacy, as one minus a risk ratio.
+
+    `outside_range` counts its markers that lie beyond all of the trial's. Without
+    `own_covariates`, VE(s) takes its people to be like the trial's with the same marker. The
+    controlled curve gives its markers to the trial's own vaccinees, in the order of their own.
+    """
 
     group: str
     people: int

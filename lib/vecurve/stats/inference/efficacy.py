@@ -89,6 +89,22 @@ class Curve:
     band_upper: Floats
 
 
+@dataclass(frozen=True)
+class Pointwise:
+    """VE with pointwise limits."""
+
+    marker: Floats
+    ve: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, marker: Floats, ratio: Spread, alpha: float) -> "Pointwise":
+        """From the log ratio at each marker."""
+        z = critical_value(alpha)
+        return cls(marker, *(efficacy(ratio.limit(side)) for side in (0, z, -z)))
+
+
 def band_critical_value(estimate: Estimate, weights: Floats, alpha: float) -> float:
     """The quantile of the largest |Z| across the curve, for Z normal and correlated as it is."""
     used = np.flatnonzero(weights.any(axis=0))
@@ -192,7 +208,7 @@ def shape_tests(estimate: Estimate) -> tuple[JointTest | None, JointTest | None]
 
 @dataclass(frozen=True)
 class Crossing:
-    """A value of the marker, or None if it lies `below` or `above` the observed range."""
+    """A value of the marker, or None if it lies `below` or `above` the range that can be read."""
 
     marker: float | None
     side: Literal["below", "within", "above"]
@@ -200,12 +216,17 @@ class Crossing:
 
 @dataclass(frozen=True)
 class Threshold:
-    """The marker from which VE stays at or above a target, by inverting the pointwise limits."""
+    """The first marker at which the free curve reaches a target, and where its limits first do.
+
+    It is `shown` only if the lower confidence limit reaches the target too. Otherwise the trial
+    does not show that any level brings that efficacy. `shown` is None in results that predate it.
+    """
 
     target: float
     estimate: Crossing
     lower: Crossing
     upper: Crossing
+    shown: bool | None = None
 
 
 def threshold(ratio: Spread, marker: Floats, target: float, alpha: float) -> Threshold:

@@ -19,6 +19,7 @@ from vecurve.stats.inference.bootstrap import Estimate
 from vecurve.stats.inference.efficacy import (
     GRID_POINTS,
     Efficacy,
+    Pointwise,
     efficacy,
     marker_grid,
     typical_weights,
@@ -39,8 +40,17 @@ SURFACE_POINTS = 21
 class GroupCurve:
     """VE(s) in one group and period, which runs from `start` to `end`.
 
-    `typical` is at the group's median response. `harm` is where the interval lies farthest below 0
-    among the middle nine tenths of its responses, if it does anywhere there.
+    `marker`, `ve`, `lower` and `upper` follow the analysis's shape. The rest is the free curve's.
+
+    Attributes
+    ----------
+    typical
+        At the group's median response.
+    harm
+        Where the interval lies farthest below 0, among the middle nine tenths of the group's
+        responses. It is given only if the group's randomised comparison shows harm too.
+    free
+        Across the range that can be read, between the assay's limits.
     """
 
     group: str
@@ -53,6 +63,7 @@ class GroupCurve:
     upper: Floats
     typical: Efficacy
     harm: Efficacy | None
+    free: Pointwise | None = None
 
 
 @dataclass(frozen=True)
