@@ -26,6 +26,8 @@ HEADINGS = {
     data.Column: ["A column"],
     plan.SharedColumns: ["columns"],
     data.Arm: ["A column", "arm"],
+    data.Stratum: ["A column", "A stratum"],
+    data.OtherMarker: ["A column", "An assay", "Another marker"],
     data.Dates: ["time, as two dates"],
     data.Flag: ["A column", "A flag"],
     data.Marker: ["A column", "An assay", "marker"],

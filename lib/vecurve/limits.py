@@ -6,6 +6,7 @@ MAX_VISITS = 200
 MAX_REPLICATES = 100_000
 MAX_LEVELS = 50
 MAX_PREDICTORS = 6
+MAX_OTHER_MARKERS = 20
 MAX_RISK_STRATA = 1000
 
 # One export. A long table has many rows for each subject.

@@ -32,7 +32,14 @@ $defs:
         - type: [string, number, boolean]
         - {type: 'null'}
         default: ['0']
-        minItems: 1
+      comparator:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
       exclude:
         anyOf:
         - items:
@@ -72,6 +79,11 @@ $defs:
         - {$ref: '#/$defs/Column'}
         - {type: 'null'}
         default: []
+      drift:
+        anyOf:
+        - {exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   Column:
     additionalProperties: false
@@ -105,6 +117,7 @@ $defs:
         - {type: boolean}
         - {type: 'null'}
         default: null
+      impute: {default: false, type: boolean}
     type: [object, string, number, boolean, 'null']
   Dates:
     additionalProperties: false
@@ -179,6 +192,14 @@ $defs:
         - {type: 'null'}
         default: null
       marker: {$ref: '#/$defs/Marker'}
+      other_markers:
+        anyOf:
+        - items: {$ref: '#/$defs/OtherMarker'}
+          maxItems: 20
+          type: array
+        - {$ref: '#/$defs/OtherMarker'}
+        - {type: 'null'}
+        default: []
       closeout:
         anyOf:
         - {$ref: '#/$defs/Closeout'}
@@ -390,6 +411,19 @@ $defs:
         - type: [string, number, boolean]
         - {type: 'null'}
         default: null
+      report_at:
+        anyOf:
+        - items:
+            anyOf:
+            - {type: number}
+            - type: [string, number, boolean]
+          maxItems: 50
+          type: array
+        - anyOf:
+          - {type: number}
+          - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
       replicates:
         anyOf:
         - items: {$ref: '#/$defs/Column'}
@@ -411,6 +445,11 @@ $defs:
       name:
         default: ''
         type: [string, number, boolean]
+      id:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
       sheet:
         anyOf:
         - type: [string, number, boolean]
@@ -466,6 +505,79 @@ $defs:
         - {type: boolean}
         - {type: 'null'}
         default: null
+    type: [object, string, number, boolean, 'null']
+  OtherMarker:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      transform:
+        default: none
+        enum: [none, log10, log2, ln, sqrt]
+        type: string
+      label:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      exported_as:
+        anyOf:
+        - enum: [none, log10, log2, ln, sqrt]
+          type: string
+        - {type: 'null'}
+        default: null
+      lloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      uloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      below:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      above:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      levels:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          maxItems: 50
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      cuts:
+        anyOf:
+        - items: {type: number}
+          maxItems: 49
+          type: array
+        - {type: number}
+        - {type: 'null'}
+        default: []
+      interacts: {default: false, type: boolean}
     type: [object, string, number, boolean, 'null']
   Pivot:
     additionalProperties: false
@@ -887,7 +999,11 @@ $defs:
         - {$ref: '#/$defs/Column'}
         - {type: 'null'}
         default: null
-      arm: {$ref: '#/$defs/Arm'}
+      arm:
+        anyOf:
+        - {$ref: '#/$defs/Arm'}
+        - {type: 'null'}
+        default: null
       time:
         anyOf:
         - {$ref: '#/$defs/Column'}
@@ -906,9 +1022,9 @@ $defs:
         default: null
       strata:
         anyOf:
-        - items: {$ref: '#/$defs/Column'}
+        - items: {$ref: '#/$defs/Stratum'}
           type: array
-        - {$ref: '#/$defs/Column'}
+        - {$ref: '#/$defs/Stratum'}
         - {type: 'null'}
         default: []
       weight:
@@ -919,6 +1035,11 @@ $defs:
       subcohort:
         anyOf:
         - {$ref: '#/$defs/Flag'}
+        - {type: 'null'}
+        default: null
+      cluster:
+        anyOf:
+        - {$ref: '#/$defs/Column'}
         - {type: 'null'}
         default: null
     type: [object, string, number, boolean, 'null']
@@ -1049,6 +1170,29 @@ $defs:
       alpha: {exclusiveMaximum: 0.5, exclusiveMinimum: 0, type: number}
       start: {default: 0, maximum: 1, minimum: 0, type: number}
     type: [object, string, number, boolean, 'null']
+  Stratum:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      cuts:
+        anyOf:
+        - items: {type: number}
+          maxItems: 49
+          type: array
+        - {type: number}
+        - {type: 'null'}
+        default: []
+      categorical: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
   Table:
     additionalProperties: false
     properties:
@@ -1057,6 +1201,11 @@ $defs:
       name:
         default: ''
         type: [string, number, boolean]
+      id:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
       sheet:
         anyOf:
         - type: [string, number, boolean]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from itertools import pairwise
 from math import isfinite
@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
@@ -20,7 +21,13 @@ from pydantic import (
 )
 
 from vecurve.config.base import NoneOrMore, OneOrMore, Section
-from vecurve.limits import MAX_COVARIATES, MAX_LEVELS, MAX_PREDICTORS, MAX_TABLES
+from vecurve.limits import (
+    MAX_COVARIATES,
+    MAX_LEVELS,
+    MAX_OTHER_MARKERS,
+    MAX_PREDICTORS,
+    MAX_TABLES,
+)
 from vecurve.stats.cohort.scale import LOGARITHMS, Transform
 
 DecimalMark = Literal["point", "comma"]
@@ -29,6 +36,8 @@ DateStyle = Literal["dmy", "mdy", "excel", "sas"]
 # From the full-width forms that East Asian keyboards type, to ASCII.
 NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
+# No assay's logarithm, to any base, lies further from 0.
+LARGEST_LOGARITHM = 25
 _SIDES = ("min", "above"), ("max", "below")
 
 
@@ -117,6 +126,7 @@ class Table(Section):
     shorthand = "path"
     path: Name
     name: str = ""
+    id: Name | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: DecimalMark | None = None
@@ -167,14 +177,62 @@ class Column(Section):
 
 
 class Arm(Column):
+    """Where only `vaccine` is listed, 0 is placebo if the column has it, and there may be none."""
+
     vaccine: Annotated[Labels, Field(min_length=1)] = ["1"]
-    placebo: Annotated[Labels, Field(min_length=1)] = ["0"]
+    placebo: Labels = ["0"]
+    comparator: Labels = []
     exclude: Labels = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _placebo_may_be_absent(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and ("vaccine" in given or given.get("comparator")):
+            return {"placebo": [], **given}
+        return given
 
     @model_validator(mode="after")
     def _one_arm_each(self) -> Self:
-        labels = (*self.vaccine, *self.placebo, *self.exclude)
-        _require_distinct(labels, "put it in one of vaccine (by default 1), placebo (0), exclude")
+        if self.placebo and self.comparator:
+            raise ValueError(
+                "an analysis has one control arm: give placebo or comparator, and list the labels "
+                "of the other under exclude"
+            )
+        _require_distinct(
+            (*self.vaccine, *self.placebo, *self.comparator, *self.exclude),
+            "put it in one of vaccine (by default 1), placebo (0), comparator, exclude",
+        )
+        return self
+
+    @property
+    def control(self) -> list[str]:
+        """The labels that the control arm has, if there is one."""
+        if self.placebo or self.comparator:
+            return self.placebo or self.comparator
+        return [] if "0" in map(label_key, (*self.vaccine, *self.exclude)) else ["0"]
+
+
+def _increasing(cuts: list[float]) -> list[float]:
+    if any(a >= b for a, b in pairwise(cuts)):
+        raise ValueError("list the cuts in increasing order, each once")
+    return cuts
+
+
+Cuts = Annotated[
+    list[float], Field(max_length=MAX_LEVELS - 1), OneOrMore, AfterValidator(_increasing)
+]
+
+
+class Stratum(Column):
+    """`categorical` confirms that its many numbers are codes, such as those of sites."""
+
+    cuts: Cuts = []
+    categorical: bool = False
+
+    @model_validator(mode="after")
+    def _codes_or_quantities(self) -> Self:
+        if self.cuts and self.categorical:
+            raise ValueError("cuts are for a quantity, and categorical for codes: remove one")
         return self
 
 
@@ -213,13 +271,14 @@ Time = Annotated[
 
 class Columns(Section):
     id: Column | None = None
-    arm: Arm
+    arm: Arm | None = None
     time: Time | None = None
     event: Flag | None = None
     censored: Flag | None = None
-    strata: Annotated[list[Column], OneOrMore] = []
+    strata: Annotated[list[Stratum], OneOrMore] = []
     weight: Column | None = None
     subcohort: Flag | None = None
+    cluster: Column | None = None
 
     @model_validator(mode="after")
     def _one_outcome(self) -> Self:
@@ -240,7 +299,7 @@ class Assay(Column):
     below: Labels = []
     above: Labels = []
     levels: Labels = Field([], max_length=MAX_LEVELS)
-    cuts: Annotated[list[float], OneOrMore] = Field([], max_length=MAX_LEVELS - 1)
+    cuts: Cuts = []
 
     @model_validator(mode="before")
     @classmethod
@@ -267,9 +326,6 @@ class Assay(Column):
             and self.lloq is None,
             "above needs the limit that its words are above: set uloq": self.above
             and self.uloq is None,
-            "list the cuts in increasing order, each once": any(
-                a >= b for a, b in pairwise(self.cuts)
-            ),
             "list two or more levels, lowest first": len(self.levels) == 1,
             f"the cuts make {len(self.cuts) + 1} levels: give that many labels in levels": self.cuts
             and len(self.levels) not in (0, len(self.cuts) + 1),
@@ -287,6 +343,7 @@ class Assay(Column):
 class Marker(Assay):
     fold_rise_from: Column | None = None
     negative: float | str | None = None
+    report_at: Annotated[list[float | str], Field(max_length=MAX_LEVELS), NoneOrMore] = []
     replicates: Annotated[list[Column], OneOrMore] = []
     error_variance: float | None = Field(None, ge=0)
 
@@ -306,28 +363,42 @@ class Marker(Assay):
 
     @field_validator("negative")
     @classmethod
-    def _on_the_scale(cls, given: float | str | None, info: ValidationInfo) -> float | str | None:
-        """A level's label comes back as that label, and anything else as a number."""
-        if given is None or not {"levels", "cuts", "lloq", "transform"} <= info.data.keys():
-            return given
-        levels, cuts = info.data["levels"], info.data["cuts"]
-        named = [level for level in levels if label_key(level) == label_key(str(given))]
-        if named and (not cuts or not _is_number(given)):
-            return str(named[0])
-        if levels and not (cuts and _is_number(given)):
-            raise ValueError(f"{given!r} is not one of the levels: choose from {', '.join(levels)}")
-        if not _is_number(given):
-            raise ValueError(f"{given!r} is not a number: give a value on the exported scale")
-        value, transform = float(given), info.data["transform"]
-        usable = transform == "none" or value > 0 or (value == 0 and transform == "sqrt")
-        if info.data.get("fold_rise_from"):
-            if not usable:
-                raise ValueError(f"{value:g} is not a fold: give 1 for no rise, or 4 for fourfold")
-        elif not (usable or info.data["lloq"] or info.data.get("exported_as") in LOGARITHMS):
-            raise ValueError(
-                f"{value:g} has no {transform}: give it on the exported scale, or set lloq"
-            )
-        return value
+    def _negative_on_scale(cls, given: float | str | None, info: ValidationInfo) -> Any:
+        return None if given is None else _on_the_scale(given, info.data)
+
+    @field_validator("report_at")
+    @classmethod
+    def _levels_on_scale(cls, given: list[float | str], info: ValidationInfo) -> Any:
+        return [_on_the_scale(level, info.data) for level in given]
+
+
+def _on_the_scale(given: float | str, marker: Mapping[str, Any]) -> float | str:
+    """A level's label comes back as that label, and anything else as a number."""
+    if not {"levels", "cuts", "lloq", "transform"} <= marker.keys():
+        return given  # one of those keys is wrong, and is reported
+    levels, cuts = marker["levels"], marker["cuts"]
+    named = [level for level in levels if label_key(level) == label_key(str(given))]
+    if named and (not cuts or not _is_number(given)):
+        return str(named[0])
+    if levels and not (cuts and _is_number(given)):
+        raise ValueError(f"{given!r} is not one of the levels: choose from {', '.join(levels)}")
+    if not _is_number(given):
+        raise ValueError(f"{given!r} is not a number: give a value on the exported scale")
+    value, transform = float(given), marker["transform"]
+    usable = transform == "none" or value > 0 or (value == 0 and transform == "sqrt")
+    if marker.get("fold_rise_from"):
+        if not usable:
+            raise ValueError(f"{value:g} is not a fold: give 1 for no rise, or 4 for fourfold")
+    elif not (usable or marker["lloq"] or marker.get("exported_as") in LOGARITHMS):
+        raise ValueError(
+            f"{value:g} has no {transform}: give it on the exported scale, or set lloq"
+        )
+    elif marker.get("exported_as") in LOGARITHMS and abs(value) > LARGEST_LOGARITHM:
+        raise ValueError(
+            f"{value:g} is too far from 0 to be a {marker['exported_as']}: give it on the "
+            "exported scale, as the limits are"
+        )
+    return value
 
 
 def _is_number(value: float | str) -> bool:
@@ -337,8 +408,13 @@ def _is_number(value: float | str) -> bool:
         return False
 
 
+class OtherMarker(Assay):
+    interacts: bool = False
+
+
 class Closeout(Column):
     replicates: Annotated[list[Column], OneOrMore] = []
+    drift: float | None = Field(None, gt=0)
 
 
 class Predictor(Assay):
@@ -347,17 +423,46 @@ class Predictor(Assay):
 
 class Covariate(Column):
     categorical: bool | None = None
+    impute: bool = False
 
 
 class Measurements(Section):
     """The part of an analysis that decides what is read."""
 
     marker: Marker
+    other_markers: Annotated[
+        list[OtherMarker], Field(max_length=MAX_OTHER_MARKERS), NoneOrMore
+    ] = []
     closeout: Closeout | None = None
     predictor: Annotated[list[Predictor], Field(max_length=MAX_PREDICTORS), NoneOrMore] = []
     covariates: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
     modifiers: Annotated[list[Covariate], Field(max_length=MAX_COVARIATES), OneOrMore] = []
     risk_strata: Annotated[list[Column], OneOrMore] = []
+
+    @model_validator(mode="after")
+    def _measured_once(self) -> Self:
+        roles = {label_key(column.column): "a covariate" for column in self.adjusted_for()}
+        roles[label_key(self.marker.column)] = "the marker"
+        for other in self.other_markers:
+            if role := roles.get(label_key(other.column)):
+                raise ValueError(
+                    f"other_markers: {other.column} is already {role}, and no model can tell a "
+                    "column from itself: remove it from one of the two"
+                )
+            roles[label_key(other.column)] = "in the list"
+        predictors = {label_key(predictor.column) for predictor in self.predictor}
+        for modifier in self.modifiers:
+            if modifier.impute and label_key(modifier.column) in predictors:
+                raise ValueError(
+                    f"modifiers: {modifier.column} is a predictor, whose missing values are never "
+                    "filled in: remove impute"
+                )
+        if self.closeout and self.closeout.drift == 1 and self.marker.transform in LOGARITHMS:
+            raise ValueError(
+                "closeout.drift: for a logged marker it is a fold, and 1 is no shift at all: give "
+                "the most that two batches may differ, such as 1.2"
+            )
+        return self
 
     def adjusted_for(self) -> list[Covariate]:
         """The covariates that `risk_strata` does not absorb, then the other modifiers."""
@@ -369,12 +474,13 @@ class Measurements(Section):
             key = label_key(column.column)
             if key in modifiers:
                 categorical = key in strata or modifiers[key].categorical
-                told = {"missing": [*column.missing, *modifiers[key].missing]}
-                columns.append(
-                    column.model_copy(
-                        update=told | ({} if categorical is None else {"categorical": categorical})
-                    )
+                merged = Covariate(
+                    column=column.column,
+                    missing=[*column.missing, *modifiers[key].missing],
+                    categorical=column.categorical if categorical is None else categorical,
+                    impute=column.impute or modifiers[key].impute,
                 )
+                columns.append(merged)
             elif key not in strata:
                 columns.append(column)
         return columns
@@ -389,12 +495,14 @@ class Extract(Section):
     """All that one analysis takes from a lock's exports.
 
     `where` is its population. `outcomes` are those of the study's other endpoints.
+    `need_placebo` names the analysis's keys that have no meaning without a control arm.
     """
 
     columns: Columns
     where: Where = {}
     measurements: Measurements
     outcomes: list[Outcome] = []
+    need_placebo: list[str] = []
 
 
 class NewGroup(Table):
@@ -409,3 +517,10 @@ class NewGroup(Table):
         if pivot is not None:
             raise ValueError("one column is read, so pick its rows with where and remove pivot")
         return pivot
+
+    @field_validator("id")
+    @classmethod
+    def _not_joined(cls, name: str | None) -> str | None:
+        if name is not None:
+            raise ValueError("a new group is joined to no other table: remove id")
+        return name

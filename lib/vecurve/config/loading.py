@@ -229,7 +229,9 @@ def _explained(model: type[BaseModel], raw: Mapping[str, Any], detail: ErrorDeta
         text = "is empty. Give it a value, or remove it"
     elif kind in ("model_type", "dict_type"):
         keys = list(dict.fromkeys(_keys_at(model, place)))
-        text = f"should be `key: value` pairs{' with keys from ' * bool(keys)}{', '.join(keys)}"
+        text = "should be `key: value` pairs"
+        if keys:
+            text += f" with keys from {', '.join(keys)}"
     else:
         shown = "" if isinstance(given, dict | list) else f", not {str(given)[:60]!r}"
         wanted = detail["msg"].removeprefix("Input ").partition(", unable")[0]

@@ -113,6 +113,7 @@ class Trial(Section):
             where=where,
             measurements=Measurements(**measured),
             outcomes=[outcomes[name] for name in sorted(outcomes)],
+            need_placebo=[key for key in ("closeout", "joint") if getattr(entry, key)],
         )
         return Planned(extract, entry, schedule, endpoint, population, entry.family)
 
@@ -145,9 +146,8 @@ class Trial(Section):
     def _outcome_problems(self, entry: Entry) -> list[str]:
         columns, schedule = self._outcome(entry)
         place = f"endpoints.{entry.endpoint}" if entry.endpoint else "columns"
-        unnamed = ", or give every analysis an endpoint" * (
-            bool(self.endpoints) and not entry.endpoint
-        )
+        could_name = self.endpoints and not entry.endpoint
+        unnamed = ", or give every analysis an endpoint" if could_name else ""
         found = [] if columns.event or columns.censored else [f"{place}: {ONE_OUTCOME}{unnamed}"]
         if schedule is None:
             return [*found, f"schedule: missing. Add it{unnamed}"]
@@ -157,18 +157,26 @@ class Trial(Section):
             found.append(
                 f"{place}.time: missing. Name the follow-up time, or set schedule.events: binary"
             )
-        time, visits = self.report.risk_time, schedule.visits
-        between = schedule.events == "exact" and time and visits[0] < time < visits[-1]
-        if not (time is None or time in visits[1:] or between):
-            found.append(
-                "report.risk_time: choose a visit after the first (with exact events, any time "
-                f"between the first and the last visit){f' of {place}' * bool(entry.endpoint)}, "
-                "or remove it"
-            )
+        if remedy := _unusable_risk_time(self.report.risk_time, schedule):
+            whose = f" of {place}" if entry.endpoint else ""
+            found.append(f"report.risk_time: {remedy}{whose}, or remove it")
         return found
 
     def _conflicts(self, name: str, entry: Entry) -> list[str]:
-        found = [f"analyses.{name}: {text}" for text in entry.problems(self._plan(entry).schedule)]
+        planned, arm = self._plan(entry), self.columns.arm
+        found = [f"analyses.{name}: {text}" for text in entry.problems(planned.schedule)]
+        if arm is None or not arm.control:
+            found += [
+                f"analyses.{name}.{key}: needs a placebo arm, and here everyone is a vaccinee. "
+                f"Remove {key}, or name that arm in columns.arm"
+                for key in planned.extract.need_placebo
+            ]
+        elif arm.comparator and entry.closeout:
+            found.append(
+                f"analyses.{name}.closeout: the comparator arm has had a vaccine, so a dose at "
+                "closeout gives a boosted response, and not the response to the trial's vaccine "
+                "alone. Remove closeout, and name a baseline predictor if there is one"
+            )
         if entry.method == "full" and not self._sampling_is_modelled(entry):
             found.append(
                 f"analyses.{name}: method: full uses no weights, so it is biased unless "
@@ -263,6 +271,11 @@ class Study(Trial, Project):
                 for unknown in lock.analyses or []
                 if unknown not in known
             ]
+            if self.columns.id is None and any(table.id for table in lock.data):
+                found.append(
+                    f"locks.{name}.data: a table's id is its own name for columns.id, which is "
+                    "missing. Add that"
+                )
             if problem := self._spending_problem(name):
                 found.append(f"locks.{name}.{problem}")
         return found
@@ -302,6 +315,20 @@ def load_config(path: Path) -> Project:
     raw = read_yaml(path)
     alone = raw.get("simulations") and not {"locks", "columns", "analyses"}.intersection(raw)
     return validated(Project if alone else Study, raw, str(path))
+
+
+def _unusable_risk_time(time: float | None, schedule: Schedule) -> str | None:
+    """What to choose instead, if risks cannot be given at this time."""
+    visits = schedule.visits
+    if time is None or time in visits[1:]:
+        return None
+    if schedule.events != "exact":
+        return "choose a visit after the first"
+    if not visits:
+        return None if time > 0 else "choose a time after the start"
+    if visits[0] < time < visits[-1]:
+        return None
+    return "choose a time between the first and the last visit"
 
 
 def _name_clashes(section: str, names: Iterable[str], reserved: set[str]) -> list[str]:

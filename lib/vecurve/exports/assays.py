@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Assay, Marker
 from vecurve.exports.absences import question_absences
+from vecurve.exports.categories import band_names
 from vecurve.exports.cells import word_key
 from vecurve.exports.field import Field
 from vecurve.exports.misreadings import question_results
@@ -38,17 +38,25 @@ class Readings:
 
 def scale_of(assay: Assay, columns: Sequence[Readings]) -> Scale:
     """`columns` are all those that share the assay, since any of them may state its limits."""
-    levels = assay.levels
+    levels = tuple(assay.levels)
     if assay.cuts and not levels:
-        cuts = [f"{cut:.12g}" for cut in assay.cuts]
-        between = (f"{low} to <{high}" for low, high in pairwise(cuts))
-        levels = [f"<{cuts[0]}", *between, f"≥{cuts[-1]}"]
-    scale = Scale(assay.column, assay.label or assay.column, assay.transform, tuple(levels))
+        levels = band_names(assay.cuts)
+    scale = Scale(assay.column, assay.label or assay.column, assay.transform, levels)
+    limited = assay if levels else _with_stated_limits(assay, columns)
     if isinstance(assay, Marker) and not assay.fold_rise_from:
-        scale = replace(scale, negative=_negative(assay, scale))
+        chosen = {_position(level, limited, scale) for level in assay.report_at}
+        scale = replace(scale, negative=_negative(assay, scale), report_at=tuple(sorted(chosen)))
     if levels:
         return scale
+    lloq, uloq = (
+        None if limit is None else _analysed(np.array([limit]), assay).item()
+        for limit in (limited.lloq, limited.uloq)
+    )
+    return replace(scale, lloq=lloq, uloq=uloq)
 
+
+def _with_stated_limits(assay: Assay, columns: Sequence[Readings]) -> Assay:
+    """A limit that the config lacks is the one that results state, unless others lie beyond it."""
     plain = np.concatenate([column.plain for column in columns])
     lower = np.concatenate([column.lower for column in columns])
     upper = np.concatenate([column.upper for column in columns])
@@ -57,22 +65,23 @@ def scale_of(assay: Assay, columns: Sequence[Readings]) -> Scale:
         lloq = lower.max()
     if uloq is None and upper.size and not np.any(np.append(plain, lower) > upper.min()):
         uloq = upper.min()
-    lloq, uloq = (
-        None if x is None else _analysed(np.array([x]), assay).item() for x in (lloq, uloq)
-    )
-    return replace(scale, lloq=lloq, uloq=uloq)
+    return assay.model_copy(update={"lloq": lloq, "uloq": uloq})
+
+
+def _position(level: float | str, assay: Assay, scale: Scale) -> float:
+    """The analysed value of a level's label, or of a value on the exported scale."""
+    if isinstance(level, str):
+        return float(scale.levels.index(level))
+    return float(_analysed(_limited(np.array([level]), assay), assay)[0])
 
 
 def _negative(marker: Marker, scale: Scale) -> float | None:
-    if isinstance(marker.negative, str):
-        return float(scale.levels.index(marker.negative))
+    if marker.negative is not None:
+        return _position(marker.negative, marker, scale)
     # Being below the limit means no response. Being in a wider lowest level does not.
-    if marker.negative is None and (
-        marker.lloq is None or min(marker.cuts, default=-np.inf) > marker.lloq
-    ):
+    if marker.lloq is None or min(marker.cuts, default=-np.inf) > marker.lloq:
         return None
-    exported = np.array([-np.inf if marker.negative is None else marker.negative])
-    return float(_analysed(_limited(exported, marker), marker)[0])
+    return _position(-np.inf, marker, scale)
 
 
 def _exported(assay: Assay) -> Scale:

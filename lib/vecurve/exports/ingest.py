@@ -36,7 +36,7 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
     if not source.closeout:
         extracts = {name: _without_closeout(extract) for name, extract in extracts.items()}
     names, ledger = _column_names(extracts.values()), Ledger(blind=source.cutoff is not None)
-    ((anchor, id_name),) = {_anchor_and_id(extract) for extract in extracts.values()}
+    anchor, id_name = _anchor_and_id(next(iter(extracts.values())))
     if id_name is None and (len(source.data) > 1 or source.data[0].pivot):
         raise InputError(
             "columns.id: missing. Tables are joined and pivoted by id: name its column"
@@ -48,12 +48,12 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
         if _file_of(table) not in contents:
             contents[_file_of(table)] = None
             with ledger.collecting(table.path):
-                request = _request(sharing, anchor, names)
+                request = _request(sharing, table.id or anchor, names)
                 contents[_file_of(table)] = read_export(folder / table.path, request)
         origin = table.path if len(sharing) == 1 else f"{table.path} (table {number})"
         if content := contents[_file_of(table)]:
             with ledger.collecting(origin):
-                tables.append(SubjectTable.of(table, origin, content, id_name, ledger))
+                tables.append(SubjectTable.of(table, origin, content, table.id or id_name, ledger))
     if not tables or tables[0].config is not source.data[0]:
         ledger.raise_problems()
     joined = join(tables, ledger, complete=len(tables) == len(source.data))
@@ -88,11 +88,13 @@ def read_new_group(group: NewGroup, measurements: Measurements, folder: Path) ->
 def _anchor_and_id(extract: Extract) -> tuple[str, str | None]:
     """The column that marks a table's header, and the id's if there is one."""
     columns = extract.columns
-    return (columns.id or columns.arm).column, columns.id.column if columns.id else None
+    anchor = columns.id or columns.arm or columns.event or columns.censored
+    assert anchor is not None
+    return anchor.column, columns.id.column if columns.id else None
 
 
 def _file_of(table: Table) -> object:
-    return table.path, table.sheet, table.encoding
+    return table.path, table.sheet, table.encoding, table.id
 
 
 def _without_closeout(extract: Extract) -> Extract:

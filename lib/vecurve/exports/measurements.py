@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.config.data import Closeout, Column, Marker, Measurements, Predictor
+from vecurve.config.data import Assay, Closeout, Column, Marker, Measurements
 from vecurve.exports.assays import Readings, read_assay, scale_of
 from vecurve.exports.categories import crossed, read_covariate, read_factor
 from vecurve.exports.field import Field
@@ -13,7 +13,7 @@ from vecurve.exports.join import Joined
 from vecurve.exports.numbers import read_numbers
 from vecurve.exports.participants import Participants
 from vecurve.limits import MAX_RISK_STRATA
-from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.cohort.scale import LOGARITHMS, Scale
 from vecurve.stats.cohort.subjects import Assayed, Factor, Subjects
 
 
@@ -39,7 +39,13 @@ def read_subjects(
     responses = _responses(assays, markers, measurements, people)
     _require_spread(fields[0], responses.marker[people.vaccine], "marker", "vaccinee")
     sampled = people.vaccine & np.any(~np.isnan(responses.marker), axis=1)
-    predictors = [_predictor(assays.field(column), column) for column in measurements.predictor]
+    predictors = [
+        _assayed(assays.field(column), column, "predictor") for column in measurements.predictor
+    ]
+    others = [
+        _assayed(assays.field(column), column, "marker", people.vaccine)
+        for column in measurements.other_markers
+    ]
     weights = _weights(assays.field(weight), sampled) if weight else None
     risk_strata = _risk_strata(joined, measurements.risk_strata)
     return Subjects(
@@ -66,6 +72,11 @@ def read_subjects(
         risk_strata=risk_strata,
         baseline=responses.baseline,
         other_event=people.other_event,
+        cluster=people.cluster,
+        other_markers=tuple(others),
+        interacting=tuple(other.column for other in measurements.other_markers if other.interacts),
+        comparator=people.comparator,
+        closeout_drift=_drift(measurements),
     )
 
 
@@ -108,8 +119,18 @@ def fold_rise(after: Floats, before: Floats) -> Floats:
 
 def _fold_scale(marker: Marker) -> Scale:
     scale = Scale(marker.column, marker.label or f"{marker.column} fold rise", marker.transform)
-    none = fold_rise(scale.from_assay(np.array([float(marker.negative or 1)])), np.zeros(1))
-    return replace(scale, negative=none.item())
+    folds = np.array([marker.negative or 1, *marker.report_at], dtype=float)
+    negative, *chosen = fold_rise(scale.from_assay(folds), np.zeros(1)).tolist()
+    return replace(scale, negative=negative, report_at=tuple(sorted(set(chosen))))
+
+
+def _drift(measurements: Measurements) -> float | None:
+    """A drift may be either way, so a fold of 0.8 is one of 1.25."""
+    drift = measurements.closeout.drift if measurements.closeout else None
+    transform = measurements.marker.transform
+    if drift is None or transform not in LOGARITHMS:
+        return drift
+    return abs(Scale("", "", transform).from_assay(np.array(drift)).item())
 
 
 def _closeouts(
@@ -134,10 +155,14 @@ def _closeouts(
     return readings
 
 
-def _predictor(field: Field, predictor: Predictor) -> Assayed:
-    read = read_assay(field, predictor)
-    _require_spread(field, read.values, "predictor", "subject")
-    return Assayed(read.values, scale_of(predictor, [read]))
+def _assayed(field: Field, assay: Assay, role: str, vaccinees: Flags | None = None) -> Assayed:
+    """An assay of one column, which is needed of the `vaccinees` or else of everyone."""
+    read = read_assay(field, assay, vaccinees)
+    if vaccinees is None:
+        _require_spread(field, read.values, role, "subject")
+    else:
+        _require_spread(field, read.values[vaccinees], role, "vaccinee")
+    return Assayed(read.values, scale_of(assay, [read]))
 
 
 def _risk_strata(joined: Joined, columns: list[Column]) -> Factor | None:

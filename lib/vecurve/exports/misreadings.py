@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.config.data import Assay
+from vecurve.config.data import LARGEST_LOGARITHM, Assay
 from vecurve.exports.field import Field
 from vecurve.exports.numbers import note_missing_codes, refuse_non_numbers
 from vecurve.exports.results import Results
@@ -27,7 +27,6 @@ _MINUTES_A_DAY = 1440
 _JANUARIES = (
     np.arange("1930", "2000", dtype="datetime64[Y]") - np.datetime64("1899-12-30")
 ).astype(int)
-_LARGEST_LOGARITHM = 25
 
 
 def question_results(field: Field, results: Results, assay: Assay, used: Flags) -> None:
@@ -106,7 +105,7 @@ def _refuse_converted_titres(field: Field, numbers: Floats, beside_titres: bool)
 def _question_logarithms(field: Field, numbers: Floats, assay: Assay, censored: bool) -> None:
     """A column that is already logged would be logged again, or have half its limit put in."""
     known = ~np.isnan(numbers)
-    if not known.any() or numbers[known].max() > _LARGEST_LOGARITHM:
+    if not known.any() or numbers[known].max() > LARGEST_LOGARITHM:
         return
     distinct = np.unique(numbers[known])
     lloq = -np.inf if assay.lloq is None else assay.lloq

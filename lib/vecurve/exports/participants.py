@@ -7,7 +7,7 @@ import numpy as np
 
 from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Column, Columns, Dates, Extract
-from vecurve.exports.categories import crossed, read_arms, read_factor, read_flag
+from vecurve.exports.categories import crossed, read_arms, read_factor, read_flag, read_stratum
 from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
@@ -32,6 +32,8 @@ class Participants:
     strata: tuple[Factor, ...]
     subcohort: Flags | None
     other_event: Flags | None
+    cluster: Factor | None
+    comparator: str | None
 
     def sampled_from(self, joined: Joined) -> Joined:
         """For assays and weights, which a later case may have because of that event."""
@@ -54,7 +56,7 @@ def read_participants(joined: Joined, extract: Extract, cutoff: date | None) -> 
         start = _required_dates(joined.field(dates.start), "start date")
         end = _end_dates(later.field(dates.end), start, dates)
         time = np.minimum(end, last_day) - start + dates.inclusive
-        rule = f"{dates.end.column} − {dates.start.column}{' + 1' * dates.inclusive}"
+        rule = f"{dates.end.column} − {dates.start.column}{' + 1' if dates.inclusive else ''}"
         joined.ledger.count(f"times counted in days as {rule}", len(end))
         event = _events(later, columns)
         if cutoff is not None:
@@ -73,7 +75,22 @@ def read_participants(joined: Joined, extract: Extract, cutoff: date | None) -> 
         field.count("empty flags read as no", blank)
     follow_up = time, event, later_event, time_to_cutoff
     sampling = stratum, strata, subcohort, _other_events(joined, extract)
-    return Participants(joined, vaccine, placebo, *follow_up, *sampling)
+    cluster = _clusters(joined.field(columns.cluster)) if columns.cluster else None
+    comparator = None
+    if columns.arm and columns.arm.comparator:
+        comparator = " or ".join(columns.arm.comparator)
+    return Participants(joined, vaccine, placebo, *follow_up, *sampling, cluster, comparator)
+
+
+def _clusters(field: Field) -> Factor:
+    cluster = read_factor(field)
+    field.require(cluster.codes < 0, "cluster")
+    if field.sound and len(cluster.levels) < 2:
+        field.refuse(
+            "everyone is in one cluster, which cannot be resampled. Name the column of households "
+            "or villages, or remove columns.cluster"
+        )
+    return cluster
 
 
 def _other_events(joined: Joined, extract: Extract) -> Flags | None:
@@ -101,7 +118,17 @@ def _analysed(joined: Joined, extract: Extract) -> tuple[Joined, Flags, Flags]:
         ledger.raise_problems()
     ledger.leave_out("subjects outside the population", ~kept)
     population = replace(joined.only(kept), whole_trial=not extract.where)
-    vaccine, placebo, excluded = read_arms(population.field(arm), arm)
+    if arm is None:
+        everyone = np.ones(len(population), dtype=bool)
+        return population, everyone, ~everyone
+    field = population.field(arm)
+    vaccine, placebo, excluded = read_arms(field, arm)
+    if field.sound and extract.need_placebo and not placebo.any():
+        keys = " and ".join(extract.need_placebo)
+        field.refuse(
+            f"everyone is a vaccinee, and {keys} cannot be used without a placebo arm. Remove "
+            f"{keys} from the analysis, or check columns.arm and `where`"
+        )
     ledger.leave_out("subjects in an arm that columns.arm excludes", excluded)
     return population.only(~excluded), vaccine[~excluded], placebo[~excluded]
 
@@ -140,7 +167,7 @@ def _strata(
         if is_outcome and joined.ledger.blind:  # it would set later cases apart
             continue
         field = joined.field(column)
-        sampled_by.append(factor := read_factor(field))
+        sampled_by.append(factor := read_stratum(field, column))
         field.require(vaccine & (factor.codes < 0), "stratum of a vaccinee")
         field.count("placebo recipients without a stratum", factor.codes < 0)
         if not is_outcome and not any(joined.same(column.column, name) for name in design):

@@ -8,12 +8,16 @@ from vecurve.exports.join import Joined
 Role = tuple[str, Column]
 
 # Sampling may be stratified on anything known before it. No other two roles can share a column.
-_BASELINE = ("predictor", "covariates", "modifiers", "risk_strata", "marker.fold_rise_from")
+_GROUPS = ("covariates", "modifiers", "risk_strata")
+_BASELINE = ("predictor", "marker.fold_rise_from", *_GROUPS)
 _DESIGN = ("columns.arm", "columns.event", "columns.censored", "columns.weight")
 _MAY_SHARE = [
     *({"columns.strata", role} for role in (*_DESIGN, *_BASELINE)),
     *({"marker.fold_rise_from", role} for role in ("predictor", "covariates", "modifiers")),
     *({"risk_strata", role} for role in ("covariates", "modifiers")),
+    *({"columns.cluster", role} for role in ("columns.id", "columns.strata", *_GROUPS)),
+    # A baseline titre may stand beside the peak.
+    *({"other_markers", role} for role in ("columns.strata", "predictor", "marker.fold_rise_from")),
 ]
 
 
@@ -24,7 +28,7 @@ def trial_roles(columns: Columns) -> list[Role]:
         if isinstance(time, Dates)
         else {"time": time}
     )
-    others = ("arm", "event", "censored", "weight", "subcohort")
+    others = ("arm", "event", "censored", "weight", "subcohort", "cluster")
     named = [*times.items(), *((key, getattr(columns, key)) for key in others)]
     named += [("strata", column) for column in columns.strata]
     return [(f"columns.{key}", column) for key, column in named if column is not None]
@@ -40,6 +44,7 @@ def analysis_roles(measurements: Measurements) -> list[Role]:
     if baseline := measurements.marker.fold_rise_from:
         roles.append(("marker.fold_rise_from", baseline))
     roles += [("predictor", predictor) for predictor in measurements.predictor]
+    roles += [("other_markers", other) for other in measurements.other_markers]
     for key, assay in (("marker", measurements.marker), ("closeout", measurements.closeout)):
         if assay:
             roles += [(key, assay), *((f"{key}.replicates", c) for c in assay.replicates)]
