@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from vecurve.config.analysis import Bootstrap, Report, Schedule
 from vecurve.config.base import FolderName, Section, folder_name
-from vecurve.config.data import Columns, Extract, Measurements, Outcome, Source, label_key
+from vecurve.config.data import Columns, Dates, Extract, Measurements, Outcome, Source, label_key
 from vecurve.config.loading import read_yaml, validated
 from vecurve.config.plan import (
     ONE_OUTCOME,
@@ -87,7 +87,10 @@ class Trial(Section):
     def _outcome(self, entry: Entry) -> tuple[SharedColumns, Schedule | None]:
         endpoint = self.endpoints[str(entry.endpoint)] if entry.endpoint else Endpoint()
         columns = self.columns.model_copy(update=endpoint.overrides())
-        return columns, endpoint.schedule or self.schedule
+        schedule = endpoint.schedule or self.schedule
+        if schedule and schedule.unit is None and isinstance(columns.time, Dates):
+            schedule = schedule.model_copy(update={"unit": "days"})
+        return columns, schedule
 
     def _plan(self, entry: Entry) -> Planned:
         columns, schedule = self._outcome(entry)
