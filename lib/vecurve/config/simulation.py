@@ -17,10 +17,43 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Part = Annotated[float, Field(ge=0, le=0.8)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 Effect = Annotated[float, Field(ge=-10, le=10)]
+Spread = Annotated[float, Field(ge=0, le=3)]
+Efficacy = Annotated[float, Field(ge=-5, lt=1)]
+# Keys that say the same thing in other terms. One on an axis of the grid displaces the others.
+DISPLACES = {
+    "placebo_cases": ("placebo_risk",),
+    "placebo_risk": ("placebo_cases",),
+    "beta": ("efficacy", "protection", "placebo_ratio"),
+    "efficacy": ("beta",),
+    "protection": ("beta",),
+}
+
+
+class EfficacyKeys(Section):
+    overall: Efficacy | None = None
+    low: Efficacy | None = None
+    high: Efficacy | None = None
+
+    @model_validator(mode="after")
+    def _two(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 2:
+            raise ValueError("give two of overall, low and high: the third follows from them")
+        return self
+
+
+class ProtectionKeys(Section):
+    shorthand = "curve"
+    curve: Literal["logistic", "step", "flat"] = "logistic"
+    ceiling: Share = 1
+    midpoint: float | None = Field(None, ge=-25, le=25)
+    steepness: float | None = Field(None, gt=0, le=100)
 
 
 class ScenarioKeys(Section):
-    """The fields of `Scenario` with their limits. One that is not given keeps its earlier value."""
+    """The fields of `Scenario` with their limits, and a designer's terms for some of them.
+
+    One that is not given keeps its earlier value.
+    """
 
     size: int | None = Field(None, ge=20, le=MAX_SUBJECTS)
     allocation: float | None = Field(None, ge=0.05, le=0.95)
@@ -68,14 +101,49 @@ class ScenarioKeys(Section):
     placebo_beta: tuple[Effect, Effect] | None = None
     placebo_rho: Correlation | None = None
     joint_correlation: Correlation | None = None
+    placebo_cases: float | None = Field(None, ge=1)
+    efficacy: EfficacyKeys | None = None
+    placebo_ratio: float | None = Field(None, ge=0.01, le=100)
+    protection: ProtectionKeys | None = None
+    random_non_response: bool | None = None
+    non_responder_risk: Effect | None = None
+    subgroup_share: float | None = Field(None, ge=0.01, le=0.99)
+    subgroup_response: Effect | None = None
+    subgroup_risk: Effect | None = None
+    subgroup_delay: float | None = Field(None, ge=0)
+    subgroup_leaving: float | None = Field(None, ge=0, lt=1)
+    sex_response: Effect | None = None
+    sex_risk: Effect | None = None
+    races: int | None = Field(None, ge=1, le=20)
+    cluster_size: int | None = Field(None, ge=1, le=MAX_SUBJECTS)
+    cluster_response: Spread | None = None
+    cluster_risk: Spread | None = None
+    cluster_randomised: bool | None = None
+    other_marker_rho: Correlation | None = None
+    other_marker_effect: Effect | None = None
+    other_marker_interaction: Effect | None = None
+    bridging_shift: Effect | None = None
+
+    @model_validator(mode="after")
+    def _said_once(self) -> Self:
+        if self.placebo_cases and self.placebo_risk:
+            raise ValueError("placebo_cases and placebo_risk say the same thing: remove one")
+        return self
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)
+
+    def laid_over(self, earlier: dict[str, Any]) -> dict[str, Any]:
+        given = self.given()
+        displaced = {other for key in given for other in DISPLACES.get(key, ())}
+        return {key: value for key, value in earlier.items() if key not in displaced} | given
 
 
 def _label(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"({', '.join(map(_label, value))})"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_label(item)}" for key, item in value.items())
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -94,9 +162,10 @@ class SimulatedAnalysis(Estimation):
     events: Events = "at_visits"
     measurement_error: Literal["none", "replicates", "stated"] = "none"
     affects_risk: bool = False
-    covariates: Annotated[list[Literal["age", "site", "subgroup"]], OneOrMore] = []
-    risk_strata: Annotated[list[Literal["site"]], OneOrMore] = []
+    covariates: Annotated[list[Literal["age", "sex", "race", "site", "subgroup"]], OneOrMore] = []
+    risk_strata: Annotated[list[Literal["site", "cluster"]], OneOrMore] = []
     modifiers: Annotated[list[Literal["age", "subgroup"]], OneOrMore] = []
+    cluster: bool = False
     checks: bool = False
     examine: bool = False
     correlates: bool = False
@@ -121,7 +190,7 @@ class Simulation(Section):
         for chosen in product(*self.grid.values()):
             labels, keys = dict(zip(self.grid, chosen, strict=True)), self.scenario.given()
             for axis, label in labels.items():
-                keys |= self.grid[axis][label].given()
+                keys = self.grid[axis][label].laid_over(keys)
             analyses = {
                 name: analysis
                 for name, analysis in self.analyses.items()

@@ -10,6 +10,7 @@ from vecurve.report import curves
 from vecurve.report.axes import Axis, percent_axis, plain_axis, span, text_width, wrapped
 from vecurve.report.plotting import SERIES, Picture, Sheet, Style
 from vecurve.simulation.performance import DesignRow, Measure, Performance
+from vecurve.simulation.trial import Scenario
 from vecurve.stats.cohort.scale import Scale
 
 ROWS_PER_PLOT = 16
@@ -19,19 +20,30 @@ def _described(labels: Mapping[str, str]) -> str:
     return ", ".join(f"{axis} {value}" for axis, value in labels.items())
 
 
+def _curve_name(scenario: Scenario) -> str:
+    protection = scenario.protection
+    if protection is None:
+        bend = f", bend {scenario.bend:g}" if scenario.bend else ""
+        name = f"β1 {scenario.beta[0]:.3g}, β3 {scenario.beta[2]:.3g}{bend}"
+    elif protection.curve == "flat":
+        name = f"Flat at {protection.ceiling:.0%}"
+    elif protection.curve == "step":
+        name = f"A step to {protection.ceiling:.0%} at {protection.midpoint:.3g}"
+    else:
+        name = (
+            f"Logistic to {protection.ceiling:.0%}, midpoint {protection.midpoint:.3g}, "
+            f"steepness {protection.steepness:.3g}"
+        )
+    return name.replace("-", "−")
+
+
 def true_curves(performance: Performance) -> Picture:
     distinct = {
-        "β1 {:g}, β3 {:g}".format(*cell.scenario.beta[::2]).replace("-", "−")
-        + (f", bend {cell.scenario.bend:g}" if cell.scenario.bend else ""): (
-            c.marker,
-            c.ve,
-            None,
-            None,
-        )
-        for cell, c in zip(performance.grid.cells, performance.curves, strict=True)
+        _curve_name(cell.scenario): (curve.marker, curve.ve, None, None)
+        for cell, curve in zip(performance.grid.cells, performance.curves, strict=True)
     }
     shown = dict(list(distinct.items())[: len(SERIES)])
-    caption = "The true efficacy curves, each drawn with its scenario's own β1."
+    caption = "The true efficacy curves."
     return curves.compared("true_curves", Scale("marker", "Marker"), shown, caption)
 
 

@@ -1,9 +1,10 @@
 """From a config's simulation to the grid that is run."""
 
-from math import isinf
+from typing import Any
 
 from vecurve.config.simulation import SimulatedAnalysis, Simulation
 from vecurve.errors import InputError
+from vecurve.simulation.designer import scenario_from
 from vecurve.simulation.grid import Approach, Cell, Grid
 from vecurve.simulation.trial import Scenario
 from vecurve.stats.settings import Design, MarkerModel
@@ -11,7 +12,10 @@ from vecurve.stats.settings import Design, MarkerModel
 
 def expand(name: str, simulation: Simulation, seed: int) -> Grid:
     """Raises InputError if an analysis does not suit a scenario."""
-    points = [(labels, Scenario(**keys), chosen) for labels, keys, chosen in simulation.points()]
+    points = [
+        (labels, checked_scenario(name, labels, keys), analyses)
+        for labels, keys, analyses in simulation.points()
+    ]
     problems = [
         f"analyses.{label}: {problem}"
         for _, scenario, analyses in points
@@ -35,6 +39,52 @@ def expand(name: str, simulation: Simulation, seed: int) -> Grid:
     return Grid(cells, tuple(labels for labels, _, _ in points), simulation.trials)
 
 
+def checked_scenario(name: str, labels: dict[str, str], keys: dict[str, Any]) -> Scenario:
+    point = ", ".join(f"{axis} is {label}" for axis, label in labels.items())
+    place = f"simulations.{name}.scenario" + (f", where {point}" if point else "")
+    try:
+        scenario = scenario_from(keys)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if problems := _unused_keys(scenario):
+        raise InputError(*(f"{place}: {problem}" for problem in problems))
+    return scenario
+
+
+def _unused_keys(scenario: Scenario) -> list[str]:
+    """What a scenario asks for that the rest of it gives no meaning to."""
+    clustered = scenario.cluster_response or scenario.cluster_risk or scenario.cluster_randomised
+    clusters = scenario.size / scenario.cluster_size
+    smaller_arm = min(scenario.allocation, 1 - scenario.allocation)
+    faults = {
+        "bend belongs to a line: remove it, or protection": scenario.bend and scenario.protection,
+        "random_non_response and non_responder_risk need non_responders": (
+            (scenario.random_non_response or scenario.non_responder_risk)
+            and not scenario.non_responders
+        ),
+        "the seronegative are the subgroup: remove subgroup_share": (
+            scenario.seronegative and scenario.subgroup_share
+        ),
+        "subgroup_delay must leave at least one of the intervals": (
+            scenario.subgroup_delay > scenario.intervals - 1
+        ),
+        "cluster_response, cluster_risk and cluster_randomised need a cluster_size": (
+            clustered and scenario.cluster_size == 1
+        ),
+        "cluster_size must leave two clusters or more for each arm": (
+            scenario.cluster_size > 1 and clusters * smaller_arm < 2
+        ),
+        "other_marker_effect and other_marker_interaction need other_marker_rho": (
+            (scenario.other_marker_effect or scenario.other_marker_interaction)
+            and scenario.other_marker_rho is None
+        ),
+        "bridging_shift needs a continuous marker": (
+            scenario.bridging_shift is not None and scenario.marker_levels
+        ),
+    }
+    return [fault for fault, found in faults.items() if found]
+
+
 def _approach(analysis: SimulatedAnalysis, scenario: Scenario) -> Approach:
     design = Design(
         visits=(0.0, 1.0) if analysis.events == "binary" else scenario.visits,
@@ -54,20 +104,21 @@ def _approach(analysis: SimulatedAnalysis, scenario: Scenario) -> Approach:
         analysis.examine,
         analysis.correlates or analysis.design == "none",
         tuple(dict.fromkeys([*analysis.covariates, *analysis.modifiers])),
-        bool(analysis.risk_strata),
+        by_site="site" in analysis.risk_strata,
+        by_cluster="cluster" in analysis.risk_strata,
+        clustered=analysis.cluster,
     )
 
 
 def _problems(analysis: SimulatedAnalysis, scenario: Scenario) -> list[str]:
-    if scenario.rho**2 + scenario.second_predictor**2 >= 1:
-        return ["the squares of the scenario's rho and second_predictor must sum to under 1"]
-    if scenario.below_lloq + scenario.above_uloq + scenario.non_responders > 0.9:
-        return ["the scenario leaves under a tenth of the markers between the limits"]
+    if len(set(analysis.risk_strata)) > 1:
+        return ["risk_strata: choose site or cluster"]
     predictor = "BIP" in analysis.design
+    predictors = 2 if scenario.second_predictor else 1
     found = analysis.conflicts(
         analysis.events,
         () if analysis.events == "binary" else scenario.visits,
-        predictors=predictor * (1 + bool(scenario.second_predictor)),
+        predictors=predictors if predictor else 0,
         modifiers=bool(analysis.modifiers),
         risk_strata=bool(analysis.risk_strata),
         closeout="CPV" in analysis.design,
@@ -96,7 +147,9 @@ def _problems(analysis: SimulatedAnalysis, scenario: Scenario) -> list[str]:
         f"nuisance: {analysis.nuisance} needs predictor_levels": tabulated
         and predictor
         and not scenario.predictor_levels,
-        "placebo_risk is out of reach: it needs less dropout": isinf(scenario.baseline),
+        "cluster needs a cluster_size": scenario.cluster_size == 1
+        and (analysis.cluster or "cluster" in analysis.risk_strata),
+        "the covariate race needs races": "race" in analysis.covariates and scenario.races == 1,
         "bend needs a marker with 3 or more levels": scenario.marker_levels == 2
         and bool(scenario.bend),
     }

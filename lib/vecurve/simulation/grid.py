@@ -25,6 +25,8 @@ class Approach:
     correlates: bool = False
     covariates: tuple[str, ...] = ()
     by_site: bool = False
+    by_cluster: bool = False
+    clustered: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from vecurve.arrays import Flags, Floats
-from vecurve.simulation.story import FURTHER_SCORES, HALVED, People, Story, levels
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.simulation.scores import Scores, levels
+from vecurve.simulation.story import HALVED, People, Story
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.subjects import Assayed, Covariate, Factor, Subjects
+
+OTHER_MARKER = "other"
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Trial:
     has_predictor: Flags
     people: People
     story: Story
+    cluster: Ints
 
     def subjects(
         self,
@@ -38,53 +42,101 @@ class Trial:
         closeout: bool = True,
         covariates: Sequence[str] = (),
         by_site: bool = False,
+        by_cluster: bool = False,
+        clustered: bool = False,
+        other_marker: bool = False,
     ) -> Subjects:
-        """The data that an analysis with or without the predictor and the closeout would see."""
-        people, story, (lloq, uloq) = self.people, self.story, self.story.limits
+        """The data that an analysis with or without the predictor and the closeout would see.
+
+        `by_site` and `by_cluster` give risk strata. `clustered` names the clusters to resample.
+        """
+        people, story = self.people, self.story
+        lloq, uloq = story.limits
+        floor = None if lloq is None else lloq - HALVED
         baseline = Assayed(
             np.where(self.has_predictor, self.predictor, np.nan), Scale("predictor", "predictor")
         )
         second = Assayed(people.second, Scale("second", "second predictor"))
-        site = Factor("site", tuple(map(str, range(story.sites))), people.site)
-        stratum = Factor("stratum", tuple(map(str, range(story.strata))), people.stratum)
-        columns = {
-            "age": (Covariate("age"), people.age),
-            "site": (Covariate("site", site.levels), people.site),
-            "subgroup": (Covariate("subgroup", ("no", "yes")), people.subgroup),
-        }
+        other = Assayed(
+            np.where(self.has_marker, people.other_marker, np.nan),
+            Scale(OTHER_MARKER, "other marker"),
+        )
 
-        def reported(values: Floats, who: Flags) -> Floats:
-            values = np.where(who[:, None], values, np.nan)
-            if lloq is not None:
-                values = np.where(values < lloq, lloq - HALVED, values)
-            return values if uloq is None else np.minimum(values, uloq)
-
-        marker = reported(self.readings, self.has_marker)
+        marker = self._assayed(self.readings, self.has_marker)
         if story.placebo_beta:
-            on_placebo = reported(people.placebo_marker[:, None], self.has_predictor)
+            on_placebo = self._assayed(people.placebo_marker[:, None], self.has_predictor)
             marker = np.where(self.vaccine[:, None], marker, on_placebo)
-        stratified = story.strata > 1
+
+        chosen = [self._covariate(name) for name in covariates]
+        values = np.array([column for _, column in chosen], float).T if chosen else None
+        stratum = _numbered("stratum", story.strata, people.stratum) if story.strata > 1 else None
+        risk_strata = None
+        if by_site:
+            risk_strata = _numbered("site", story.sites, people.site)
+        elif by_cluster:
+            risk_strata = self._clusters()
         return Subjects(
             ids=np.empty(0, dtype=str),
             vaccine=self.vaccine,
             time=self.time,
             event=self.event,
             marker=marker,
-            marker_scale=Scale("marker", "marker", "none", (), lloq and lloq - HALVED, lloq, uloq),
-            closeout=reported(self.readings, self.has_closeout) if closeout else None,
+            marker_scale=Scale("marker", "marker", "none", (), floor, lloq, uloq),
+            closeout=self._assayed(self.readings, self.has_closeout) if closeout else None,
             predictor=baseline.values if predictor else None,
             predictor_scale=baseline.scale if predictor else None,
             other_predictors=(second,) if predictor and story.second_predictor else (),
-            covariates=tuple(columns[name][0] for name in covariates),
-            covariate_values=np.array([columns[name][1] for name in covariates], float).T
-            if covariates
-            else None,
-            stratum=stratum.codes if stratified else None,
-            stratum_names=tuple(f"stratum={level}" for level in stratum.levels) * stratified,
-            strata=(stratum,) * stratified,
-            risk_strata=site if by_site else None,
+            covariates=tuple(covariate for covariate, _ in chosen),
+            covariate_values=values,
+            stratum=stratum.codes if stratum else None,
+            stratum_names=tuple(f"stratum={level}" for level in stratum.levels) if stratum else (),
+            strata=(stratum,) if stratum else (),
+            risk_strata=risk_strata,
             baseline=baseline if story.fold_rise else None,
+            cluster=self._clusters() if clustered else None,
+            other_markers=(other,) if other_marker else (),
+            interacting=(OTHER_MARKER,) if other_marker and story.other_marker_interaction else (),
         )
+
+    def _assayed(self, values: Floats, who: Flags) -> Floats:
+        return as_reported(np.where(who[:, None], values, np.nan), self.story)
+
+    def _clusters(self) -> Factor:
+        return _numbered("cluster", int(self.cluster.max()) + 1, self.cluster)
+
+    def _covariate(self, name: str) -> tuple[Covariate, Floats | Ints | Flags]:
+        people, story = self.people, self.story
+        columns: dict[str, tuple[tuple[str, ...], Floats | Ints | Flags]] = {
+            "age": ((), people.age),
+            "sex": (("male", "female"), people.female),
+            "race": (_numbers(story.races), people.race),
+            "site": (_numbers(story.sites), people.site),
+            "subgroup": (("no", "yes"), people.subgroup),
+        }
+        names, values = columns[name]
+        return Covariate(name, names), values
+
+
+def as_reported(values: Floats, story: Story) -> Floats:
+    """Readings as the laboratory gives them, within its limits."""
+    lloq, uloq = story.limits
+    if lloq is not None:
+        values = np.where(values < lloq, lloq - HALVED, values)
+    return values if uloq is None else np.minimum(values, uloq)
+
+
+def _numbers(count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(count)))
+
+
+def _numbered(name: str, count: int, codes: Ints) -> Factor:
+    return Factor(name, _numbers(count), codes)
+
+
+class Measured(NamedTuple):
+    marker: Flags
+    closeout: Flags
+    predictor: Flags
 
 
 @dataclass(frozen=True)
@@ -92,57 +144,120 @@ class Scenario(Story):
     """A story, and the trials that it gives."""
 
     def simulate(self, random: np.random.Generator) -> Trial:
-        n, start, end = self.size, self.visits[0], self.visits[-1]
-        vaccine = np.arange(n) < round(n * self.allocation)
         # A stream of its own, so that what a story adds leaves the rest of a trial as it is.
         jumped = cast(np.random.PCG64, random.bit_generator).jumped()
-        further = np.random.Generator(jumped).standard_normal((FURTHER_SCORES, n))
-        predictor, noise = random.standard_normal((2, n))
-        people = self.people(predictor + self.imbalance * vaccine, noise, further)
-        marker, predictor = people.marker, people.predictor
-        infected = self._infection_times(vaccine, people, random.standard_exponential(n))
-        left = start + random.standard_exponential(n) / max(self._dropout_rate, 1e-12)
+        further = np.random.Generator(jumped)
+        others = further.standard_normal((len(Scores._fields) - 2, self.size))
+        scores = Scores(*random.standard_normal((2, self.size)), *others)
+
+        vaccine, cluster = self._randomise(further)
+        people = self.people(
+            scores._replace(
+                predictor=scores.predictor + self.imbalance * vaccine,
+                cluster_risk=scores.cluster_risk[cluster],
+                cluster_response=scores.cluster_response[cluster],
+            )
+        )
+        time, event = self._follow(vaccine, people, random)
+        measured = self._choose_assays(vaccine, people, time, event, random)
+
+        errors = np.sqrt(self.assay_error) * random.standard_normal((self.size, self.readings))
+        readings = (people.marker + self.closeout_shift * ~vaccine)[:, None] + errors
+        if self.predictor_levels:
+            predictor = levels(people.predictor, self.predictor_levels)
+        else:
+            predictor = self.marker_sd * people.predictor
+        return Trial(
+            vaccine=vaccine,
+            time=time,
+            event=event,
+            marker=people.marker,
+            readings=readings,
+            predictor=predictor,
+            has_marker=measured.marker,
+            has_closeout=measured.closeout,
+            has_predictor=measured.predictor,
+            people=people,
+            story=self,
+            cluster=cluster,
+        )
+
+    def _randomise(self, random: np.random.Generator) -> tuple[Flags, Ints]:
+        """Each person's arm and cluster."""
+        order = np.arange(self.size)
+        cluster = order // self.cluster_size
+        if self.cluster_randomised:
+            return cluster < round((cluster[-1] + 1) * self.allocation), cluster
+        if self.cluster_size > 1:
+            cluster = random.permutation(cluster)
+        return order < round(self.size * self.allocation), cluster
+
+    def _follow(
+        self, vaccine: Flags, people: People, random: np.random.Generator
+    ) -> tuple[Floats, Flags]:
+        """Each person's time, and whether it ends in an infection that is seen."""
+        start, end = self.visits[0], self.visits[-1]
+        infected = self._infection_times(vaccine, people, random.standard_exponential(self.size))
+        leaving = np.maximum(self._leaving_rate(vaccine, people), 1e-12)
+        left = start + random.standard_exponential(self.size) / leaving
         if self.timing == "at_visits":  # an infection is found only by a visit that is attended
             infected = start + np.ceil(np.maximum(infected - start, 0))
             left = start + np.floor(left - start)
-        event = infected <= np.minimum(left, end)
-        time = np.where(event, infected, np.minimum(left, end))
+        last_seen = np.minimum(left, start + self._intervals_followed(people))
+        event = infected <= last_seen
+        time = np.where(event, infected, last_seen)
 
         # The placebo recipients who were next to be infected are, just after the last visit.
         if self.late_events:
             well = np.flatnonzero(~vaccine & ~event & (time == end))
             late = well[np.argsort(infected[well], kind="stable")[: self.late_events]]
-            event[late], time[late] = True, end + 0.5
+            event[late] = True
+            time[late] = end + 0.5
+        return time, event
 
-        chance, extra_chance = random.random((2, n))
+    def _leaving_rate(self, vaccine: Flags | bool, people: People) -> Floats:
+        """Per interval. Placebo recipients in the subgroup may have a further reason to leave."""
+        anyone = -float(np.log1p(-self.dropout)) / self.intervals
+        further = -float(np.log1p(-self.subgroup_leaving)) / self.intervals
+        return np.where(people.subgroup & np.logical_not(vaccine), anyone + further, anyone)
+
+    def _intervals_followed(self, people: People) -> Floats:
+        """Before the trial ends. A subgroup that joins late has fewer."""
+        followed = np.where(people.subgroup, self.intervals - self.subgroup_delay, self.intervals)
+        return np.floor(followed) if self.timing == "at_visits" else followed
+
+    def _choose_assays(
+        self,
+        vaccine: Flags,
+        people: People,
+        time: Floats,
+        event: Flags,
+        random: np.random.Generator,
+    ) -> Measured:
+        start, end = self.visits[0], self.visits[-1]
+        chance, extra_chance = random.random((2, self.size))
         sampled = chance < self._sampling(people, vaccine & event)
-        has_marker = vaccine & (time > start) & (event | sampled)
-        has_closeout = ~vaccine & ~event & (time == end) & (chance < self.closeout_fraction)
-        has_predictor = has_marker | has_closeout | (self.case_cohort & (event | sampled))
-        for arm in () if self.case_cohort else (vaccine, ~vaccine):
-            so_far = has_predictor[arm].mean()
+        marker = vaccine & (time > start) & (event | sampled)
+        closeout = ~vaccine & ~event & (time == end) & (chance < self.closeout_fraction)
+        predictor = marker | closeout
+        if self.case_cohort:
+            return Measured(marker, closeout, predictor | event | sampled)
+        for arm in (vaccine, ~vaccine):
+            so_far = predictor[arm].mean()
             top_up = (self.predictor_fraction - so_far) / max(1 - so_far, 1e-12)
-            has_predictor[arm] |= extra_chance[arm] < top_up
-
-        errors = np.sqrt(self.assay_error) * random.standard_normal((n, self.readings))
-        readings = (marker + self.closeout_shift * ~vaccine)[:, None] + errors
-        predictor = (
-            levels(predictor, self.predictor_levels)
-            if self.predictor_levels
-            else np.sqrt(self.marker_variance) * predictor
-        )
-        measured = has_marker, has_closeout, has_predictor
-        return Trial(vaccine, time, event, marker, readings, predictor, *measured, people, self)
+            predictor[arm] |= extra_chance[arm] < top_up
+        return Measured(marker, closeout, predictor)
 
     def _sampling(self, people: People, vaccine_case: Flags) -> Floats | float:
         """Each non-case's chance: as many from every stratum, or if matched, by its cases."""
         if self.strata == 1:
             return self.marker_fraction
-        wanted = np.bincount(people.stratum, vaccine_case * self.matched, self.strata) + 0.1
+        wanted = np.full(self.strata, 0.1)
+        if self.matched:
+            wanted += np.bincount(people.stratum, vaccine_case, self.strata)
         sizes = np.bincount(people.stratum, minlength=self.strata).clip(1)
-        return np.asarray(self.marker_fraction * self.size * wanted / wanted.sum() / sizes)[
-            people.stratum
-        ]
+        chances: Floats = self.marker_fraction * self.size * wanted / wanted.sum() / sizes
+        return chances[people.stratum]
 
     @cached_property
     def baseline(self) -> float:
@@ -150,44 +265,59 @@ class Scenario(Story):
 
         It is infinite if dropout hides too many infections for that.
         """
-        ratio = np.exp(self.beta[1] * self.population.marker + self.population.frailty)
-        leaving = self._dropout_rate
+        people = self.population
+        ratio = np.exp(self.beta[1] * people.marker + people.frailty)
+        leaving, followed = self._leaving_rate(False, people), self._intervals_followed(people)
 
         def seen(baseline: float) -> float:
             hazard = baseline * ratio
             either = hazard + leaving
-            share = hazard / either
+            # Of those who are infected or leave in an interval, the share seen to be infected.
             if self.timing == "at_visits":
                 share = np.expm1(-hazard) * np.exp(-leaving) / np.expm1(-either)
+            else:
+                share = hazard / either
             reaching = np.exp((hazard.min() - hazard) * self.early_period)
-            return float(np.average(-share * np.expm1(-either * self.intervals), weights=reaching))
+            return float(np.average(-share * np.expm1(-either * followed), weights=reaching))
 
         low, high = 1e-9, 10.0
         if not seen(high) > self.placebo_risk:
             return np.inf
         for _ in range(32):
             middle = np.sqrt(low * high)
-            low, high = (middle, high) if seen(middle) < self.placebo_risk else (low, middle)
+            if seen(middle) < self.placebo_risk:
+                low = middle
+            else:
+                high = middle
         return float(high)
 
-    @property
-    def _dropout_rate(self) -> float:
-        return -float(np.log1p(-self.dropout)) / self.intervals
+    def hazards(
+        self, vaccine: Flags | bool, people: People, log_ratio: Floats | None = None
+    ) -> Floats:
+        """(3, n) per interval: before the first visit, then in each half of follow-up.
 
-    def hazards(self, vaccine: Flags | bool, people: People) -> Floats:
-        """(3, n) per interval: before the first visit, then in each half of follow-up."""
-        eta = self.beta[1] * people.marker + people.frailty
-        effect = self.log_hazard_ratio(people.marker) + self.modification(people)
+        `log_ratio` takes the place of the story's own log(1 − VE) at each person's marker.
+        """
+        if log_ratio is None:
+            log_ratio = self.log_hazard_ratio(people.marker)
+        effect = log_ratio + self.modification(people)
+        early = effect if self.early_protection else np.zeros_like(effect)
         late = (1 - self.waning) * effect + (self.late_effect or 0.0)
-        hazards: Floats = self.baseline * np.exp(
-            eta + vaccine * np.array([self.early_protection * effect, effect, late])
-        )
-        return hazards
+        on_placebo = self.beta[1] * people.marker + people.frailty
+        added = np.where(vaccine, [early, effect, late], 0.0)
+        return np.asarray(self.baseline * np.exp(on_placebo + added))
+
+    def risk(self, vaccine: bool, people: People, log_ratio: Floats | None = None) -> Floats:
+        """Each person's, from the first visit to the last, if nobody left."""
+        hazard = self.hazards(vaccine, people, log_ratio)[1:].mean(axis=0) * self.intervals
+        return np.asarray(-np.expm1(-hazard))
 
     def _infection_times(self, vaccine: Flags, people: People, exposure: Floats) -> Floats:
+        """When each person's cumulative hazard reaches their `exposure`."""
         time, lengths = np.zeros(len(vaccine)), (self.early_period, self.intervals / 2, np.inf)
         for length, hazard in zip(lengths, self.hazards(vaccine, people), strict=True):
             spent = np.minimum(exposure / hazard, length)
             time += spent
-            exposure = np.maximum(exposure - spent * hazard, 0) * (spent == length)
+            remaining = np.maximum(exposure - spent * hazard, 0)
+            exposure = np.where(spent == length, remaining, 0.0)
         return time
