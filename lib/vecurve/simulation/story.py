@@ -43,7 +43,7 @@ class Protection:
         if self.curve == "flat":
             return np.full(marker.shape, np.log1p(-self.ceiling))
         if self.curve == "step":
-            return np.log1p(-self.ceiling * (marker >= self.midpoint))
+            return np.where(marker >= self.midpoint, np.log1p(-self.ceiling), 0.0)
         odds = np.exp(np.minimum(self.steepness * (marker - self.midpoint), 100))
         return np.asarray(np.log1p((1 - self.ceiling) * odds) - np.log1p(odds))
 
