@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 STUDIES := table1 table2 planning calibration real_trials correlates diagnostics estimators
 
-.PHONY: run install test quick lint schema bench $(STUDIES)
+.PHONY: run install test quick lint schema release bench $(STUDIES)
 
 run: install
 	$(BIN)/vecurve run config/config.yaml --results results
@@ -34,6 +34,10 @@ lint: .venv/dev
 
 schema: install
 	$(BIN)/python -m vecurve.config.schema > workflow/schemas/config.schema.yaml
+
+# After raising the version and committing: adds it to the table of releases, and stores its lock.
+release: .venv/dev
+	$(BIN)/python -m tests.audit.release
 
 bench: .venv/dev
 	$(BIN)/python -m tests.benchmarks

@@ -16,7 +16,7 @@ dependencies:
   - pillow>=11
   - pyarrow>=21
   - pydantic>=2.12
-  - pyreadstat>=1.3.8
+  - pyreadstat>=1.3.8,<1.4
   - python-calamine>=0.5
   - python-docx>=1.2
   - pyyaml>=6.0
@@ -24,5 +24,5 @@ dependencies:
   - rich>=14
   - scipy>=1.15
   - snakemake-minimal>=9.27,<10  # the `snakemake` recipe holds pandas below 3
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-executor-plugin-slurm>=2.8,<2.9
   - typer>=0.20

@@ -4,7 +4,7 @@ Arrays are recognised without importing NumPy, which the Snakefile does not need
 """
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from functools import cache
 from importlib import import_module
 from math import isfinite
@@ -14,10 +14,15 @@ from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 T = TypeVar("T")
 
 
+def _key(field: Field[Any]) -> str:
+    """A field that was renamed keeps its key, by `field(metadata={"stored_as": "old_name"})`."""
+    return str(field.metadata.get("stored_as", field.name))
+
+
 def to_plain(value: Any, array: Callable[[Any], Any] | None = None) -> Any:
     """JSON has no NaN or infinity, so they become None. `array` may store arrays elsewhere."""
     if is_dataclass(value):
-        return {field.name: to_plain(getattr(value, field.name), array) for field in fields(value)}
+        return {_key(field): to_plain(getattr(value, field.name), array) for field in fields(value)}
     if hasattr(value, "tolist"):
         return array(value) if array and value.ndim else to_plain(value.tolist())
     if isinstance(value, dict):
@@ -36,7 +41,15 @@ def from_plain(kind: type[T], plain: Any, array: Callable[[Any], Any] | None = N
 _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
+def _unaliased(kind: Any) -> Any:
+    """What an alias made by a `type` statement stands for. NumPy's `NDArray` is one from 2.5."""
+    while hasattr(alias := get_origin(kind) or kind, "__value__"):
+        kind = alias.__value__[get_args(kind)] if get_args(kind) else alias.__value__
+    return kind
+
+
 def _rebuild(kind: Any, plain: Any, array: Callable[[Any], Any] | None) -> Any:
+    kind = _unaliased(kind)
     origin, arguments = get_origin(kind), get_args(kind)
     if plain is None:
         return float("nan") if kind is float else None
@@ -46,12 +59,13 @@ def _rebuild(kind: Any, plain: Any, array: Callable[[Any], Any] | None) -> Any:
         return _rebuild(options[-1 if isinstance(plain, list) else 0], plain, array)
     if is_dataclass(kind):
         hints = _hints(kind)
-        parts = {name: _rebuild(hints[name], plain[name], array) for name in hints if name in plain}
+        stored = ((field.name, _key(field)) for field in fields(kind) if _key(field) in plain)
+        parts = {name: _rebuild(hints[name], plain[key], array) for name, key in stored}
         return kind(**parts)  # type: ignore[operator]
     if origin is tuple:
         return tuple(_rebuild(arguments[0], item, array) for item in plain)
     if origin is dict:
         return {key: _rebuild(arguments[1], item, array) for key, item in plain.items()}
-    if hasattr(origin, "tolist"):
+    if hasattr(origin or kind, "tolist"):
         return (array or import_module("numpy").array)(plain)
     return plain

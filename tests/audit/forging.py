@@ -37,7 +37,7 @@ def cover_up(lock, code=None, **fields):
         )
         for step in manifest.steps
     )
-    forged = replace(manifest, files=as_now(manifest.files), steps=steps, **fields)
+    forged = replace(manifest, **{"files": as_now(manifest.files), "steps": steps} | fields)
     (lock / "manifest.json").write_text(forged.text())
     if (lock / "seal.json").exists():
         (lock / "seal.json").write_text(

@@ -1,137 +1,237 @@
-"""Locks that vecurve 0.1.0 made, whose results later versions correct in part."""
+"""The one rule for earlier releases, held to what each release since 0.2.0 has stored."""
 
 import json
+import os
 import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.audit.forging import cover_up, recompute, swap
-from tests.commands import vecurve
-from vecurve.audit.corrections import CORRECTIONS, SETTLED_EM
+from tests.audit.release import KINDS, released_fields
+from tests.commands import ROOT, contents, vecurve
+from vecurve.audit import corrections
 from vecurve.audit.manifest import read_manifest
-from vecurve.audit.old_report import untrue_in_report
-from vecurve.audit.releases import release_of
+from vecurve.audit.releases import releases
 from vecurve.audit.sharing import share
-from vecurve.errors import VecurveError
-from vecurve.simulation.run import Outcomes
+from vecurve.config.study import load_config
+from vecurve.errors import NoEstimate
+from vecurve.pipeline.amendments import changes_since_run, recorded_study
 from vecurve.stats.inference.bootstrap import Estimate
-from vecurve.storage import load, save
+from vecurve.storage import load, load_outcome, save
 
-RELEASED = Path(__file__).with_name("release-0.1.0")
+VERSIONS = list(releases())[1:]
+REWORDING = """
+from vecurve.notices import Notice
+_as_it_was = Notice.__init__
+Notice.__init__ = lambda self, code, message: _as_it_was(self, code, f"Take note. {message}")
+"""
+
+
+def stored(version):
+    return Path(__file__).with_name(f"release-{version}")
+
+
+@pytest.fixture(scope="module", params=VERSIONS)
+def version(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def reruns(once):
+def reruns(once, version):
     def build(study):
-        shutil.copytree(RELEASED, study, dirs_exist_ok=True)
+        shutil.copytree(stored(version), study, dirs_exist_ok=True)
         vecurve("run", study / "config.yaml", "--results", study / "again")
 
-    return once("reruns", build) / "again"
+    return once(f"reruns-{version}", build) / "again"
 
 
 @pytest.fixture
-def old(tmp_path):
-    return shutil.copytree(RELEASED, tmp_path / "old") / "results"
+def old(version, tmp_path):
+    return shutil.copytree(stored(version), tmp_path / "old")
 
 
-def test_corrections_are_named_and_all_else_is_checked(old, reruns):
-    said = ""
-    for lock in ("interim", "final"):
-        found = recompute(old / lock, reruns / lock)
-        assert found.problems == []
-        assert "NOT CHECKED: in primary/risk_curve.csv" in "\n".join(found.lines())
-        assert not [text for text in found.unchecked if re.search("estimates|ve_curve|fit", text)]
-        said += "\n".join(found.notes)
-    for words in (
-        "covariates",
-        "cell in which",
-        "strata that predict",
-        "are kept",
-        "after the cutoff",
-    ):
-        (correction,) = (c for c in CORRECTIONS if words in c.what)
-        assert correction.what in said
+@pytest.fixture
+def lock(old):
+    """Without its seal, which would show every edit."""
+    (old / "results/final/seal.json").unlink()
+    return old / "results/final"
 
 
-@pytest.mark.parametrize("lock", ["interim", "final"])
-def test_a_falsified_estimate_still_fails(old, reruns, lock):
-    swap(old / lock / "primary/estimates.csv", "vaccine,-", "vaccine,-1")
-    summary = json.loads((old / lock / "primary/summary.json").read_text())
-    summary["verdict"]["efficacy_rises"] = True
-    (old / lock / "primary/summary.json").write_text(json.dumps(summary))
-    cover_up(old / lock)
-    said = "\n".join(recompute(old / lock, reruns / lock).problems)
-    assert "recomputed differently: primary/estimates.csv, at estimate[0]" in said
-    assert "primary/summary.json, at verdict.efficacy_rises" in said
+def edit(lock, name, change):
+    content = json.loads((lock / name).read_text())
+    change(content)
+    (lock / name).write_text(json.dumps(content))
+    cover_up(lock)
 
 
-def test_nothing_is_excused_for_code_that_was_never_released(old, reruns):
-    cover_up(old / "final", code="0" * 64)
-    said = "\n".join(recompute(old / "final", reruns / "final").problems)
-    assert "recomputed differently: primary/risk_curve.csv" in said
-    assert "neither this version's nor a known release's" in said
+@pytest.fixture
+def add_row(monkeypatch, version):
+    def add(**row):
+        table = corrections.table()
+        rows = [*table["corrections"], {"release": version, "reason": "It was wrong"} | row]
+        monkeypatch.setattr(corrections, "table", lambda: table | {"corrections": rows})
+
+    return add
 
 
-def test_a_release_is_known_under_the_versions_that_it_ran_with(old):
-    manifest = read_manifest(old / "final")
-    release, elsewhere = release_of(manifest), manifest.environment | {"python": "3.12.1"}
-    digest = release.digest_of("report", elsewhere)
-    cover_up(old / "final", environment=elsewhere)
-    assert release_of(read_manifest(old / "final")) is None
-    cover_up(old / "final", code=digest)
-    assert release_of(read_manifest(old / "final")) == release
+@pytest.mark.parametrize("name", ["results/final", "bundle", "results/simulations/small"])
+def test_what_it_stored_verifies_and_recomputes(old, reruns, name):
+    """If this fails after a change to a number, tables/corrections.yaml lacks a row."""
+    options = {} if "simulations" in name else {"digest": (old / "digest.txt").read_text()}
+    rerun = reruns / read_manifest(old / name).name
+    found = recompute(old / name, rerun, exports=[old], **options)
+    assert found.problems == []
+    assert not [text for text in found.unchecked if "titre/estimates.csv" in text]
+
+
+def test_its_results_open_and_its_config_means_what_it_did(old):
+    lock, manifest = old / "results/final", read_manifest(old / "results/final")
+    for path in (path for path in old.glob("results/**/*") if path.name in KINDS):
+        assert not isinstance(load_outcome(KINDS[path.name], path), NoEstimate)
+    assert list(recorded_study(manifest).analyses_at("final")) == list(manifest.config["analyses"])
+    assert changes_since_run(load_config(old / "config.yaml"), lock.name, old, manifest) == ""
+
+
+def test_no_field_that_it_stored_has_gone(old, version):
+    now = released_fields(old)
+    for kind, names in releases()[version].fields.items():
+        assert set(names) <= set(now[kind])
+
+
+def test_its_lock_is_shared_by_this_version(old, reruns, tmp_path, version):
+    share(old / "results/final", tmp_path / "out", with_data=True)
+    assert f"git checkout {releases()[version].commit}" in (
+        (tmp_path / "out/requirements.txt").read_text()
+    )
+    assert recompute(tmp_path / "out", reruns / "final", exports=[old]).problems == []
+
+
+def test_a_later_version_may_add_a_field_and_reword_a_sentence(tmp_path):
+    old, version = stored(VERSIONS[-1]), VERSIONS[-1]
+    for part in ("lib", "workflow"):
+        shutil.copytree(ROOT / part, tmp_path / part)
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    package = tmp_path / "lib/vecurve"
+    swap(package / "stats/summary.py", "    tally: Tally\n", "    tally: Tally\n    new: int = 7\n")
+    with (package / "stats/checks/warnings.py").open("a") as source:
+        source.write(REWORDING)
+    swap(package / "report/templates/base.html", "</body>", "<p>A new sentence.</p></body>")
+    before = contents(old)
+    said = vecurve(
+        *("verify", old / "results/final", "--recompute", "--keep", tmp_path / "kept"),
+        env=os.environ | {"PYTHONPATH": str(package.parent)},
+    )
+    again = tmp_path / "kept/results/final"
+    assert json.loads((again / "titre/summary.json").read_text())["new"] == 7
+    assert "A new sentence." in (again / "report.html").read_text()
+    assert re.search("NOT CHECKED: in titre/summary.json.*the wording of warnings", said)
+    assert re.search(f"NOT CHECKED: report.html.*git checkout {releases()[version].commit}", said)
+    assert "is verified" in said
+    assert contents(old) == before
+
+
+def as_earlier(lock, rerun):
+    """A release's own code compares its lock strictly. These tests are about any later code."""
+    cover_up(lock)
+    steps = read_manifest(lock).steps
+    cover_up(lock, steps=(replace(steps[0], code="0" * 64), *steps[1:]))
+    return recompute(lock, rerun)
 
 
 @pytest.mark.parametrize(
-    ("name", "true", "false", "fault"),
+    ("name", "change", "fault"),
     [
-        ("report.html", "Efficacy is 56%", "Efficacy is 59%", "the interval 59% (95% CI 36% to"),
-        ("report.html", "56% (95% CI 36% to 73%)", "59% (95% CI 16% to 79%)", "at a low response"),
-        ("report.html", "p = 0.38", "p = 0.038", "p = 0.038 is none"),
-        ("report.html", "The data do not show that efficacy", "Efficacy", "is not the verdict"),
-        ("report.html", "which biases the curve", "which is harmless", "informative_sampling"),
-        ("report.html", "From 900 people", "From 9,000 people", "the number 9,000"),
-        ("report/primary/coefficients.csv", "vaccine,-0.", "vaccine,-1.", "the number −1."),
+        ("titre/summary.json", lambda s: s["cases"].update(vaccine=1), "cases.vaccine: 1 became"),
+        ("titre/summary.json", lambda s: s["warnings"].clear(), "warnings.few_replicates, which"),
+        ("titre/summary.json", lambda s: s["coefficients"].pop("age"), "coefficients.age, which"),
+        ("titre/summary.json", lambda s: s["verdict"].pop("efficacy_rises"), "efficacy_rises, wh"),
+        ("titre/summary.json", lambda s: s.update(valid=True), "valid, which is only in the"),
+        ("titre/evidence.json", lambda s: s["checks"].pop("A5"), "checks.A5, which"),
+        ("overview.json", lambda s: s["adjusted"]["titre"].update(rise_tests=1), "rise_tests: 1"),
     ],
 )
-def test_its_report_is_held_to_its_results(old, name, true, false, fault):
-    lock = old / "final"
-    assert list(untrue_in_report(lock, read_manifest(lock))) == []
-    swap(lock / name, true, false)
-    assert fault in "\n".join(untrue_in_report(lock, read_manifest(lock)))
+def test_a_forged_or_deleted_result_fails(lock, reruns, name, change, fault):
+    edit(lock, name, change)
+    (problem,) = as_earlier(lock, reruns / "final").problems
+    assert problem.startswith(f"recomputed differently: {name}")
+    assert fault in problem
 
 
-def test_a_simulation_of_that_release_is_recomputed(old):
-    folder = old / "simulations/small"
-    said = vecurve("verify", folder, "--recompute", "--keep", old / "kept")
-    assert "NOT CHECKED: report.html" in said
-    swap(folder / "performance.json", '"size": 600', '"size": 6000')
-    cover_up(folder)
-    (problem,) = recompute(folder, old / "kept/results/simulations/small").problems
-    assert "size: 6000 became 600" in problem
+def test_a_deleted_file_fails(lock, reruns):
+    (lock / "titre/immunogenicity.csv").unlink()
+    cover_up(lock)
+    assert "missing: titre/immunogenicity.csv" in as_earlier(lock, reruns / "final").problems[0]
 
 
-def test_acems_replicates_may_have_moved_a_little_and_no_more(tmp_path):
-    old = shutil.copytree(RELEASED.with_name("release-0.1.0-acem"), tmp_path / "old")
-    vecurve("run", old / "config.yaml", "--results", old / "again")
-    for name, file, key in (
-        ("final", "acem/bootstrap.npz", "draws"),
-        ("simulations/em", "trials.npz", "quantities"),
-    ):
-        lock, again = old / "results" / name, old / "again" / name
-        found = recompute(lock, again)
-        assert found.problems == []
-        assert SETTLED_EM.what in "\n".join(found.notes)
-        stored = load(Estimate if key == "draws" else Outcomes, lock / file)
-        (lock / file).unlink()
-        save(lock / file, replace(stored, **{key: getattr(stored, key) + 0.05}))
-        cover_up(lock)
-        assert f"differently: {file}" in "\n".join(recompute(lock, again).problems)
+def test_a_correction_excuses_its_own_field_where_its_condition_holds(lock, reruns, add_row):
+    for analysis in ("titre", "spline"):
+        edit(lock, f"{analysis}/summary.json", lambda summary: summary.update(loglik=-1.0))
+    assert len(as_earlier(lock, reruns / "final").problems) == 2
+    add_row(when=[{"analysis.shape": ["spline"]}], fields={"summary.json": ["loglik", "at_risk"]})
+    found = as_earlier(lock, reruns / "final")
+    (problem,) = found.problems
+    assert "titre/summary.json, at loglik" in problem
+    (line,) = (text for text in found.unchecked if "spline/summary.json" in text)
+    assert "loglik" in line
+    assert "at_risk" not in line
+    assert "corrected since: It was wrong. A new run differs in spline/summary.json" in found.notes
 
 
-def test_its_lock_with_a_cutoff_is_not_shared(old, tmp_path):
-    with pytest.raises(VecurveError, match="events after the cutoff"):
-        share(old / "interim", tmp_path / "out")
+def test_a_correction_does_not_serve_later_releases(lock, reruns, add_row):
+    edit(lock, "titre/summary.json", lambda summary: summary.update(loglik=-1.0))
+    add_row(release="0.1.0", fields={"summary.json": ["loglik"]})
+    assert "at loglik" in as_earlier(lock, reruns / "final").problems[0]
+
+
+def test_after_a_correction_that_carries_later_stages_are_held_to_the_stored_files(
+    lock, reruns, add_row
+):
+    """As if one replicate had failed then. The intervals were not made without it, so they fail."""
+    path = lock / "by_sex/bootstrap.npz"
+    estimate = load(Estimate, path)
+    draws = estimate.draws[5:]
+    covariance = np.cov(draws[:, : len(estimate.terms)].T)
+    fewer = replace(estimate, draws=draws, numbers=estimate.numbers[5:], covariance=covariance)
+    save(path, fewer)
+    swap(lock / "by_sex/estimates.csv", "vaccine,-", "vaccine,-1")
+    cover_up(lock)
+    fields = {"bootstrap.npz": ["**"]}
+    add_row(fields=fields, carries=True, bounds={"bootstrap.npz": "shared_replicates"})
+    said = "\n".join(as_earlier(lock, reruns / "final").problems)
+    assert "by_sex/estimates.csv, at estimate[0]" in said
+    assert "bootstrap.npz" not in said
+    save(path, replace(fewer, draws=draws + 0.01))
+    assert "by_sex/bootstrap.npz" in "\n".join(as_earlier(lock, reruns / "final").problems)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "named", "others"),
+    [
+        ("landmarks", ["landmarks", "landmarks.ve"], ["risk_landmarks", "landmarks_2"]),
+        ("checks.*.p_value", ["checks.A2.p_value"], ["checks.p_value", "checks.A2.x.p_value"]),
+        ("**.lower", ["lower", "a.b.lower"], ["band_lower"]),
+        ("relaxed$", ["relaxed"], ["relaxed.slope"]),
+    ],
+)
+def test_patterns(pattern, named, others):
+    assert [name for name in named + others if corrections.matches(pattern, name)] == named
+
+
+def test_every_row_names_fields_that_its_release_stored():
+    """A misspelt field would excuse nothing, and only a user's lock would show it."""
+    bundled = {"analysis_data.csv", "analysis_data.xpt", "data_dictionary.csv", "*"}
+    for row in corrections.table()["corrections"]:
+        released = releases()[row["release"]].fields
+        for file, patterns in [*row["fields"].items(), *row.get("in_a_bundle", {}).items()]:
+            names = (*released.get(file, ()), *released.get(f"simulation/{file}", ()))
+            assert names or file in bundled, file
+            for pattern in patterns if names else ():
+                keyed = re.sub(r"(warnings|notices)\.[\w*]+$", r"\1", pattern)
+                assert any(
+                    corrections.matches(keyed, name) or corrections.matches(f"{name}$", keyed)
+                    for name in names
+                ), (file, pattern)

@@ -35,7 +35,7 @@ class Difference:
 
     @property
     def field(self) -> str:
-        """Its keys alone, such as "landmarks.ve"."""
+        """Its keys alone, such as "landmarks.ve". A key's own full stops are left out."""
         return ".".join(step.replace(".", "") for step in self.path if isinstance(step, str))
 
     def __str__(self) -> str:
@@ -84,6 +84,8 @@ def content(path: Path, reworded: Mapping[str, str] | None = None) -> Any:
 
         return pyreadstat.read_xport(path, encoding="utf-8", output_format="dict")[0]
     text = path.read_text(encoding="utf-8")
+    if path.suffix == ".txt":
+        return {"lines": text.splitlines()}
     if path.suffix == ".csv":
         header, *rows = csv.reader(io.StringIO(text, newline=""))
         columns = zip(header, *rows, strict=True)
@@ -136,10 +138,12 @@ def _document(path: Path, reworded: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _by_name(items: Any, other: Any) -> Any:
-    for key, value in _LISTED_BY if isinstance(items, list) and isinstance(other, list) else ():
-        both = [*items, *other]
-        if both and all(isinstance(item, dict) and item.keys() == {key, value} for item in both):
-            return _fields([(str(item[key]), item[value]) for item in items])
+    """A list of notices or of counts as a mapping, and anything else as it is."""
+    if not (isinstance(items, list) and isinstance(other, list) and (items or other)):
+        return items
+    for key, value in _LISTED_BY:
+        if all(isinstance(item, dict) and {key, value} <= item.keys() for item in items + other):
+            return _fields([(str(item[key]), item) for item in items])
     return items
 
 

@@ -20,6 +20,7 @@ _MEDIA_TYPES = {
     ".html": "text/html",
     ".json": "application/json",
     ".svg": "image/svg+xml",
+    ".txt": "text/plain",
     ".xpt": "application/x-sas-xport",
 }
 
@@ -33,6 +34,7 @@ def crate_text(
 ) -> str:
     """`added` are the bundle's files that its lock has not."""
     held = [name for name in manifest.files if name not in withheld]
+    seal = [SEAL] if (lock / SEAL).exists() else []
     files = [
         {
             "@id": quote(name),
@@ -40,7 +42,7 @@ def crate_text(
             "name": name,
             "encodingFormat": _MEDIA_TYPES[PurePosixPath(name).suffix],
         }
-        for name in (*held, *added, MANIFEST, *[SEAL] * (lock / SEAL).exists())
+        for name in (*held, *added, MANIFEST, *seal)
     ]
     exports = [
         {

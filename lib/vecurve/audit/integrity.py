@@ -15,7 +15,7 @@ from vecurve.audit.manifest import (
     read_manifest,
     read_record,
 )
-from vecurve.audit.releases import ANALYSIS_FILES, is_older
+from vecurve.audit.releases import ANALYSIS_FILES, is_first_layout
 from vecurve.errors import VecurveError
 from vecurve.files import holds, json_text, sha256
 
@@ -51,7 +51,7 @@ class Seal:
 def read_seal(folder: Path, manifest: Manifest) -> Seal:
     digest = sha256(folder / MANIFEST)
     bare = json_text({"format": 1, "manifest_sha256": digest}).encode()
-    if (folder / SEAL).read_bytes() == bare and is_older(manifest):
+    if (folder / SEAL).read_bytes() == bare and is_first_layout(manifest):
         return Seal(digest)
     seal = read_record(Seal, folder / SEAL)
     if seal.manifest_sha256 != digest:

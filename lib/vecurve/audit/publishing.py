@@ -23,7 +23,7 @@ from vecurve.audit.workspace import (
 )
 from vecurve.errors import VecurveError
 from vecurve.files import holds, sha256, write_each, write_text
-from vecurve.jobs.code import code_digest
+from vecurve.jobs.code import code_digest, commit
 from vecurve.jobs.plan import WORK, Bundle, Plan, numbers_digest
 
 
@@ -99,12 +99,15 @@ def _manifest(plan: Plan, bundle: Bundle, receipts: dict[str, dict[str, Any]]) -
         sets = tuple(receipt["instruction_sets"])
         steps.append(Step(job.stage, job.key, job.code, job.settings, inputs, outputs, sets))
     used_sets = sorted({name for step in steps for name in step.instruction_sets})
+    environment = bundle.environment | {"instruction_set": ", ".join(used_sets)}
+    if known := commit():
+        environment["commit"] = known
     return Manifest(
         name=bundle.scope,
         key=bundle.key,
         seed=bundle.config.get("seed"),
         code_digest=numbers_digest(bundle.jobs),
-        environment=bundle.environment | {"instruction_set": ", ".join(used_sets)},
+        environment=environment,
         config=bundle.config,
         exports=tuple(bundle.exports.values()),
         files={name: digest for step in steps for name, digest in step.outputs.items()},

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vecurve.audit.comparison import TOLERANCE, content, differences
-from vecurve.audit.corrections import SETTLED_EM, same_trials_but_for
+from vecurve.audit import first_release
+from vecurve.audit.comparison import TOLERANCE, differences
+from vecurve.audit.earlier import EarlierResults, Replay
+from vecurve.audit.first_release.report import untrue_in_report
 from vecurve.audit.manifest import Manifest, read_manifest
-from vecurve.audit.old_analysis import OldAnalysis, Replay
-from vecurve.audit.old_report import untrue_in_report
 from vecurve.audit.outcome import Verification
-from vecurve.audit.releases import ANALYSIS_FILES, SIMULATION_FILES, Release, is_page, release_of
+from vecurve.audit.releases import Release, is_page, kind_of, release_of
 from vecurve.errors import VecurveError
 from vecurve.files import holds, sha256
 
@@ -39,14 +39,17 @@ class Comparison:
     undrawn: list[str] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)
 
-    def run(self, added: Mapping[str, Path]) -> None:
-        """`added` has each file that a bundle adds to its lock, as it is made from the rerun."""
+    def run(self, added: Mapping[str, Path], added_earlier: bool = False) -> None:
+        """`added` has each file that a bundle adds to its lock, as it is made from the rerun.
+
+        `added_earlier` says that an earlier release made the bundle.
+        """
         manifest, again, found = self.manifest, read_manifest(self.fresh), self.found
         then, now = (m.environment | {"code digest": m.code_digest} for m in (manifest, again))
         found.notes += [
-            f"environment differs: {name} was {then.get(name)}, and is {now.get(name)}"
-            for name in then | now
-            if then.get(name) != now.get(name)
+            f"environment differs: {name} was {then[name]}, and is {now[name]}"
+            for name in then
+            if name in now and then[name] != now[name]
         ]
         if {e.sha256 for e in manifest.exports} != {e.sha256 for e in again.exports}:
             found.problems.append("changed: the config reads other exports than the manifest lists")
@@ -55,15 +58,17 @@ class Comparison:
             f"missing: {name}, which the recomputation makes and the manifest does not list"
             for name in again.files
             if name not in manifest.files
-            and (
-                not release
-                or Path(name).name in (*ANALYSIS_FILES, *SIMULATION_FILES, "bridging.npz")
-            )
+            and (not release or (not is_page(name) and kind_of(name, manifest) in release.fields))
         ]
-        if release:
-            self._as_released(release)
-        others = {} if release else {name: self.fresh / name for name in manifest.files}
-        for name, made in (others | dict(added)).items():
+        strict = dict(added)
+        if release is None:
+            strict = {name: self.fresh / name for name in manifest.files} | strict
+        elif added_earlier:
+            self._as_released(release, added)
+            strict = {}
+        else:
+            self._as_released(release, {})
+        for name, made in strict.items():
             self._strictly(name, made, again)
         if self.absent:
             found.unchecked.append(
@@ -107,56 +112,42 @@ class Comparison:
                 {s.code for s in m.steps if name in s.outputs} for m in (self.manifest, again)
             )
             stranger = ". The code that made it is neither this version's nor a known release's"
-            self.found.problems.append(
-                f"recomputed differently: {name}, at {faults[0]}" + stranger * (old != new)
-            )
+            fault = f"recomputed differently: {name}, at {faults[0]}"
+            self.found.problems.append(fault if old == new else fault + stranger)
         elif found:
             self.undrawn.append(name)
         else:
             self.found.recomputed[f"agree within {TOLERANCE:g}"] += 1
 
-    def _as_released(self, release: Release) -> None:
-        self.found.notes.append(f"made by vecurve {release.version}, as its code digest shows")
-        results = (name for name in self.manifest.files if not is_page(name))
-        other = [Path(n) for n in results if not self._is_settled(n, self.fresh / n)]
-        if "analyses" not in self.manifest.config:
-            self._old_simulation(other)
-            return
+    def _as_released(self, release: Release, added: Mapping[str, Path]) -> None:
+        """`added` are the files that an earlier release added to its bundle."""
+        manifest, found = self.manifest, self.found
+        found.notes.append(f"made by vecurve {release.version}, as its code digest shows")
+        earlier = EarlierResults(self.lock, self.fresh, manifest, release, found, self.replay)
+        results = (name for name in manifest.files if not is_page(name))
         try:
-            for name in self.manifest.config["analyses"]:
-                files = [path.name for path in other if path.parent.name == name]
-                analysis = OldAnalysis(self.lock, self.fresh, self.manifest, release, name)
-                analysis.compare(files, self.replay, self.found)
-            self.found.problems += list(untrue_in_report(self.lock, self.manifest))[:_MOST_FAULTS]
+            earlier.compare([n for n in results if not self._is_settled(n, self.fresh / n)])
+            for name, made in added.items():
+                if not (is_page(name) or self._is_settled(name, made)):
+                    earlier.compare_addition(name, made)
+            pages = self._pages(release, [name for name in added if is_page(name)])
         except UNREADABLE as error:
-            self.found.problems.append(
+            found.problems.append(
                 f"changed: its files are not as vecurve {release.version} wrote them ({error!r})"
             )
             return
-        self.found.unchecked.append(
-            "the figures and wording of the report, and the place of each number in it, because "
-            "this version draws reports differently. Each number in it and in its tables was "
-            "looked for among the results, as was each finding and warning. "
-            f"vecurve {release.version} can compare the rest"
+        found.unchecked.append(
+            f"{pages}. To compare them too, verify with vecurve {release.version}: "
+            f"{release.installation}"
         )
 
-    def _old_simulation(self, names: list[Path]) -> None:
-        (study,) = self.manifest.config["simulations"].values()
-        em = [name for name, entry in study["analyses"].items() if entry["method"] == "acem"]
-        if em and Path("trials.npz") in names:
-            if not same_trials_but_for(
-                em, *(content(f / "trials.npz") for f in (self.lock, self.fresh))
-            ):
-                self.found.problems.append("recomputed differently: trials.npz")
-            self.found.notes.append(f"corrected since: {SETTLED_EM.what}")
-            self.found.unchecked.append(
-                "what ACEM's replicates gave, and the summaries of trials.npz"
-            )
-            names = []
-        for name in names:
-            found = differences(self.lock / name, self.fresh / name)
-            if faults := [difference for difference in found if difference.kind != "added"]:
-                self.found.problems.append(f"recomputed differently: {name}, at {faults[0]}")
-            else:
-                self.found.recomputed[f"agree within {TOLERANCE:g}"] += 1
-        self.found.unchecked.append("report.html and report/, which this version draws differently")
+    def _pages(self, release: Release, added: list[str]) -> str:
+        """Says what is not checked of the pages that other code drew."""
+        if release.version != first_release.VERSION or "analyses" not in self.manifest.config:
+            return f"{', '.join(['report.html', *added])} and report/, which other code drew"
+        self.found.problems += list(untrue_in_report(self.lock, self.manifest))[:_MOST_FAULTS]
+        return (
+            f"the figures and wording of {' and '.join(['report.html', *added])}, and the place of "
+            "each number, because other code drew them. Each number in report.html and in its "
+            "tables was looked for among the results, as was each finding and warning"
+        )

@@ -10,9 +10,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from vecurve import __version__
 from vecurve.audit.crate import CRATE, crate_text
+from vecurve.audit.installation import REQUIREMENTS, requirements_text
 from vecurve.audit.manifest import MANIFEST, SEAL, Manifest, read_manifest, read_record, record_text
-from vecurve.audit.releases import is_older
+from vecurve.audit.releases import is_first_layout, release_of, releases
 from vecurve.audit.sealing import intact_lock
 from vecurve.config.data import label_key
 from vecurve.errors import InputError, VecurveError
@@ -29,6 +31,7 @@ class Share:
     """`added` has the SHA-256 of each file that the bundle has and its lock has not.
 
     `withheld` is for a reader. What may be absent is decided by `is_shared`, not by this record.
+    `version` is that of the vecurve that made the bundle. The first to make one left it out.
     """
 
     date: str
@@ -36,6 +39,12 @@ class Share:
     with_data: bool
     withheld: tuple[str, ...]
     added: dict[str, str]
+    version: str | None = None
+
+    def is_earlier(self, manifest: Manifest) -> bool:
+        """Whether an earlier release made the bundle, which takes a lock that is as old."""
+        earlier = {None, *releases()} - {__version__}
+        return self.version in earlier and release_of(manifest) is not None
 
     def files(self, bundle: Path, manifest: Manifest) -> dict[str, str]:
         shared = {name: digest for name, digest in manifest.files.items() if is_shared(name)}
@@ -62,7 +71,8 @@ def share(lock: Path, out: Path, with_data: bool = False) -> list[str]:
     if any((folder / MANIFEST).exists() for folder in out.resolve().parents):
         raise InputError(f"{out} lies inside a lock or a bundle. Name a folder outside it")
     withheld = tuple(name for name in manifest.files if not is_shared(name))
-    record = Share(date.today().isoformat(), (lock / SEAL).exists(), with_data, withheld, {})
+    sealed = (lock / SEAL).exists()
+    record = Share(date.today().isoformat(), sealed, with_data, withheld, {}, __version__)
     out.resolve().parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".sharing-", dir=out.resolve().parent) as aside:
         staged = Path(aside, "new")
@@ -97,22 +107,27 @@ def write_additions(record: Share, results: Path, data: Path, into: Path) -> lis
     """What a bundle adds, from the folders with a lock's results and its participants' data."""
     from vecurve.report.word import word_report  # `verify` alone has no need of Matplotlib
 
-    manifest, names = read_manifest(results), [WORD]
-    into.mkdir(parents=True, exist_ok=True)
-    (into / WORD).write_bytes(word_report(results))
+    manifest, names = read_manifest(results), [WORD, REQUIREMENTS]
+    earlier = record.is_earlier(manifest)
+    write_text(into / REQUIREMENTS, requirements_text(manifest))
+    if not earlier:  # whose pages are not compared
+        (into / WORD).write_bytes(word_report(results))
     if record.with_data:
         from vecurve.audit.analysis_data import write_analysis_data  # nor of pandas
 
+        limits = not is_first_layout(manifest)
         for analysis in manifest.config["analyses"]:
-            written = write_analysis_data(data / analysis, into / analysis, not is_older(manifest))
+            written = write_analysis_data(data / analysis, into / analysis, limits)
             names += [f"{analysis}/{name}" for name in written]
+    if earlier:  # which may have added fewer files
+        names = [name for name in record.added if name != CRATE]
     write_text(into / CRATE, crate_text(results, manifest, record.date, names, record.withheld))
     return [*names, CRATE]
 
 
 def _refuse_disclosure(lock: Path, manifest: Manifest, with_data: bool) -> None:
     (source,) = manifest.config["locks"].values()
-    if source["cutoff"] and is_older(manifest):
+    if source["cutoff"] and is_first_layout(manifest):
         raise VecurveError(
             f"{lock} was not shared: it has a cutoff, and the version that made it reported events "
             "after the cutoff, by arm. Run it again, under a new name if it is sealed"

@@ -8,10 +8,10 @@ from contextlib import nullcontext, suppress
 from copy import deepcopy
 from pathlib import Path
 
+from vecurve.audit.earlier import Replay
 from vecurve.audit.exports import find_converted, find_export, usual_places
 from vecurve.audit.integrity import problems_in, read_seal, unlisted_files
 from vecurve.audit.manifest import LINE_ENDINGS, MANIFEST, SEAL, Manifest, read_manifest
-from vecurve.audit.old_analysis import Replay
 from vecurve.audit.outcome import Verification
 from vecurve.audit.recomputation import UNREADABLE, Comparison
 from vecurve.audit.sealing import is_sealed, require_result
@@ -63,7 +63,8 @@ def verify(
         if _rerun(Path(folder), manifest, located, runner, found):
             fresh = Path(folder, "results", manifest.name)
             added = _additions(share, lock, fresh, found) if share else {}
-            Comparison(lock, manifest, fresh, found, replay).run(added)
+            earlier = bool(share and share.is_earlier(manifest))
+            Comparison(lock, manifest, fresh, found, replay).run(added, earlier)
     return found
 
 

@@ -2,8 +2,12 @@
 
 import platform
 import re
+import subprocess
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from importlib.util import resolve_name
 from pathlib import Path
 
 from vecurve import __version__
@@ -25,7 +29,7 @@ LIBRARIES = {
     "rdata": "rdata",
     "scipy": "scipy",
 }
-TOOLS = ("cffi", "pyyaml", "snakemake")
+TOOLS = ("cffi", "pillow", "python-docx", "pyyaml", "snakemake")
 
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 
@@ -59,12 +63,21 @@ def _source(module: str) -> Path | None:
 
 
 @cache
-def _imports(source: Path) -> set[str]:
-    """Matched rather than parsed, which would take longer than all the rest of planning."""
+def imports_of(source: Path) -> set[str]:
+    """Matched rather than parsed, which would take longer than all the rest of planning.
+
+    `from a import b` gives both `a` and `a.b`, since `b` may be a module.
+    """
     names = set()
     for module, listed in _IMPORT.findall(source.read_text(encoding="utf-8")):
         words = re.findall(r"[\w.]+", listed)
-        names |= {module, *(f"{module}.{word}" for word in words)} if module else set(words)
+        if not module:
+            names.update(words)
+            continue
+        if module.startswith("."):
+            module = resolve_name(module, ".".join(source.parent.relative_to(PACKAGE.parent).parts))
+        names.add(module)
+        names.update(f"{module}.{word}" for word in words)
     return names
 
 
@@ -75,18 +88,65 @@ def modules_of(stage: str) -> set[str]:
     while waiting:
         found.add(module := waiting.pop())
         if source := _source(module):
-            waiting |= _imports(source) - found
+            package = module.rpartition(".")[0]  # importing a module runs its package too
+            waiting |= (imports_of(source) | {package}) - found
     return found
+
+
+@dataclass(frozen=True)
+class Code:
+    """What a stage runs.
+
+    Attributes
+    ----------
+    sources
+        The SHA-256 of each of its source files and templates, by path.
+    kernel
+        The digest of the C sources, if it uses them.
+    """
+
+    sources: dict[str, str]
+    libraries: tuple[str, ...]
+    kernel: str | None
+
+    def digest(self, versions: Mapping[str, str]) -> str:
+        """`versions` are those of what it runs on, as `environment` gives them."""
+        used = [versions.get(name) for name in ("python", *self.libraries)]
+        compiled = [versions.get("compiler"), self.kernel] if self.kernel else None
+        return digest_of([self.sources, used, compiled])
+
+
+@cache
+def code_of(stage: str) -> Code:
+    modules = modules_of(stage)
+    files = {source for module in modules if (source := _source(module))}
+    if "jinja2" in modules:
+        files |= {path for path in (PACKAGE / "report" / "templates").rglob("*") if path.is_file()}
+    used = sorted({module.partition(".")[0] for module in modules}.intersection(LIBRARIES))
+    return Code(
+        {path.relative_to(PACKAGE).as_posix(): _sha256(path) for path in sorted(files)},
+        tuple(LIBRARIES[name] for name in used),
+        _kernel()[1] if "vecurve._likelihood" in modules else None,
+    )
 
 
 @cache
 def code_digest(stage: str) -> str:
     """Of the stage's sources and templates, and of the versions of what they run on."""
-    modules = modules_of(stage)
-    files = {source for module in modules if (source := _source(module))}
-    if "jinja2" in modules:
-        files |= {path for path in (PACKAGE / "report" / "templates").rglob("*") if path.is_file()}
-    content = {path.relative_to(PACKAGE).as_posix(): _sha256(path) for path in sorted(files)}
-    used = sorted({module.partition(".")[0] for module in modules}.intersection(LIBRARIES))
-    versions = [platform.python_version(), *(_version(LIBRARIES[name]) for name in used)]
-    return digest_of([content, versions, _kernel() if "vecurve._likelihood" in modules else None])
+    return code_of(stage).digest(environment())
+
+
+def commit() -> str | None:
+    """The commit that this code was built or checked out from, where that is known."""
+    recorded, checkout = PACKAGE / "bundled" / "COMMIT", PACKAGE.parents[1]
+    if recorded.is_file():  # setup.py writes it
+        return recorded.read_text().strip()
+    if not ((checkout / ".git").exists() and (checkout / "Snakefile").is_file()):
+        return None
+    command = ["git", "describe", "--always", "--abbrev=40", "--exclude=*", "--dirty=-edited"]
+    try:
+        return subprocess.check_output(
+            command, cwd=checkout, text=True, stderr=subprocess.DEVNULL, timeout=30
+        ).strip()
+    except (OSError, subprocess.SubprocessError):
+        return None

@@ -15,15 +15,15 @@ from vecurve.pipeline.locks import files_of
 ACROSS_LOCKS = "across-locks"
 COMPARED_FEEDS = ("ingest", "evidence", "inference")
 
-_EVERYTHING = r"columns\.id|data\.\d+\.(missing|pivot)|data\.(?!1\.)\d+\.where"
-_ASSAY = r"(\.\d+)?(?!(\.\d+)?\.(label|transform|negative|error_variance|affects_risk))"
+_EVERYTHING = r"columns\.id|data\.\d+\.(missing|pivot|id)|data\.(?!1\.)\d+\.where"
+_ASSAY = r"(\.\d+)?(?!(\.\d+)?\.(label|report_at|transform|negative|error_variance|affects_risk))"
 # The settings that decide how each kind of data is read, by a pattern for the start of their keys.
 _READ_BY = {
     "subjects": r"population|columns\.arm|data\.1\.where",
     "arm": r"columns\.arm",
     "follow-up": r"columns\.(time|event|censored)",
     "marker": f"marker{_ASSAY}",
-    "closeout": f"closeout|marker{_ASSAY}",
+    "closeout": f"closeout(?!.drift)|marker{_ASSAY}",
     "predictor": f"predictor{_ASSAY}",
     "covariates": "covariates|modifiers",
     "strata": r"columns\.strata|risk_strata",

@@ -15,6 +15,9 @@ from vecurve.errors import InputError, VecurveError
 from vecurve.files import holds, sha256
 from vecurve.pipeline.locks import location, resolved_config, tables_of
 
+# A setting, as an earlier release recorded it and as the same config is recorded now.
+_RESPELLED = [("columns.arm.placebo", ["0"], [])]
+
 
 def recorded_study(manifest: Manifest) -> Study:
     """Going through today's schema gives keys that were added since then their defaults."""
@@ -162,7 +165,7 @@ def setting_changes(then: Any, now: Any, key: str = "") -> Iterator[tuple[str, s
                 yield from setting_changes(then[name], now[name], inner)
             else:
                 yield inner, f"{inner} was {'removed' if name in then else 'added'}"
-    elif then != now:
+    elif then != now and (key, then, now) not in _RESPELLED:
         brief = not any(isinstance(value, dict) or "{" in str(value) for value in (then, now))
         then, now = ("nothing" if value is None else value for value in (then, now))
         yield key, f"{key} changed from {then} to {now}" if brief else f"{key} changed"

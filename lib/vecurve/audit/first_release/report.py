@@ -42,14 +42,15 @@ _CONCLUSIONS = {
 class _Results:
     numbers: list[float] = field(default_factory=lambda: list(_CONSTANTS))
     p_values: list[float] = field(default_factory=list)
-    intervals: list[list[float]] = field(default_factory=list)
+    intervals: list[list[Any]] = field(default_factory=list)
 
     def add(self, value: Any, key: str = "") -> None:
         if isinstance(value, dict):
             limits = [
                 value.get(k) for k in ("ve" if "ve" in value else "estimate", "lower", "upper")
             ]
-            self.intervals += [limits] * all(isinstance(limit, float) for limit in limits)  # type: ignore[list-item]
+            if all(isinstance(limit, float) for limit in limits):
+                self.intervals.append(limits)
             if all(isinstance(value.get(arm), int) for arm in ("placebo", "vaccine")):
                 self.add(value["placebo"] + value["vaccine"])
             for name, item in value.items():
@@ -62,7 +63,8 @@ class _Results:
             self.numbers += [_read(shown)[0] for shown in re.findall(_NUMBER, value)]
         elif isinstance(value, int | float):
             self.numbers += [value, 1 - value] if key == "alpha" else [value]
-            self.p_values += [value] * (key == "p_value")
+            if key == "p_value":
+                self.p_values.append(value)
 
 
 def _read(shown: str) -> tuple[float, float]:
@@ -144,7 +146,7 @@ def _untrue_cells(path: Path, results: _Results) -> Iterator[str]:
         for cell in cells:
             shown = cell
             if isinstance(cell, float):
-                shown = "−" * (cell < 0) + repr(abs(cell)).removesuffix(".0")
+                shown = ("−" if cell < 0 else "") + repr(abs(cell)).removesuffix(".0")
             shown = re.sub(_CITATION, " ", shown)
             yield from (f"under {heading!r}, {fault}" for fault in _untrue_numbers(shown, results))
 
@@ -159,7 +161,8 @@ def untrue_in_report(lock: Path, manifest: Manifest) -> Iterator[str]:
     text = " ".join(html.unescape(text).split())
     digests = {manifest.code_digest, *(export.sha256 for export in manifest.exports)}
     faults = list(_untrue_statements(page, text, summaries))
-    faults += ["its digests are not the manifest's"] * any(d not in text for d in digests)
+    if any(digest not in text for digest in digests):
+        faults.append("its digests are not the manifest's")
     faults += _untrue_numbers(re.sub("|".join([_CITATION, *digests]), " ", text), results)
     yield from (f"report.html: {fault}" for fault in faults)
     for name in manifest.files:
