@@ -1,6 +1,7 @@
 """The section that describes simulation studies."""
 
 import json
+from collections.abc import Mapping
 from itertools import product
 from math import prod
 from typing import Annotated, Any, Literal, Self
@@ -9,11 +10,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from vecurve.config.analysis import Estimation
 from vecurve.config.base import OneOrMore, Section
+from vecurve.config.data import Assay, Table, label_key
 from vecurve.limits import MAX_REPLICATES, MAX_RISK_STRATA, MAX_SUBJECTS, MAX_VISITS
 from vecurve.stats.settings import Events
 
 MAX_SCENARIOS = 1000
 Share = Annotated[float, Field(gt=0, le=1)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 Part = Annotated[float, Field(ge=0, le=0.8)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 Effect = Annotated[float, Field(ge=-10, le=10)]
@@ -27,6 +30,53 @@ DISPLACES = {
     "efficacy": ("beta",),
     "protection": ("beta",),
 }
+# What a pilot's data say, or would be at odds with.
+FROM_PILOT = (
+    "rho",
+    "marker_variance",
+    "skew",
+    "below_lloq",
+    "above_uloq",
+    "marker_levels",
+    "non_responders",
+    "seronegative",
+    "plateau",
+    "assay_error",
+)
+# A search confirms one design, and its designer is waiting.
+WITH_FIND = {"trials": 400, "replicates": 100}
+
+
+class Pilot(Table):
+    """An earlier study's table, with a row for each vaccinee."""
+
+    marker: Assay
+    predictor: Assay
+
+    @model_validator(mode="after")
+    def _two_quantities(self) -> Self:
+        if self.pivot or self.id:
+            raise ValueError("it is one table with a row for each vaccinee: remove id and pivot")
+        if self.marker.levels or self.marker.cuts:
+            raise ValueError(
+                "the marker must be a quantity: remove its levels and cuts, or describe it with "
+                "marker_levels and rho in place of a pilot"
+            )
+        if label_key(self.marker.column) == label_key(self.predictor.column):
+            raise ValueError("the marker cannot be its own predictor: name a baseline column")
+        return self
+
+
+class Costs(Section):
+    marker: float = Field(1, gt=0, le=1e12)
+    predictor: float = Field(1, ge=0, le=1e12)
+    closeout: float = Field(1, ge=0, le=1e12)
+
+
+class Find(Section):
+    shorthand = "power"
+    power: float = Field(0.8, ge=0.5, le=0.99)
+    costs: Costs = Costs()
 
 
 class EfficacyKeys(Section):
@@ -68,8 +118,8 @@ class ScenarioKeys(Section):
     rho: Correlation | None = None
     predictor_levels: int | None = Field(None, ge=2, le=20)
     marker_fraction: Share | None = None
-    predictor_fraction: Share | None = None
-    closeout_fraction: Share | None = None
+    predictor_fraction: Fraction | None = None
+    closeout_fraction: Fraction | None = None
     assay_error: float | None = Field(None, ge=0)
     readings: int | None = Field(None, ge=1, le=10)
     bend: Effect | None = None
@@ -103,6 +153,7 @@ class ScenarioKeys(Section):
     joint_correlation: Correlation | None = None
     placebo_cases: float | None = Field(None, ge=1)
     efficacy: EfficacyKeys | None = None
+    pilot: Pilot | None = None
     placebo_ratio: float | None = Field(None, ge=0.01, le=100)
     protection: ProtectionKeys | None = None
     random_non_response: bool | None = None
@@ -131,7 +182,7 @@ class ScenarioKeys(Section):
         return self
 
     def given(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        return self.model_dump(exclude_none=True, exclude={"pilot"})
 
     def laid_over(self, earlier: dict[str, Any]) -> dict[str, Any]:
         given = self.given()
@@ -182,7 +233,15 @@ class Simulation(Section):
         dict[str, Annotated[dict[str, ScenarioKeys], Field(min_length=1)]],
         BeforeValidator(_named_axes),
     ] = {}
-    analyses: dict[str, SimulatedAnalysis] = Field(min_length=1)
+    analyses: dict[str, SimulatedAnalysis] = {}
+    find: Find | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _smaller_with_find(cls, raw: Any) -> Any:
+        if not isinstance(raw, Mapping) or raw.get("find") is None:
+            return raw
+        return {**WITH_FIND, **raw}
 
     def points(self) -> list[tuple[dict[str, str], dict[str, Any], dict[str, SimulatedAnalysis]]]:
         """For each point of the grid that is analysed: its labels, scenario keys and analyses."""
@@ -199,6 +258,30 @@ class Simulation(Section):
             if analyses:
                 points.append((labels, keys, analyses))
         return points
+
+    @model_validator(mode="after")
+    def _one_purpose(self) -> Self:
+        if self.find is None and not self.analyses:
+            raise ValueError("list its analyses, or add find with a power to search for a design")
+        if self.find and (self.grid or self.analyses):
+            raise ValueError(
+                "find chooses the design and the analysis for one scenario: remove grid and "
+                "analyses, and give each further scenario a simulation of its own"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _one_pilot(self) -> Self:
+        on_axes = [keys for axis in self.grid.values() for keys in axis.values()]
+        if any(keys.pilot for keys in on_axes):
+            raise ValueError("grid: a simulation has one pilot: move it to scenario")
+        if self.scenario.pilot:
+            given = {key for keys in (self.scenario, *on_axes) for key in keys.given()}
+            if clashing := [key for key in (*FROM_PILOT, "predictor_levels") if key in given]:
+                raise ValueError(
+                    f"the pilot describes the marker and predictor: remove {', '.join(clashing)}"
+                )
+        return self
 
     @model_validator(mode="after")
     def _runnable(self) -> Self:

@@ -1,16 +1,19 @@
 """The page of a simulation study."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
+from typing import Any
 
 from vecurve.report import numbers
 from vecurve.report.page import render
 from vecurve.report.simulation_figures import performance_plots, power_plots, true_curves
+from vecurve.report.simulation_plan import implied_table, pilot_paragraphs, plan_report
 from vecurve.report.table import ABSENT, Column, Table, figures, words
+from vecurve.serial import to_plain
 from vecurve.simulation.performance import DesignRow, EstimateRow, Measure, Performance
 from vecurve.simulation.run import CHECKS
 from vecurve.simulation.trial import Scenario
 
+_ALWAYS_SHOWN = ("size", "allocation", "placebo_risk", "intervals", "dropout", "rho")
 _TITLES = {
     "vaccine": "The vaccine coefficient, β1",
     "marker": "The marker coefficient, β2",
@@ -119,18 +122,33 @@ def _estimate_table(performance: Performance, quantity: str, rows: list[Estimate
     return Table(quantity.replace(":", "_"), _TITLES[quantity], columns)
 
 
+def _setting(value: Any) -> str:
+    """As a config would give it."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_setting(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return f"({', '.join(map(_setting, value))})"
+    if value is None or isinstance(value, bool):
+        return {None: "none", True: "true", False: "false"}[value]
+    return value if isinstance(value, str) else numbers.plain(float(f"{value:.6g}"))
+
+
 def _settings(performance: Performance) -> Table:
-    values = {
-        field.name: dict.fromkeys(
-            str(getattr(c.scenario, field.name)) for c in performance.grid.cells
-        )
-        for field in fields(Scenario)
+    usual, scenarios = to_plain(Scenario()), [to_plain(c.scenario) for c in performance.grid.cells]
+    shown = {
+        key: "; ".join(dict.fromkeys(_setting(scenario[key]) for scenario in scenarios))
+        for key in usual
+        if key in _ALWAYS_SHOWN or any(scenario[key] != usual[key] for scenario in scenarios)
     }
-    columns = [words("Setting", values), words("Values", ("; ".join(v) for v in values.values()))]
-    return Table("scenario", "The scenarios' settings", columns)
+    columns = [words("Setting", shown), words("Values", shown.values())]
+    return Table("scenario", "The settings. Those that are not listed have their defaults", columns)
 
 
 def simulation_report(title: str, performance: Performance) -> dict[str, str]:
+    if performance.grid.search:
+        return plan_report(title, performance, _settings(performance))
+    labels = performance.grid.labels
+    axes = [words(axis, (point[axis] for point in labels)) for axis in labels[0]]
     order = list({row.analysis: None for row in performance.designs})
     designs = sorted(performance.designs, key=lambda row: order.index(row.analysis))
     estimates = sorted(performance.estimates, key=lambda row: order.index(row.analysis))
@@ -139,6 +157,8 @@ def simulation_report(title: str, performance: Performance) -> dict[str, str]:
         "simulation.html",
         title=title,
         grid=performance.grid,
+        pilot=pilot_paragraphs(performance.grid.pilot),
+        implied=implied_table(performance, axes),
         pictures=[true_curves(performance), *power_plots(performance, designs)],
         plots=performance_plots(performance, designs),
         design_tables=_design_tables(performance, designs),

@@ -9,9 +9,9 @@ from vecurve.arrays import Floats
 from vecurve.report import curves
 from vecurve.report.axes import Axis, percent_axis, plain_axis, span, text_width, wrapped
 from vecurve.report.plotting import SERIES, Picture, Sheet, Style
+from vecurve.report.simulation_plan import marker_scale
 from vecurve.simulation.performance import DesignRow, Measure, Performance
 from vecurve.simulation.trial import Scenario
-from vecurve.stats.cohort.scale import Scale
 
 ROWS_PER_PLOT = 16
 
@@ -38,13 +38,14 @@ def _curve_name(scenario: Scenario) -> str:
 
 
 def true_curves(performance: Performance) -> Picture:
+    scale, mean = marker_scale(performance.grid.pilot)
     distinct = {
-        _curve_name(cell.scenario): (curve.marker, curve.ve, None, None)
+        _curve_name(cell.scenario): (curve.marker + mean, curve.ve, None, None)
         for cell, curve in zip(performance.grid.cells, performance.curves, strict=True)
     }
     shown = dict(list(distinct.items())[: len(SERIES)])
     caption = "The true efficacy curves."
-    return curves.compared("true_curves", Scale("marker", "Marker"), shown, caption)
+    return curves.compared("true_curves", scale, shown, caption)
 
 
 def _sampling_axis(performance: Performance) -> str | None:

@@ -1,20 +1,33 @@
 """From a config's simulation to the grid that is run."""
 
+from dataclasses import replace
 from typing import Any
 
-from vecurve.config.simulation import SimulatedAnalysis, Simulation
+from vecurve.config.simulation import Find, SimulatedAnalysis, Simulation
 from vecurve.errors import InputError
 from vecurve.simulation.designer import scenario_from
-from vecurve.simulation.grid import Approach, Cell, Grid
+from vecurve.simulation.grid import Approach, Cell, DesignName, Grid
+from vecurve.simulation.pilot import PilotFit
+from vecurve.simulation.search import PERCENTS, Costs, Searcher, search
 from vecurve.simulation.trial import Scenario
 from vecurve.stats.settings import Design, MarkerModel
 
+# Keys that break an assumption or change the question, so that a plain test has no honest power.
+BEYOND_A_SEARCH = ("predictor_effect", "closeout_shift", "imbalance", "placebo_beta")
+# The firmness of a rise takes ten times as long as its test.
+EXAMINED_EVERY = 5
 
-def expand(name: str, simulation: Simulation, seed: int) -> Grid:
-    """Raises InputError if an analysis does not suit a scenario."""
+Point = tuple[dict[str, str], dict[str, Any], dict[str, SimulatedAnalysis]]
+
+
+def expand(name: str, simulation: Simulation, seed: int, pilot: PilotFit | None = None) -> Grid:
+    """`pilot` is what the scenario's pilot gave. Raises InputError for what cannot be run."""
+    if simulation.find:
+        return _searched(name, simulation, simulation.find, seed, pilot)
+    described = _across_interval(simulation.points(), pilot) if pilot else simulation.points()
     points = [
         (labels, checked_scenario(name, labels, keys), analyses)
-        for labels, keys, analyses in simulation.points()
+        for labels, keys, analyses in described
     ]
     problems = [
         f"analyses.{label}: {problem}"
@@ -36,7 +49,79 @@ def expand(name: str, simulation: Simulation, seed: int) -> Grid:
         )
         for _, scenario, analyses in points
     )
-    return Grid(cells, tuple(labels for labels, _, _ in points), simulation.trials)
+    return Grid(cells, tuple(labels for labels, _, _ in points), simulation.trials, pilot)
+
+
+def _across_interval(points: list[Point], pilot: PilotFit) -> list[Point]:
+    """Each point with the pilot's correlation, and with the ends of its interval."""
+    return [
+        (labels | {"rho": f"{rho:g}"}, keys | pilot.scenario_keys() | {"rho": rho}, analyses)
+        for labels, keys, analyses in points
+        for rho in dict.fromkeys((pilot.rho_lower, pilot.rho, pilot.rho_upper))
+    ]
+
+
+def _searched(
+    name: str, simulation: Simulation, find: Find, seed: int, pilot: PilotFit | None
+) -> Grid:
+    """One cell, which confirms the design that the search chooses."""
+    keys = simulation.scenario.given() | (pilot.scenario_keys() if pilot else {})
+    story = checked_scenario(name, {}, keys)
+    ends = (pilot.rho_lower, pilot.rho_upper) if pilot else ()
+    others = tuple(checked_scenario(name, {}, keys | {"rho": rho}) for rho in ends)
+    held = {key: keys[key] for key in PERCENTS if key in keys}
+    try:
+        if broken := [key for key in BEYOND_A_SEARCH if keys.get(key)]:
+            raise InputError(
+                f"it plans a trial in which the assumptions hold: remove {', '.join(broken)}, and "
+                "try the design that it finds in a simulation with analyses"
+            )
+        if story.case_cohort and held.get("predictor_fraction"):
+            raise InputError("case_cohort says who has the predictor: remove predictor_fraction")
+        costs = Costs(**find.costs.model_dump())
+        found = search(Searcher(story, find.power, costs, simulation.alpha, held), others)
+    except InputError as error:
+        raise InputError(f"simulations.{name}.find: {error}") from None
+
+    scenario = found.chosen.scenario(story)
+    analysis = suited_analysis(scenario, found.chosen.design)
+    if problems := _problems(analysis, scenario):
+        raise InputError(*(f"simulations.{name}.find: {problem}" for problem in problems))
+    approach = replace(_approach(analysis, scenario), every=EXAMINED_EVERY)
+    cell = Cell(
+        scenario, {analysis.design: approach}, simulation.replicates, simulation.alpha, seed
+    )
+    return Grid((cell,), ({},), simulation.trials, pilot, found)
+
+
+def suited_analysis(scenario: Scenario, design: DesignName) -> SimulatedAnalysis:
+    """The analysis that the manual advises for such a trial."""
+    not_normal = (
+        scenario.limits != (None, None),
+        scenario.skew,
+        scenario.marker_levels,
+        scenario.predictor_levels,
+        scenario.seronegative,
+        scenario.plateau,
+        scenario.stratum_response,
+    )
+    bearing = {
+        "age": scenario.age_response or scenario.age_risk,
+        "sex": scenario.sex_response or scenario.sex_risk,
+        "subgroup": scenario.subgroup_response or scenario.subgroup_risk,
+    }
+    return SimulatedAnalysis.model_validate(
+        {
+            "design": design,
+            "nuisance": "flexible" if any(not_normal) else "normal",
+            "events": "exact" if scenario.timing == "dated" else "at_visits",
+            "covariates": [name for name, effect in bearing.items() if effect],
+            "risk_strata": ["site"] if scenario.site_response or scenario.site_risk else [],
+            "cluster": scenario.cluster_size > 1,
+            "examine": True,
+            "correlates": True,
+        }
+    )
 
 
 def checked_scenario(name: str, labels: dict[str, str], keys: dict[str, Any]) -> Scenario:
@@ -147,6 +232,10 @@ def _problems(analysis: SimulatedAnalysis, scenario: Scenario) -> list[str]:
         f"nuisance: {analysis.nuisance} needs predictor_levels": tabulated
         and predictor
         and not scenario.predictor_levels,
+        f"design: {analysis.design} needs a predictor_fraction above 0": predictor
+        and not scenario.predictor_fraction,
+        f"design: {analysis.design} needs a closeout_fraction above 0": "CPV" in analysis.design
+        and not scenario.closeout_fraction,
         "cluster needs a cluster_size": scenario.cluster_size == 1
         and (analysis.cluster or "cluster" in analysis.risk_strata),
         "the covariate race needs races": "race" in analysis.covariates and scenario.races == 1,

@@ -6,6 +6,8 @@ from typing import Literal
 
 from vecurve.files import digest_of
 from vecurve.serial import to_plain
+from vecurve.simulation.pilot import PilotFit
+from vecurve.simulation.search import Search
 from vecurve.simulation.trial import Scenario
 from vecurve.stats.settings import Design, MarkerModel, RiskModel
 
@@ -14,7 +16,10 @@ DesignName = Literal["BIP", "CPV", "BIP+CPV", "none"]
 
 @dataclass(frozen=True)
 class Approach:
-    """One way to analyse a simulated trial."""
+    """One way to analyse a simulated trial.
+
+    What goes beyond the fit and its bootstrap is slow, and is done in one trial of `every`.
+    """
 
     uses: DesignName
     design: Design
@@ -27,6 +32,7 @@ class Approach:
     by_site: bool = False
     by_cluster: bool = False
     clustered: bool = False
+    every: int = 1
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class Grid:
-    """`labels` holds, for each cell, its value on each axis."""
+    """`labels` holds, for each cell, its value on each axis. A `search` chose its only cell."""
 
     cells: tuple[Cell, ...]
     labels: tuple[dict[str, str], ...]
     trials: int
+    pilot: PilotFit | None = None
+    search: Search | None = None

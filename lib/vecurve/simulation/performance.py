@@ -1,7 +1,7 @@
 """How each approach did over a scenario's trials, with Monte Carlo errors."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,15 @@ import numpy as np
 from vecurve.arrays import Flags, Floats
 from vecurve.simulation.grid import Cell, Grid
 from vecurve.simulation.run import CHECKS, FURTHER_FACTS, PER_TRIAL, Outcomes
-from vecurve.simulation.truth import FURTHER, QUANTITIES, true_curve, true_values
+from vecurve.simulation.trial import Scenario
+from vecurve.simulation.truth import (
+    FURTHER,
+    QUANTITIES,
+    fates,
+    overall_efficacy,
+    true_curve,
+    true_values,
+)
 from vecurve.stats.checks.evidence import CHECK_LEVEL
 from vecurve.stats.numerics.wald import critical_value
 
@@ -75,6 +83,8 @@ class DesignRow:
     rejects_no_waning: Measure | None = None
     rejects_no_unmoved_ve: Measure | None = None
     rejects_no_correlate: Measure | None = None
+    correlate_power: Measure | None = None
+    interval_widths: dict[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,17 +96,43 @@ class TrueCurve:
 
 
 @dataclass(frozen=True)
+class Implied:
+    """A scenario's expected cases, its overall efficacy, and VE(s) at three responses."""
+
+    placebo_cases: float
+    vaccine_cases: float
+    overall: float
+    low: float
+    middle: float
+    high: float
+
+    @classmethod
+    def by(cls, scenario: Scenario) -> "Implied":
+        vaccinees = scenario.size * scenario.allocation
+        return cls(
+            float(fates(scenario, vaccine=False).case.mean() * (scenario.size - vaccinees)),
+            float(fates(scenario, vaccine=True).case.mean() * vaccinees),
+            overall_efficacy(scenario),
+            *(-np.expm1(scenario.log_hazard_ratio(scenario.percentiles))).tolist(),
+        )
+
+
+@dataclass(frozen=True)
 class Performance:
     grid: Grid
     estimates: tuple[EstimateRow, ...]
     designs: tuple[DesignRow, ...]
     curves: tuple[TrueCurve, ...]
+    implied: tuple[Implied, ...] = ()
 
-    def estimates_table(self) -> dict[str, list[Any]]:
-        return self._table(self.estimates)
-
-    def designs_table(self) -> dict[str, list[Any]]:
-        return self._table(self.designs)
+    def tables(self) -> dict[str, dict[str, list[Any]]]:
+        """By the names of their files."""
+        tables = {"estimates": self._table(self.estimates), "designs": self._table(self.designs)}
+        if search := self.grid.search:
+            power = self.designs[0].power
+            assert power is not None
+            tables["options"] = search.table(power.value, power.mcse)
+        return tables
 
     def _table(self, rows: tuple[EstimateRow, ...] | tuple[DesignRow, ...]) -> dict[str, list[Any]]:
         flat = [self.grid.labels[row.cell] | _flattened(row) for row in rows]
@@ -104,10 +140,11 @@ class Performance:
 
 
 def _flattened(row: EstimateRow | DesignRow) -> dict[str, Any]:
-    values = {field.name: getattr(row, field.name) for field in fields(row)[1:]}
+    values = {each.name: getattr(row, each.name) for each in fields(row)[1:]}
     if isinstance(row, DesignRow):
         values["failures"] = "; ".join(f"{cause} {n}" for cause, n in row.failures.items())
         values |= {f"fires_{check}": rate for check, rate in values.pop("fires").items()}
+        del values["interval_widths"]
     flat: dict[str, Any] = {}
     for name, value in values.items():
         if value is None or isinstance(value, Measure):
@@ -137,7 +174,8 @@ def measure_performance(grid: Grid, outcomes: Outcomes) -> Performance:
                     )
             designs.append(_design_row(index, name, cell, outcomes, mine))
     curves = tuple(TrueCurve(*true_curve(cell.scenario)) for cell in grid.cells)
-    return Performance(grid, tuple(estimates), tuple(designs), curves)
+    implied = tuple(Implied.by(cell.scenario) for cell in grid.cells)
+    return Performance(grid, tuple(estimates), tuple(designs), curves, implied)
 
 
 def mean(values: Floats | Flags) -> Measure | None:

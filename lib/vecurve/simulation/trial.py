@@ -198,12 +198,12 @@ class Scenario(Story):
         """Each person's time, and whether it ends in an infection that is seen."""
         start, end = self.visits[0], self.visits[-1]
         infected = self._infection_times(vaccine, people, random.standard_exponential(self.size))
-        leaving = np.maximum(self._leaving_rate(vaccine, people), 1e-12)
+        leaving = np.maximum(self.leaving_rate(vaccine, people), 1e-12)
         left = start + random.standard_exponential(self.size) / leaving
         if self.timing == "at_visits":  # an infection is found only by a visit that is attended
             infected = start + np.ceil(np.maximum(infected - start, 0))
             left = start + np.floor(left - start)
-        last_seen = np.minimum(left, start + self._intervals_followed(people))
+        last_seen = np.minimum(left, start + self.intervals_followed(people))
         event = infected <= last_seen
         time = np.where(event, infected, last_seen)
 
@@ -215,13 +215,13 @@ class Scenario(Story):
             time[late] = end + 0.5
         return time, event
 
-    def _leaving_rate(self, vaccine: Flags | bool, people: People) -> Floats:
+    def leaving_rate(self, vaccine: Flags | bool, people: People) -> Floats:
         """Per interval. Placebo recipients in the subgroup may have a further reason to leave."""
         anyone = -float(np.log1p(-self.dropout)) / self.intervals
         further = -float(np.log1p(-self.subgroup_leaving)) / self.intervals
         return np.where(people.subgroup & np.logical_not(vaccine), anyone + further, anyone)
 
-    def _intervals_followed(self, people: People) -> Floats:
+    def intervals_followed(self, people: People) -> Floats:
         """Before the trial ends. A subgroup that joins late has fewer."""
         followed = np.where(people.subgroup, self.intervals - self.subgroup_delay, self.intervals)
         return np.floor(followed) if self.timing == "at_visits" else followed
@@ -267,7 +267,7 @@ class Scenario(Story):
         """
         people = self.population
         ratio = np.exp(self.beta[1] * people.marker + people.frailty)
-        leaving, followed = self._leaving_rate(False, people), self._intervals_followed(people)
+        leaving, followed = self.leaving_rate(False, people), self.intervals_followed(people)
 
         def seen(baseline: float) -> float:
             hazard = baseline * ratio

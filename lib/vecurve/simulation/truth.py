@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,35 @@ def overall_efficacy(scenario: Scenario, log_ratio: Floats | None = None) -> flo
     vaccine, placebo = scenario.risk(True, people, log_ratio), scenario.risk(False, people)
     # The first person has the lowest of both scores, which is far rarer than one among so few.
     return float(1 - vaccine[1:].mean() / placebo[1:].mean())
+
+
+class Fates(NamedTuple):
+    """For each of the population, the chance to reach the marker visit uninfected, to be seen as a
+    case after it, and to attend the last visit uninfected."""
+
+    at_risk: Floats
+    case: Floats
+    completes: Floats
+
+
+def fates(scenario: Scenario, vaccine: bool) -> Fates:
+    people = scenario.population
+    early, first_half, second_half = scenario.hazards(vaccine, people)
+    leaving = scenario.leaving_rate(vaccine, people)
+    followed = scenario.intervals_followed(people)
+    at_risk = present = np.exp(-early * scenario.early_period)
+    case = np.zeros(len(at_risk))
+    for start in range(scenario.intervals):
+        in_first_half = np.clip(scenario.intervals / 2 - start, 0, 1)
+        hazard = in_first_half * first_half + (1 - in_first_half) * second_half
+        length = np.clip(followed - start, 0, 1)
+        if scenario.timing == "at_visits":
+            seen = -np.expm1(-hazard * length) * np.exp(-leaving)
+        else:
+            seen = -np.expm1(-(hazard + leaving) * length) * hazard / (hazard + leaving)
+        case += present * seen
+        present = present * np.exp(-hazard - leaving)
+    return Fates(at_risk, case, np.where(followed == scenario.intervals, present, 0.0))
 
 
 def _with_marker(people: People, marker: float) -> People:
