@@ -168,6 +168,8 @@ def marker_scale(pilot: PilotFit | None) -> tuple[Scale, float]:
 def _true_curve(performance: Performance) -> Picture:
     (curve,), (scale, mean) = performance.curves, marker_scale(performance.grid.pilot)
     caption = "The true efficacy, from the marker's 1st percentile to its 99th."
+    if curve.ve.min() < -0.005 and performance.grid.cells[0].scenario.protection is None:
+        caption += " A line in the log hazard does harm at one end; protection: logistic does not."
     shown = {"True VE(s)": (curve.marker + mean, curve.ve, None, None)}
     return curves.compared("true_curves", scale, shown, caption)
 

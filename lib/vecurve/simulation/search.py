@@ -169,7 +169,7 @@ class Searcher:
         return Fractions(*(values[fractions.predictor >= least - 1e-9] for values in fractions))
 
     def _evaluated(self, design: Augmented, fractions: Fractions) -> list[Option]:
-        """Those that nothing cheaper matches in power, and the dearest, in order of cost."""
+        """The efficient ones, in order of cost."""
         if len(fractions.marker) == 0:
             return []
         assays, costs = self.theory.assays(fractions), self.costs
@@ -217,17 +217,19 @@ class Searcher:
 
 
 def _efficient(cost: Floats, power: Floats) -> Ints:
+    """Those that nothing cheaper matches in power, and the last before any gets a verdict."""
     order = np.lexsort([-power, cost])
     record = np.maximum.accumulate(power[order])
     kept = np.append(True, record[1:] > record[:-1])
-    kept[-1] |= record[-1] == 0
+    kept[np.flatnonzero(record == 0)[-1:]] = True
     return np.asarray(order[kept])
 
 
 def _thinned(options: list[Option], kept: set[Option]) -> list[Option]:
     thinned = options[:1]
     for option in options[1:]:
-        if option.power >= thinned[-1].power + STEP or option in kept or option is options[-1]:
+        gains = option.power >= thinned[-1].power + STEP
+        if gains or option.power == 0 or option in kept or option is options[-1]:
             thinned.append(option)
     return thinned
 
