@@ -65,8 +65,10 @@ class _Arm:
 
 
 class LargeSample:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    """Unless it `reads_closeout`, the closeout sample has only the predictor, as in BIP."""
+
+    def __init__(self, scenario: Scenario, reads_closeout: bool = True) -> None:
+        self.scenario, self.reads_closeout = scenario, reads_closeout
         # The first person has the lowest of both scores, which is far rarer than one among so few.
         marker, predictor = (values[1:] for values in _as_analysed(scenario))
         band = _bands(predictor)
@@ -107,6 +109,8 @@ class LargeSample:
             top_up = (fractions.predictor[:, None] - so_far) / np.maximum(1 - so_far, 1e-12)
             predictor = marker + (1 - marker) * top_up.clip(0, 1)[:, :, None]
         predictor = np.where(fractions.predictor[:, None, None] > 0, predictor, marker)
+        if not self.reads_closeout:
+            marker[:, PLACEBO] = 0
         return np.stack([marker, predictor - marker, 1 - predictor], axis=-1)
 
     def assays(self, fractions: Fractions) -> Assays:
