@@ -164,5 +164,8 @@ double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *g
     }
     for (int i = 0; i < dimension; i++)
         for (int j = 0; j < i; j++) hessian[j * dimension + i] = hessian[i * dimension + j];
-    return isfinite(value) ? value : -INFINITY;
+    /* A maximum or a vector logarithm can turn NaN into a number, but the gradient keeps it. */
+    int finite = isfinite(value) != 0;
+    for (int i = 0; i < dimension; i++) finite &= isfinite(gradient[i]) != 0;
+    return finite ? value : -INFINITY;
 }

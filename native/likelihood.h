@@ -88,7 +88,8 @@ size_t vc_scratch_size(const vc_data *data);
  *           gamma[0] + ... + gamma[k - 1], by log gamma[k], and by the node coefficients.
  *
  * Returns the log-likelihood. It is accurate however negative eta is. If some eta is above 300,
- * or the sum is not finite, it returns -infinity and the derivatives mean nothing.
+ * a value that it reads is NaN, or the sum is not finite, it returns -infinity and the derivatives
+ * mean nothing.
  */
 double vc_loglik(vc_isa isa, const vc_data *data, const double *theta, double *gradient,
                  double *hessian, double *scores);

@@ -116,8 +116,12 @@ double vc_evaluate(vc_model *m, const double *point, double *gradient, double *h
     const layout w = layout_of(m);
     const int n = m->size, d = vc_dimension(m->data);
     const int32_t *const terms = m->terms, *const end = terms + 2 * m->n_terms;
-    clear(w.theta, d);
-    for (const int32_t *t = terms; t < end; t += 2) w.theta[t[0]] += point[t[1]];
+    if (m->shift) copy(w.theta, m->shift, d);
+    else clear(w.theta, d);
+    for (const int32_t *t = terms; t < end; t += 2) {
+        const int held = t[1] < n - m->data->n_intervals && point[t[1]] == -INFINITY;
+        if (!held) w.theta[t[0]] += point[t[1]];
+    }
 
     for (int round = 0; round < VC_MAX_ITERATIONS; round++) {
         follow(m, &w, point, m->data->offsets);

@@ -1,5 +1,5 @@
 /* The likelihood by a model's own parameters, of which theta is a linear function. The last
- * n_intervals of them are log gamma.
+ * n_intervals of them are log gamma. Any other that is -infinity is held at 0.
  *
  * The levels' offsets are profiled out. Their own Hessian is diagonal, so Newton's step for them is
  * solved level by level, and the search sees only the other parameters. Their mean over
@@ -19,6 +19,7 @@ typedef struct {
     vc_data *data;
     int32_t size, n_terms;
     const int32_t *terms; /* (n_terms, 2): theta[first] has point[second] in its sum */
+    const double *shift;  /* (d) what else theta has in its sums, or NULL for nothing */
     double *scratch;      /* of vc_model_scratch_size, zeroed at first and kept from call to call */
     double *moves;        /* out: (n_levels, 1 + size), each offset's own step and its slopes */
     double tolerance;     /* of those steps */

@@ -18,6 +18,7 @@ typedef struct {
     /* In. It ends with a step that is shorter than `tolerance`, or gains less than `enough`. */
     int32_t n;
     int32_t concave; /* 1 lifts the limits on a step's length and on how far it may go */
+    int32_t n_bounded; /* no maximum counts where one of the first so many is beyond VC_RUNAWAY */
     double tolerance, enough;
     double *trial;              /* (n) first the start. A parameter at -infinity stays there */
     double *gradient, *hessian; /* (n), (n, n) at the trial; the search overwrites them */

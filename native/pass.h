@@ -32,7 +32,7 @@ INLINE void load_rule(rule *r, const vc_task *task, const int32_t *rows, const i
     r->size = 0;
     for (size_t j = 0; j < n_nodes; j++) {
         double weight = data->weights[which * n_nodes + j];
-        if (!(weight > 0)) continue;
+        if (weight <= 0) continue; /* NaN goes on, to spoil the sums */
         node *n = &r->nodes[r->size++];
         n->weight = splat(weight), n->tilt = splat(0.0);
         if (data->n_tilts)
@@ -149,7 +149,7 @@ INLINE int counted_rows(const double *count, int32_t first, int32_t end, int32_t
     int found = 0;
     for (int32_t row = first; row < end; row++) {
         rows[found] = row, counts[found] = count[row];
-        found += count[row] > 0;
+        found += !(count[row] <= 0);
     }
     for (; found % LANES; found++) rows[found] = rows[found - 1], counts[found] = 0.0;
     return found;

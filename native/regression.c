@@ -5,7 +5,7 @@
 #include "newton.h"
 #include "sums.h"
 
-#define COLLINEAR 1e-10
+double vc_collinear(void) { return 1e-10; }
 
 static int least_squares(vc_regression *r, const double *weights) {
     const int32_t m = r->m, d = r->d;
@@ -20,7 +20,7 @@ static int least_squares(vc_regression *r, const double *weights) {
     }
     const double total = r->gram[0];
     for (int32_t i = 0; i < d; i++) r->gram[i * d + i] += total * r->ridge[i];
-    if (!(vc_solve(d, 1.0, r->gram, right, r->coefficients, right + d) > COLLINEAR * total))
+    if (!(vc_solve(d, 1.0, r->gram, right, r->coefficients, right + d) > vc_collinear() * total))
         return 0;
     r->sd = sqrt(fmax((squares - dot(d, r->coefficients, right)) / total, 0.0));
     return 1;

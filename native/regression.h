@@ -21,8 +21,10 @@ typedef struct {
     double sd;                                 /* the root of the weighted mean squared residual */
 } vc_regression;
 
-/* Returns 0 if a column is collinear, that is if the earlier ones leave it under 1e-10 of the total
- * weight. The gram then shows which. */
+/* A column is collinear when the earlier ones leave it under this share of the total weight. */
+double vc_collinear(void);
+
+/* Returns 0 if a column is collinear. The gram then shows which. */
 int vc_regress(vc_regression *r, const double *weights);
 
 /* Other people's regressors. */

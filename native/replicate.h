@@ -23,16 +23,16 @@ typedef struct {
 /* One step from that maximum towards the one under these counts. */
 void vc_start(const vc_influence *influence, const double *counts, double *start);
 
-/* A law's rows are the next `people.n` of the kernel's. */
+/* A distribution's rows are the next `people.n` of the kernel's. */
 typedef struct {
-    vc_weighting *weighting; /* NULL if it is the last law's */
+    vc_weighting *weighting; /* NULL if it is the last distribution's */
     vc_regression *regression;
     vc_people people;
-} vc_law;
+} vc_distribution;
 
 typedef struct {
-    int32_t n_laws;
-    const vc_law *laws;
+    int32_t n_distributions;
+    const vc_distribution *distributions;
     const vc_totals *rows, *events; /* into the kernel's rows; cases by arm and interval */
     const vc_influence *influence;
     vc_model *model;
@@ -40,7 +40,7 @@ typedef struct {
     double slope, offset;   /* from the marker to its feature */
     const double *standard; /* (n_nodes) for the standard normal distribution */
     double *nodes, *means;  /* the kernel's nodes, and its first feature */
-    double *scratch;        /* for the weights of any law, and for the events */
+    double *scratch;        /* for the weights of any distribution, and for the events */
 } vc_refit;
 
 /* Writes what vc_climb finds. Returns 0, and leaves the replicate to Python, wherever something

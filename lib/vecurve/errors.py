@@ -30,6 +30,7 @@ class Cause(StrEnum):
     NOT_IDENTIFIED = "not_identified"
     NOT_CONVERGED = "non_convergence"
     SEPARATION = "separation"
+    TINY_STRATA = "risk_strata_too_small"
     TOO_FEW_LEVELS = "too_few_levels"
     TOO_FEW_REPLICATES = "too_few_replicates"
 

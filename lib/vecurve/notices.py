@@ -3,8 +3,18 @@
 The list in docs/results.md is made from this table, by `python -m vecurve.notices`.
 """
 
+import re
 from dataclasses import dataclass
 from enum import Enum
+
+_WORDS = {
+    "placebo": "comparator",
+    "Placebo": "Comparator",
+    "efficacy": "relative efficacy",
+    "Efficacy": "Relative efficacy",
+}
+# A word that is part of a name, such as ARM=placebo or placebo_marker, is the user's or a key's.
+_WORD = re.compile(rf"(?<![\w=\[])({'|'.join(_WORDS)})(?![\w=\]])")
 
 
 class Effect(Enum):
@@ -39,6 +49,10 @@ class Notice:
     def of(cls, code: str, finding: str) -> "Notice":
         """What was found, followed by the table's remedy."""
         return cls(code, f"{finding} {KINDS[code].remedy}".strip())
+
+    def against_comparator(self) -> "Notice":
+        """In the words of a trial whose control arm had another vaccine."""
+        return Notice(self.code, _WORD.sub(lambda found: _WORDS[found[1]], self.message))
 
     @property
     def effect(self) -> Effect:
@@ -171,7 +185,7 @@ _RESULTS_IN_DOUBT = {
     "few_clusters": Kind("An arm has fewer than 20 clusters"),
     "few_followed": Kind(
         "Risks are given for a time that under 5% of an arm, or 10 people, reach",
-        "Choose an earlier report.risk_time.",
+        "Choose an earlier report.risk_time, or add an earlier visit.",
     ),
     "hazard_not_constant": Kind(
         "With dated events, the model's placebo risk is over 10% off Kaplan–Meier's",

@@ -86,7 +86,7 @@ static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, doub
     vc_totals of[5];
     for (int k = 0; k < 5; k++) of[k] = totals(n, sizes[k][1] ? sizes[k][0] : 0, sizes[k][1]);
     vc_weighting w = {of, of + 1, indices(2, VC_POOLS), blank(2 * 2), {0}};
-    vc_law law = {&w, &r, {d->n_rows, blank(p * d->n_rows), indices(factors * d->n_rows, 5)}};
+    vc_distribution distribution = {&w, &r, {d->n_rows, blank(p * d->n_rows), indices(factors * d->n_rows, 5)}};
     vc_influence in = {n,
                        size,
                        d->n_levels,
@@ -96,7 +96,7 @@ static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, doub
                        of + 4,
                        space(n, sizeof(float)),
                        blank(d->n_levels)};
-    vc_refit refit = {1, &law, of + 2, of + 3, &in, &model, &s, 1, 0, blank(d->n_nodes),
+    vc_refit refit = {1, &distribution, of + 2, of + 3, &in, &model, &s, 1, 0, blank(d->n_nodes),
                       blank(d->n_nodes), blank(d->n_rows), blank(m + 2 * d->n_intervals)};
     if (d->n_rows < 30) vc_replicate(&refit, counts, blank(size + d->n_levels));
     *sd = r.sd;

@@ -155,6 +155,6 @@ def test_imputation_draws_the_censored_too_and_is_close_to_mel(shape):
     assert np.all(np.abs(pooled.coefficients - estimate.coefficients) < 0.4 * estimate.se)
     counts = Resampler.of(mel.cohort)(Streams(1, "test")[0])
     drawn = imputed.impute(imputed.refit(imputed.fit(), counts), np.random.default_rng(1))
-    below = mel.cohort.censoring[mel.model.law < mel.model.n_laws] < 0
+    below = mel.cohort.censoring[mel.model.distribution < mel.model.n_distributions] < 0
     assert np.all(drawn[below] < trial.story.limits[0])
     assert drawn[below].std() > 0.1

@@ -53,6 +53,7 @@ use rule job as evidence with:
 use rule job as correlates with:
     input:
         cohort=fed_by("cohort"),
+        bridging=fed_by("bridging"),
     output:
         receipt("correlates"),
 

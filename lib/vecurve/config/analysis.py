@@ -35,10 +35,17 @@ class Schedule(Section):
             if self.visits or self.window:
                 raise ValueError("a binary endpoint has no times: remove visits and window")
             return self
+        if self.events == "exact" and not self.visits:
+            if self.window or self.partial:
+                raise ValueError(
+                    "window and partial are about the visits: list some, or remove them"
+                )
+            return self
         gaps = [later - earlier for earlier, later in pairwise(self.visits)]
         if not gaps or min(gaps) <= 0:
             raise ValueError(
-                "visits must list two or more increasing times, starting with the marker visit"
+                "visits must list two or more increasing times, starting with the marker visit. "
+                "Dated events need none: set events: exact"
             )
         if 2 * self.window >= min(gaps):
             raise ValueError(
@@ -111,13 +118,10 @@ class Estimation(Section):
         """Why these options do not combine, given what is measured; empty if they do."""
         acem, full = self.method == "acem", self.method == "full"
         tabulated = self.nuisance in ("discrete", "empirical")
-        misplaced = [
-            time
-            for time in self.waning
-            if not (
-                visits and visits[0] < time < visits[-1] and (events == "exact" or time in visits)
-            )
-        ]
+        if events == "exact":
+            misplaced = [t for t in self.waning if visits and not visits[0] < t < visits[-1]]
+        else:
+            misplaced = [t for t in self.waning if t not in visits[1:-1]]
         rules = [
             (
                 bool(misplaced),
@@ -213,11 +217,10 @@ class Analysis(Measurements, Estimation):
             partial=schedule.partial,
             time_unit=schedule.unit,
             closeout_pending=self.closeout is not None and not closeout_collected,
-            predictor_affects_risk=any(affecting[:1]),
-            others_affect_risk=tuple(affecting[1:]),
+            automatic_visits=schedule.events == "exact" and not schedule.visits,
             modifiers=tuple(spelling[key] for key in dict.fromkeys(modifiers)),
         )
-        return self.modelled(design)
+        return self.modelled(design.with_affecting(affecting))
 
     def marker_model(self) -> MarkerModel:
         noisy = bool(self.marker.replicates) or self.marker.error_variance is not None
@@ -242,10 +245,11 @@ class Analysis(Measurements, Estimation):
             )
         if self.bridging and noisy:
             found.append("bridging is not built for a marker with measurement error: remove one")
-        if self.early_infections and schedule.visits[:1] == [0]:
+        from_zero = schedule.events != "binary" and schedule.visits[:1] in ([], [0])
+        if self.early_infections and from_zero:
             found.append(
                 "early_infections needs time to run from randomisation, so that the first visit "
-                "comes after 0"
+                "comes after 0: list schedule.visits from the marker visit on"
             )
         return found
 

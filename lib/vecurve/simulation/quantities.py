@@ -14,9 +14,8 @@ from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
 from vecurve.stats.correlates.analysis import correlates
 from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.inference.bootstrap import Estimate, Streams
-from vecurve.stats.inference.efficacy import log_ratio_weights
 from vecurve.stats.inference.modification import unmoved
-from vecurve.stats.inference.risk import Risks, cumulative_hazard, marker_effects
+from vecurve.stats.inference.risk import Risks, cumulative_hazard
 from vecurve.stats.model.terms import Terms
 from vecurve.stats.numerics.percentile import Spread
 from vecurve.stats.numerics.wald import critical_value
@@ -47,7 +46,7 @@ def _weights(scenario: Scenario, terms: Terms) -> dict[str, Floats]:
     """On the coefficients. A model without a term estimates what it would with that term at 0."""
     size, names = len(terms), np.array(terms.names)
     betas = np.eye(3, size) if terms.shape.kind == "linear" else np.full((3, size), np.nan)
-    low, middle, high = log_ratio_weights(terms.shape, size, scenario.landmarks)
+    low, middle, high = terms.log_ratio_weights(scenario.landmarks)
     on_placebo = 1.0 * (names == "vaccine:placebo_marker")
     return dict(zip(QUANTITIES, (*betas, low, middle, high), strict=False)) | {
         "log_hr_subgroup": middle + (names == "vaccine:subgroup[yes]"),
@@ -61,14 +60,14 @@ def point_values(scenario: Scenario, estimator: Estimator, parameters: Floats) -
     """(m, QUANTITIES) for (m, d) parameters. The risk is that of a model without covariates."""
     cohort, terms = estimator.cohort, estimator.terms
     first, weights = int(cohort.design.early_infections), _weights(scenario, terms)
-    log_gamma = parameters[:, len(terms) + first : len(terms) + cohort.n_intervals]
-    log_hazard = cumulative_hazard(log_gamma, cohort.edges[first:], cohort.edges[-1])
-    eta = marker_effects(terms.shape, parameters, scenario.landmarks[1:2])[0, :, 0]
+    coefficients, log_gamma, _ = terms.split(parameters)
+    log_hazard = cumulative_hazard(log_gamma[:, first:], cohort.edges[first:], cohort.edges[-1])
+    eta = terms.marker_effects(coefficients, scenario.landmarks[1:2])[0, :, 0]
     log_risk = np.log(-np.expm1(-np.exp(np.clip(log_hazard + eta, -50, 50))))
     if terms.by_arm.shape[1] > 1 + terms.shape.size or cohort.risk_strata:
         log_risk *= np.nan
     linear = np.array([weights[name] for name in QUANTITIES[:-1]])
-    return np.column_stack([parameters[:, : len(terms)] @ linear.T, log_risk])
+    return np.column_stack([coefficients @ linear.T, log_risk])
 
 
 def of_curve(

@@ -12,10 +12,9 @@ from vecurve.simulation.grid import Approach, Cell, DesignName
 from vecurve.simulation.quantities import Estimates, of_correlates, of_curve, point_values
 from vecurve.simulation.trial import Scenario, Trial
 from vecurve.simulation.truth import FURTHER, QUANTITIES, true_values
-from vecurve.stats.checks import description, verdict
-from vecurve.stats.checks import warnings as warn
 from vecurve.stats.checks.collect import Examination
 from vecurve.stats.checks.identification import identification
+from vecurve.stats.checks.verdict import Judgement
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.selection import select_cohort
 from vecurve.stats.estimators.base import Estimator
@@ -137,21 +136,14 @@ def _analyse(
     estimate = gather(estimator, fit, bootstrap(estimator, fit, streams, range(cell.replicates)))
     estimates, facts["p_unmoved"] = of_curve(cell, estimator, fit, estimate, streams)
 
-    slope = efficacy.slope(estimate, cohort)
-    examined = Examination(estimator, streams, (-verdict.DRIFT, verdict.DRIFT))
-    warnings = list(warn.reliability(found, cohort, fit, estimate))
-    p_value = efficacy.Sufficiency.of(slope).p_value
+    examined = Examination(estimator, streams, compare=approach.examine)
+    judgement = Judgement(estimator, fit, estimate, examined, approach.risk_model, streams, alpha)
+    p_value, withheld = judgement.rise.p_value, judgement.withheld
     if approach.examine:
-        warnings += warn.disagreement(examined.comparison, cohort.marker_scale)
         facts["disagrees"] = None if examined.comparison is None else examined.comparison.disagrees
-    withheld = any(notice.code in verdict.WITHHOLDING for notice in warnings)
-    if approach.examine:
-        models = (approach.marker_model, approach.risk_model)
-        residuals = description.residuals(estimator)
-        warnings += warn.modelling(cohort, *models, found, examined.stratum_predicts, residuals)
-        fragile = verdict.fragilities(cohort, examined, slope, warnings, alpha)
-        facts["firm"] = p_value < alpha and not withheld and next(fragile, None) is None
-    constant, linear = efficacy.shape_tests(estimate)
+        rises = judgement.rises and not withheld
+        facts["firm"] = rises and next(judgement.fragilities(), None) is None
+    constant, linear = efficacy.shape_tests(terms, estimate)
     modifier = next(iter(terms.modifiers.values()), None)
     facts.update(
         p_sufficiency=p_value,
@@ -159,7 +151,7 @@ def _analyse(
         p_linear=linear.p_value if linear else None,
         p_modifier=terms_are_zero(estimate, modifier, alpha).p_value if modifier else None,
         p_waning=terms_are_zero(estimate, terms.waning, alpha).p_value if terms.wanes else None,
-        band_covers=_band_covers(cell.scenario, cohort, estimate, alpha),
+        band_covers=_band_covers(cell.scenario, estimator, estimate, alpha),
         withheld=withheld,
         failed_replicates=1 - len(estimate.draws) / cell.replicates,
     )
@@ -188,9 +180,11 @@ def _complete_fit(scenario: Scenario, trial: Trial, approach: Approach, shape: S
     return np.full(len(QUANTITIES), np.nan)
 
 
-def _band_covers(scenario: Scenario, cohort: Cohort, estimate: Estimate, alpha: float) -> bool:
-    marker = efficacy.marker_grid(cohort)
-    weights = efficacy.log_ratio_weights(estimate.shape, len(estimate.terms), marker)
+def _band_covers(
+    scenario: Scenario, estimator: Estimator, estimate: Estimate, alpha: float
+) -> bool:
+    marker = efficacy.marker_grid(estimator.cohort)
+    weights = estimator.terms.log_ratio_weights(marker)
     band = efficacy.band_critical_value(estimate, weights, alpha)
     curve = efficacy.efficacy_curve(marker, estimate.spread(weights), band, alpha)
     truth = efficacy.efficacy(scenario.log_hazard_ratio(marker))

@@ -6,7 +6,7 @@ from vecurve.errors import NoEstimate
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import NewGroups
-from vecurve.stats.conclusion import conclude, describe, without_curve
+from vecurve.stats.conclusion import completed, conclude, describe, without_curve
 from vecurve.stats.correlates.record import Correlates
 from vecurve.stats.estimators.base import Fit
 from vecurve.stats.estimators.choice import make_estimator
@@ -23,6 +23,10 @@ FILES = (
     "immunogenicity.csv",
     "correlate_of_risk.csv",
     "controlled_curve.csv",
+    "free_curve.csv",
+    "risk_by_level.csv",
+    "markers_together.csv",
+    "incidence_by_group.csv",
     "summary.json",
 )
 FITS = 500
@@ -43,12 +47,11 @@ def run(
 ) -> Findings:
     settings = Settings(cohort.design, marker_model, risk_model, questions, streams.seed)
     described = replace(describe(cohort, correlates, settings), prespecified=prespecified)
+    new_groups = bridging.by_name if bridging else {}
     if isinstance(fit, Fit) and isinstance(gather, Estimate) and isinstance(evidence, Evidence):
-        estimator, groups = (
-            make_estimator(cohort, marker_model, risk_model),
-            bridging and bridging.by_name,
-        )
-        return conclude(described, estimator, fit, gather, evidence, streams, groups or {})
-    return without_curve(
-        described, next(v for v in (fit, gather, evidence) if isinstance(v, NoEstimate))
-    )
+        estimator = make_estimator(cohort, marker_model, risk_model)
+        found = conclude(described, estimator, fit, gather, evidence, streams, new_groups)
+    else:
+        reason = next(value for value in (fit, gather, evidence) if isinstance(value, NoEstimate))
+        found = without_curve(described, reason)
+    return completed(found, cohort, new_groups)

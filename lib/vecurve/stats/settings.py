@@ -1,6 +1,7 @@
 """The choices that define an analysis, and which of them combine."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Events = Literal["at_visits", "exact", "binary"]
@@ -16,7 +17,8 @@ class Design:
 
     `partial` says that the schedule and the follow-up differ greatly in length on purpose, and
     `closeout_pending` that the analysis names closeout values which this lock does not have yet.
-    `predictor_affects_risk` is about the first predictor, and `others_affect_risk` the rest.
+    With `automatic_visits` the config lists none, and the cohort chooses them from the events.
+    Read which predictors affect risk from `affects_risk`: format 1 stores the first one's apart.
     `waning` lists the visits after which efficacy may differ. `joint_correlation` is that of the
     responses to vaccine and to placebo, if both are in the risk model. `censored` makes a marker
     beyond a limit an interval, in place of the value substituted for it.
@@ -35,6 +37,20 @@ class Design:
     joint_correlation: float | None = None
     censored: bool = False
     time_unit: str | None = None
+    automatic_visits: bool = False
+
+    def affects_risk(self, predictor: int) -> bool:
+        flags = (self.predictor_affects_risk, *self.others_affect_risk)
+        return predictor < len(flags) and flags[predictor]
+
+    def with_affecting(self, flags: Sequence[bool]) -> "Design":
+        """The same, with a flag for each predictor that says whether it affects risk."""
+        first, *others = flags or [False]
+        return replace(self, predictor_affects_risk=first, others_affect_risk=tuple(others))
+
+    def by(self, time: float) -> str:
+        """For a sentence: "by 900 days"."""
+        return f"by {time:g} {self.time_unit}" if self.time_unit else "by the time of the risks"
 
 
 @dataclass(frozen=True)

@@ -2,22 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
+from math import nan
 from typing import Any
 
+from vecurve.notices import Notice
 from vecurve.stats.checks.description import Cell, Histogram
 from vecurve.stats.checks.identification import Identification
 from vecurve.stats.checks.sensitivity import Sensitivity
 from vecurve.stats.checks.verdict import Verdict
 from vecurve.stats.cohort.people import ByArm, Tally
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.cohort.subjects import Notice, Reading
+from vecurve.stats.cohort.subjects import Reading
 from vecurve.stats.correlates.immunogenicity import Response
 from vecurve.stats.correlates.record import ControlledCurve, Correlates
 from vecurve.stats.inference.bridging import Bridge
 from vecurve.stats.inference.efficacy import Curve, Efficacy, Pointwise, Sufficiency, Threshold
+from vecurve.stats.inference.free_curve import CensoredGroup as CensoredGroup
+from vecurve.stats.inference.free_curve import FreeCurve as FreeCurve
 from vecurve.stats.inference.modification import GroupCurve, Surface
 from vecurve.stats.inference.risk import RiskCurve
-from vecurve.stats.model.free_shape import FreeShape
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.percentile import Interval
 from vecurve.stats.numerics.wald import Contrast, JointTest
@@ -40,29 +43,6 @@ class Tests:
     linearity: JointTest | None
     modifiers: dict[str, JointTest] = field(default_factory=dict)
     waning: JointTest | None = None
-
-
-@dataclass(frozen=True)
-class CensoredGroup:
-    """The vaccinees below (`side` -1) or above (1) a limit, with their weighted share and VE."""
-
-    side: int
-    limit: float
-    share: float
-    efficacy: Efficacy
-
-
-@dataclass(frozen=True)
-class FreeCurve:
-    """The free curve of VE(s), across the range that can be read and between the assay's limits.
-
-    `efficacy` is one minus the hazard ratio. `risks` has each arm's risk by `risk_time`, and one
-    minus their ratio. The groups beyond the limits are in the summary's `censored`.
-    """
-
-    shape: FreeShape
-    efficacy: Pointwise
-    risks: RiskCurve
 
 
 @dataclass(frozen=True)
@@ -112,7 +92,7 @@ class Summary:
     control, comparator
         What the other arm received, if there is one; and the label of an active comparator.
     clusters
-        The column whose levels are resampled whole.
+        The column whose levels are resampled whole, and `n_clusters` counts them.
     prespecified
         Whether the frozen plan has this analysis as it stands, or None if no plan was frozen.
     high_against_low, placebo_high_against_low
@@ -174,13 +154,14 @@ class Summary:
     control: Control = "placebo"
     comparator: str | None = None
     clusters: str | None = None
+    n_clusters: int | None = None
     prespecified: bool | None = None
 
     @property
     def seeks_curve(self) -> bool:
         """Whether its config names a predictor or closeout values, whatever became of them."""
         unused = any(notice.code.startswith("closeout_") for notice in self.warnings)
-        return bool(self.design or self.predictor or unused)
+        return self.control != "none" and bool(self.design or self.predictor or unused)
 
 
 @dataclass(frozen=True)
@@ -193,6 +174,7 @@ class Findings:
     def tables(self) -> dict[str, Table]:
         """The columns of each CSV file, by its name. One without numbers still has its header."""
         summary, correlates = self.summary, self.summary.correlates
+        together = correlates.together if correlates else None
         groups = [(row, k) for row in summary.groups for k in range(len(row.marker))]
         return {
             "estimates": _coefficients(summary.coefficients),
@@ -209,7 +191,56 @@ class Findings:
             "immunogenicity": _rows(Response, correlates.immunogenicity if correlates else ()),
             "correlate_of_risk": _coefficients(correlates.coefficients if correlates else {}),
             "controlled_curve": _columns(ControlledCurve, correlates and correlates.curve),
+            "free_curve": _free_curve(summary),
+            "risk_by_level": _risk_by_level(correlates.free_curve if correlates else None),
+            "markers_together": _coefficients(together.coefficients if together else {}),
+            "incidence_by_group": _incidence(correlates),
         }
+
+
+def _free_curve(summary: Summary) -> Table:
+    """Both estimands, on the grid that they share and for the groups beyond the limits."""
+    principal, controlled = {}, {}
+    if summary.free:
+        principal = _by_marker(summary.free.efficacy)
+        principal |= {g.efficacy.marker: _limits(g.efficacy) for g in summary.censored}
+    if summary.correlates and summary.correlates.free_curve and summary.correlates.adjusted_ve:
+        controlled = _by_marker(summary.correlates.free_curve)
+    markers = sorted({*principal, *controlled})
+    table: Table = {"marker": markers}
+    for rows, names in (
+        (principal, ("ve", "lower", "upper")),
+        (controlled, ("controlled_ve", "controlled_lower", "controlled_upper")),
+    ):
+        for k, name in enumerate(names):
+            table[name] = [rows[marker][k] if marker in rows else nan for marker in markers]
+    return table
+
+
+def _limits(at: Efficacy) -> tuple[float, ...]:
+    return at.ve, at.lower, at.upper
+
+
+def _by_marker(curve: Pointwise | ControlledCurve) -> dict[float, tuple[float, ...]]:
+    rows = zip(curve.ve.tolist(), curve.lower.tolist(), curve.upper.tolist(), strict=True)
+    return dict(zip(curve.marker.tolist(), rows, strict=True))
+
+
+def _risk_by_level(curve: ControlledCurve | None) -> Table:
+    names = {"marker": "marker", "risk": "risk", "lower": "risk_lower", "upper": "risk_upper"}
+    return {column: getattr(curve, name, []) for column, name in names.items()}
+
+
+def _incidence(correlates: Correlates | None) -> Table:
+    """Of each tertile or level, and of the control arm."""
+    curves = (*correlates.group_incidence, *correlates.arm_incidence[:-1]) if correlates else ()
+    return {
+        "group": [curve.group for curve in curves for _ in curve.time],
+        **{
+            name: [value for curve in curves for value in getattr(curve, name)]
+            for name in ("time", "risk", "lower", "upper")
+        },
+    }
 
 
 def _columns(kind: Any, arrays: Any) -> Table:

@@ -8,31 +8,44 @@ from dataclasses import replace
 
 import numpy as np
 
-from vecurve.arrays import Floats
+from vecurve.arrays import Flags, Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.checks.evidence import CHECK_LEVEL, Check
+from vecurve.stats.cohort.groups import categorical_variables, groups_of
 from vecurve.stats.cohort.people import ByArm, Cohort
 from vecurve.stats.cohort.weights import Sample, within_levels
 from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
-from vecurve.stats.inference.bootstrap import Streams, resample
+from vecurve.stats.inference.bootstrap import Resampler, Streams
 from vecurve.stats.model.linear import LinearModel
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.numerics.regression import centre_and_scale, standardised
 from vecurve.stats.numerics.wald import Contrast, JointTest
 
 CHECK_REPLICATES = 200
+FEWEST_IN_LEVEL = 5
 
 
 def bootstrapped(
-    statistic: Callable[[Floats], Floats], cohort: Cohort, streams: Streams, replicates: int
+    statistic: Callable[[Floats], Floats],
+    cohort: Cohort,
+    streams: Streams,
+    replicates: int,
+    most_failed: float = 0.2,
 ) -> tuple[Floats, Floats]:
     """A statistic of the counts, on the data and on the resamples for which it exists."""
-    value = statistic(np.ones(len(cohort)))
-    found = resample(lambda c, _: statistic(c), len(value), cohort, streams, range(replicates))
-    if len(found.succeeded) < 0.8 * replicates:
-        raise EstimationError(Cause.TOO_FEW_REPLICATES, "over a fifth of the resamples failed")
-    return value, found.succeeded
+    value, draws, failed = statistic(np.ones(len(cohort))), [], 0
+    draw = Resampler.of(cohort)
+    for number in range(replicates):
+        try:
+            # A wild resample fails by name, and overflow on the way is no news.
+            with np.errstate(all="ignore"):
+                draws.append(statistic(draw(streams[number])))
+        except EstimationError:
+            if (failed := failed + 1) > most_failed * replicates + 1e-9:
+                reason = f"over {most_failed:.0%} of the resamples failed"
+                raise EstimationError(Cause.TOO_FEW_REPLICATES, reason) from None
+    return value, np.array(draws)
 
 
 def _tested(statistic: Callable[[Floats], Floats], cohort: Cohort, streams: Streams) -> Check:
@@ -43,13 +56,20 @@ def _tested(statistic: Callable[[Floats], Floats], cohort: Cohort, streams: Stre
     return Check(effect.p_value, effect)
 
 
-def balance(cohort: Cohort) -> Check:
+def balance(cohort: Cohort, streams: Streams) -> Check:
     """A2: Hotelling's test of equal means in the two arms, for what is known on everyone."""
     complete = (p.values for p in cohort.predictors if cohort.has_all([p]).all())
     baseline = np.column_stack([cohort.covariates, *complete])
     if not baseline.size:
         return Check(untested="no baseline variable is known for everyone")
     baseline = standardised(baseline)
+    if cohort.cluster:  # whose members are not independent
+
+        def difference_of_means(counts: Floats) -> Floats:
+            means = [np.average(baseline[arm], 0, counts[arm]) for arm in cohort.arms]
+            return np.asarray(means[1] - means[0])
+
+        return Check(_tested(difference_of_means, cohort, streams).p_value)
     arms = baseline[cohort.vaccine], baseline[~cohort.vaccine]
     pooled = sum((len(arm) - 1) * np.cov(arm.T) for arm in arms) / (len(cohort) - 2)
     covariance = np.asarray(pooled * sum(1 / len(arm) for arm in arms))
@@ -85,7 +105,7 @@ def _instrument(mel: Mel, sample: Sample) -> Floats:
     cohort, members = mel.cohort, sample.members
     free = cohort.predictors_that(affect_risk=False)
     stratum = cohort.stratum if mel.model.uses_stratum else None
-    columns = [p.values for p in free] if free or stratum else [cohort.predictor]
+    columns = [p.values for p in free] if free or stratum else [cohort.predictors[0].values]
     if stratum is None and len(columns) == 1:
         return standardised(columns[0])
     weights = sample.weights(mel.everyone)
@@ -101,7 +121,8 @@ def _instrument(mel: Mel, sample: Sample) -> Floats:
     residuals = weights * (residuals - np.average(residuals, weights=weights))
     others = np.bincount(level, weights)[level] - weights + weights.mean()
     index = x[:, given.shape[1] :] @ slopes[given.shape[1] :]
-    index += (np.bincount(level, residuals)[level] - residuals) / others * (stratum is not None)
+    if stratum:
+        index += (np.bincount(level, residuals)[level] - residuals) / others
     found = np.zeros(len(cohort))
     found[members] = standardised(index)
     return found
@@ -119,10 +140,26 @@ def predictor_effect(mel: Mel, streams: Streams) -> Check:
             untested="vaccinees do not show the response to placebo, which it predicts too"
         )
     sample = Sample(cohort, cohort.has_all(cohort.predictors))
-    members, tested = sample.members, _instrument(mel, sample)
-    in_model = terms.by_arm[0, 1 + terms.responses :].sum(axis=1) > 0
+    tested = _instrument(mel, sample)
+    in_model = terms.adjusts_for
     if not (cohort.predictors_that(affect_risk=False) or mel.model.uses_stratum):
         in_model[len(cohort.covariate_names)] = False  # it is the one that is tested
+    try:
+        return _effect_in_vaccinees(mel, sample, tested, in_model, streams)
+    except EstimationError:
+        # A level with few vaccine cases can have none in a resample. Do without its variable.
+        cases = np.flatnonzero(cohort.case & cohort.has_marker)
+        for name in categorical_variables(cohort):
+            if min(group.who[cases].sum() for group in groups_of(cohort, name)) < FEWEST_IN_LEVEL:
+                in_model[cohort.columns_of(name)] = False
+        return _effect_in_vaccinees(mel, sample, tested, in_model, streams)
+
+
+def _effect_in_vaccinees(
+    mel: Mel, sample: Sample, tested: Floats, in_model: Flags, streams: Streams
+) -> Check:
+    """Of `tested` (n,), beside the marker and the covariates that are `in_model`."""
+    cohort, terms, members = mel.cohort, mel.terms, sample.members
     marker = cohort.marker.copy()
     for tail in mel.model.tails:
         marker[cohort.censoring == tail.side] = np.nan
@@ -166,8 +203,8 @@ def closeout_values(mel: Mel, streams: Streams) -> Check:
     blind = replace(
         cohort,
         marker=np.where(cohort.vaccine, cohort.marker, np.nan),
-        readings=cohort.readings * cohort.vaccine,
-        scatter=cohort.scatter * cohort.vaccine,
+        readings=np.where(cohort.vaccine, cohort.readings, 0),
+        scatter=np.where(cohort.vaccine, cohort.scatter, 0),
     )
     without = Mel(blind, mel.marker_model, mel.terms.shape)
     fit, rows = without.fit(), without.likelihood.rows.row[closeout]
@@ -204,7 +241,7 @@ def proportional_hazards(mel: Mel, fit: Fit, streams: Streams) -> Check:
         point = mel.refit(fit, counts)
         # Weighting each γ by its interval's number gives the hazard's derivative by the drift.
         weighted = point.copy()
-        weighted[len(mel.terms) : likelihood.size] += np.log1p(np.arange(cohort.n_intervals))
+        weighted[mel.terms.log_gamma] += np.log1p(np.arange(cohort.n_intervals))
         (hazard, gamma), drifted = (likelihood.hazards(p, person) for p in (point, weighted))
         # A survivor's residuals are in proportion to their hazard, so the kernel's serve.
         residuals = likelihood.residuals(point) * drifted[0] / np.maximum(hazard, 1e-300)

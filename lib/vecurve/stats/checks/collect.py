@@ -1,7 +1,7 @@
 """Work out all the evidence for one analysis."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -23,23 +23,26 @@ def _why_not(error: EstimationError) -> str:
     return f"its model could not be fitted ({error.cause})"
 
 
+def as_mel(estimator: Estimator) -> Mel:
+    """Checks and refits use MEL, whatever the analysis's method."""
+    if isinstance(estimator, Mel):
+        return estimator
+    return Mel(estimator.cohort, estimator.marker_model, estimator.terms.shape)
+
+
 class Examination:
     """The parts of the evidence that take refits, each worked out when it is first asked for.
 
-    They use MEL whatever the analysis's method. One that cannot be had stops nothing, and leaves
-    its reason in `unavailable`.
+    One that cannot be had stops nothing, and leaves its reason in `unavailable`. A study of the
+    estimators alone need not `compare` a normal fit with the flexible one.
     """
 
-    def __init__(
-        self, estimator: Estimator, streams: Streams, shifts: tuple[float, ...] = refits.SHIFTS
-    ) -> None:
-        if not isinstance(estimator, Mel):
-            estimator = Mel(estimator.cohort, estimator.marker_model, estimator.terms.shape)
-        self._mel, self._streams, self._shifts = estimator, streams, shifts
+    def __init__(self, estimator: Estimator, streams: Streams, compare: bool = True) -> None:
+        self._mel, self._streams, self._compare = as_mel(estimator), streams, compare
         self._refits = streams.branch("sensitivity")
         self.unavailable: dict[str, str] = {}
         self.stratum_predicts = estimator.model.uses_stratum
-        self._without_a4 = refits.with_a4_relaxed(estimator)
+        self._without_a4 = refits.with_a4_relaxed(self._mel)
         self.rests_on_a4 = self._without_a4 is not None
 
     @cached_property
@@ -47,10 +50,14 @@ class Examination:
         return self._mel.fit()
 
     @cached_property
+    def residuals(self) -> description.Residuals | None:
+        return description.residuals(self._mel)
+
+    @cached_property
     def checks(self) -> dict[str, Check]:
         mel, streams = self._mel, self._streams.branch("checks")
         tests: dict[str, Callable[[], Check]] = {
-            "A2": lambda: assumptions.balance(mel.cohort),
+            "A2": lambda: assumptions.balance(mel.cohort, streams),
             "A3": lambda: assumptions.early_events(mel.cohort),
             "A4": lambda: assumptions.predictor_effect(mel, streams),
             "A5": lambda: assumptions.closeout_values(mel, streams),
@@ -90,17 +97,8 @@ class Examination:
 
     @cached_property
     def shifted(self) -> tuple[Shifted, ...]:
-        mel, unless = self._mel, None
-        if not mel.cohort.has_closeout.any():
-            unless = "the analysis uses no closeout values"
-        elif mel.cohort.marker_scale.levels or mel.terms.shape.kind == "factor":
-            unless = "a marker in levels cannot be shifted"
-        return (
-            self._tried(
-                "A5", lambda: refits.shifted_closeout(mel, self._refits, self._shifts), unless
-            )
-            or ()
-        )
+        refit = partial(refits.shifted_closeout, self._mel, self._refits)
+        return self._tried("A5", refit, unless=refits.why_not_shifted(self._mel)) or ()
 
     @cached_property
     def correlated(self) -> tuple[Correlated, ...]:
@@ -114,7 +112,7 @@ class Examination:
     def comparison(self) -> Comparison | None:
         """The flexible model knows no measurement error, so both take the readings as they are."""
         mel = self._mel
-        if mel.marker_model.kind != "normal":
+        if mel.marker_model.kind != "normal" or not self._compare:
             return None
 
         def compared() -> Comparison:
@@ -139,7 +137,7 @@ def collect_evidence(estimator: Estimator, fit: Fit, streams: Streams) -> Eviden
         cells=tuple(description.sampling_cells(cohort)),
         marker_histogram=description.marker_histogram(cohort),
         prediction=description.prediction(cohort),
-        residuals=description.residuals(estimator),
+        residuals=examined.residuals,
         error_variance=estimator.model.estimate(estimator.everyone).error_variance,
         sandwich_se=None if sandwich is None else np.sqrt(sandwich.diagonal()),
         checks=examined.checks,

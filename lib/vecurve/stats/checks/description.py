@@ -7,11 +7,10 @@ import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.cohort.weights import Sample, weighted_quantiles
+from vecurve.stats.cohort.weights import Sample, describable, weighted_quantiles
 from vecurve.stats.estimators.base import Estimator, Fit
 from vecurve.stats.inference.efficacy import GRID_POINTS, marker_grid
 from vecurve.stats.nuisance.flexible import Flexible
-from vecurve.stats.nuisance.joint import Joint
 from vecurve.stats.nuisance.normal import Normal
 
 FEWEST = 5
@@ -90,32 +89,31 @@ def _implied_risks(estimator: Estimator, fit: Fit) -> Floats:
     """(2, K)"""
     cohort, model, terms = estimator.cohort, estimator.model, estimator.terms
     sample = Sample(cohort, cohort.in_risk_model)
-    order = np.argsort(model.law[sample.members], kind="stable")
+    order = np.argsort(model.distribution[sample.members], kind="stable")
     members, weights = sample.members[order], sample.weights(estimator.everyone)[order]
-    law = model.law[members]
-    split = int(np.sum(law < model.n_laws))
+    distribution = model.distribution[members]
+    split = int(np.sum(distribution < model.n_distributions))
     people = members[split:]
     responses = cohort.marker[None, members[split:]]
     masses = weights[split:]
     if split:  # spread a reading over the true markers behind it, or over the unseen response
-        rules = model.ruler(members[:split])(model.estimate(estimator.everyone), fit.nodes)
-        spread, shares = rules.responses(law[:split]), rules.masses(law[:split]) * weights[:split]
+        rules = model.quadrature(members[:split])(model.estimate(estimator.everyone), fit.nodes)
+        spread, shares = (
+            rules.responses(distribution[:split]),
+            rules.masses(distribution[:split]) * weights[:split],
+        )
         people = np.append(people, np.tile(members[:split], len(shares)))
         responses = np.hstack(
             [responses.repeat(len(spread), axis=0), spread.reshape(len(spread), -1)]
         )
         masses = np.append(masses, shares)
 
-    coefficients, log_gamma, offsets = np.split(
-        fit.parameters, [len(terms), len(terms) + cohort.n_intervals]
+    coefficients, log_gamma, offsets = terms.split(fit.parameters)
+    features = terms.placebo_features(responses[0])
+    features[terms.other_features] = np.vstack(
+        [responses[1:], cohort.risk_covariates()[1][people].T]
     )
-    features = [
-        masses**0,
-        *terms.shape.basis(responses[0]),
-        *responses[1:],
-        *cohort.risk_covariates()[1][people].T,
-    ]
-    eta = terms.by_arm @ coefficients @ np.array(features)
+    eta = terms.by_arm @ coefficients @ features
     if cohort.risk_strata:
         eta += offsets[cohort.risk_strata.codes[people]]
     log_hazard = np.logaddexp.accumulate(
@@ -138,7 +136,7 @@ class Histogram:
     share: Floats
 
 
-def _pooled(edges: Floats, values: Floats) -> Floats:
+def _merged_bins(edges: Floats, values: Floats) -> Floats:
     """Drop inner edges until every bin holds FEWEST values."""
     below = np.searchsorted(np.sort(values), edges)
     kept = [0]
@@ -149,17 +147,18 @@ def _pooled(edges: Floats, values: Floats) -> Floats:
 
 
 def histogram(values: Floats, weights: Floats) -> Histogram:
-    edges = _pooled(np.histogram_bin_edges(values, bins=24), values)
+    edges = _merged_bins(np.histogram_bin_edges(values, bins=24), values)
     shares = np.histogram(values, edges, weights=weights / weights.sum())[0]
     return Histogram(edges[:-1], edges[1:], shares)
 
 
 def marker_histogram(cohort: Cohort) -> Histogram:
-    sample, grid = Sample(cohort), marker_grid(cohort.uncensored())
-    values = cohort.marker[sample.members]
-    weights = sample.weights(np.ones(len(cohort)), strict=False)
-    if len(grid) == GRID_POINTS:
+    sample, shown = Sample(cohort), describable(cohort)
+    values = cohort.marker[sample.members][shown]
+    weights = sample.weights(np.ones(len(cohort)), strict=False)[shown]
+    if len(marker_grid(cohort.uncensored())) == GRID_POINTS:
         return histogram(values, weights)
+    grid = np.unique(values)
     shares = np.bincount(np.searchsorted(grid, values), weights / weights.sum())
     return Histogram(grid, grid, shares.astype(float))
 
@@ -175,15 +174,19 @@ class Prediction:
     correlation: float
 
 
+def _plotted_predictor(cohort: Cohort) -> Floats | None:
+    """The figures of the marker's model have one axis for a predictor, and show the first."""
+    return next((p.values for p in cohort.predictors[:1] if cohort.has_all([p]).any()), None)
+
+
 def prediction(cohort: Cohort) -> Prediction | None:
-    """Of the first predictor."""
-    if np.isnan(cohort.predictor).all():
+    if (values := _plotted_predictor(cohort)) is None:
         return None
-    sample = Sample(cohort, ~np.isnan(cohort.predictor))
+    sample = Sample(cohort, ~np.isnan(values))
     weights = sample.weights(np.ones(len(cohort)))
-    marker, predictor = cohort.marker[sample.members], cohort.predictor[sample.members]
+    marker, predictor = cohort.marker[sample.members], values[sample.members]
     deciles = weighted_quantiles(predictor, weights, np.linspace(0, 1, 11))
-    edges = _pooled(np.append(np.unique(deciles), np.inf), predictor)
+    edges = _merged_bins(np.append(np.unique(deciles), np.inf), predictor)
     bins = np.searchsorted(edges, predictor, "right") - 1
 
     def mean(values: Floats) -> Floats:
@@ -236,30 +239,31 @@ class MarkerFit:
 
 def marker_fit(estimator: Estimator) -> Iterator[MarkerFit]:
     """For a regression model: a table of frequencies fits by construction."""
-    cohort, model = estimator.cohort, estimator.model
-    model = model.arms[0] if isinstance(model, Joint) else model
+    cohort, model = estimator.cohort, estimator.model.of_vaccinees
     if estimator.marker_model.noisy:
         model = Normal(cohort)
     if not isinstance(model, Normal | Flexible):
         return
     members, weights = model.samples[-1].members, model.samples[-1].weights(estimator.everyone)
-    marker, predictor = cohort.marker[members], np.nan_to_num(cohort.predictor[members])
+    marker, plotted = cohort.marker[members], _plotted_predictor(cohort)
+    predictor = np.zeros(len(members)) if plotted is None else plotted[members]
     # Between the atoms, where a distribution on them can be compared with a continuous one.
     bounds = (model if isinstance(model, Flexible) else Flexible(cohort)).bounds.copy()
     for side, limit in ((-1, cohort.marker_scale.lloq), (1, cohort.marker_scale.uloq)):
         if side in cohort.marker_scale.side(marker) and limit is not None and len(bounds):
             bounds[0 if side < 0 else -1] = limit - 1e-9 * (1 + abs(limit))
-    bounds = _pooled(np.r_[-np.inf, bounds, np.inf], marker)[1:-1]
+    bounds = _merged_bins(np.r_[-np.inf, bounds, np.inf], marker)[1:-1]
     modelled = model.below(model.estimate(estimator.everyone), members, bounds)
     quartiles = np.unique(weighted_quantiles(predictor, weights, np.linspace(0, 0.75, 4)))
     starts = np.unique(predictor) if len(np.unique(predictor)) <= 4 else quartiles
     if len(starts) < 4 < len(np.unique(predictor)):  # many are at its limit, and are a level apart
         starts = np.unique(np.append(starts, predictor[predictor > starts[0]].min()))
-    bins = np.searchsorted(_pooled(np.append(starts, np.inf), predictor), predictor, "right")
+    bins = np.searchsorted(_merged_bins(np.append(starts, np.inf), predictor), predictor, "right")
     for level in np.unique(bins):
         who = bins == level
-        named = cohort.has_all(cohort.predictors[:1]).any() and cohort.predictors
         share = weights[who] / weights[who].sum()
-        low, high = (float(end(predictor[who])) if named else None for end in (np.min, np.max))
+        low = high = None
+        if plotted is not None:
+            low, high = float(predictor[who].min()), float(predictor[who].max())
         observed = (marker[who] < bounds[:, None]) @ share
         yield MarkerFit(low, high, int(who.sum()), bounds, observed, modelled[:, who] @ share)

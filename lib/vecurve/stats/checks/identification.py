@@ -53,7 +53,8 @@ def identification(cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> I
             from_predictor += max(
                 (_cases(cohort, own, given, categorical) for own in subsets), default=0
             )
-        from_predictor *= predictor_suffices(cohort, shape)
+        if not predictor_suffices(cohort, shape):
+            from_predictor = 0.0
 
     # Infection shifts the mean of the uninfected by the odds of infection times the cases' shift.
     modelled = cohort.has_marker & cohort.in_risk_model

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from vecurve.arrays import Floats
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.inference.efficacy import Efficacy, Sufficiency, efficacy
@@ -64,6 +62,21 @@ class Sensitivity:
     refits: tuple[Refit, ...] = ()
 
 
+def tipping_shift(
+    evidence: Evidence, slope: Spread, drifted: dict[float, Spread], alpha: float
+) -> float | None:
+    """The smallest closeout shift that changes the conclusion, between those that were tried."""
+    slopes = {row.shift: slope.moved(row.slope_change, row.se_ratio) for row in evidence.shifted}
+    slopes |= drifted
+    margins = [(shift, slopes[shift].z() + critical_value(2 * alpha)) for shift in sorted(slopes)]
+    crossings = [
+        start + (end - start) * before / (before - after)
+        for (start, before), (end, after) in pairwise(margins)
+        if (before < 0) != (after < 0)
+    ]
+    return min(crossings, key=abs) if crossings else None
+
+
 def sensitivity(
     evidence: Evidence,
     slope: Spread,
@@ -73,6 +86,8 @@ def sensitivity(
     alpha: float,
 ) -> Sensitivity:
     """`slope` and `log_ratio` are the main analysis's, and so in a joint model is `unmoved`.
+
+    It leaves out the tipping shift and the refits, which are the verdict's.
 
     The refits hold whatever else modifies efficacy at its mean. `at_means` is `log_ratio` so held.
     """
@@ -94,14 +109,6 @@ def sensitivity(
         )
         for row, moved in zip(evidence.shifted, slopes, strict=True)
     )
-    margins = [moved.z() + critical_value(2 * alpha) for moved in slopes]
-    places = [np.array([row.shift, row.shift_in_sd]) for row in evidence.shifted]
-    crossings = [
-        start + (end - start) * before / (before - after)
-        for (before, start), (after, end) in pairwise(zip(margins, places, strict=True))
-        if (before < 0) != (after < 0)
-    ]
-    nearest = min(crossings, key=lambda at: abs(at[0])).tolist() if crossings else [None, None]
     correlations = tuple(
         OtherCorrelation(
             row.correlation,
@@ -113,4 +120,4 @@ def sensitivity(
         for row in evidence.correlated
         if unmoved
     )
-    return Sensitivity(relaxed, shifted, nearest[0], nearest[1], correlations)
+    return Sensitivity(relaxed, shifted, None, None, correlations)

@@ -11,7 +11,6 @@ import numpy as np
 
 from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.flexible import Flexible
-from vecurve.stats.nuisance.joint import Joint
 from vecurve.stats.numerics.regression import effective_size
 
 # The share of the values between the limits that counts as near one.
@@ -32,7 +31,7 @@ class Gap:
 
 
 def gaps(model: NuisanceModel) -> Iterator[Gap]:
-    model = model.arms[0] if isinstance(model, Joint) else model
+    model = model.of_vaccinees
     if not (isinstance(model, Flexible) and model.tails):
         return
     members, weights = model.samples[-1].members, model.regressors.usual_weights[-1]

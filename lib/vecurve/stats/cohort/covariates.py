@@ -5,7 +5,8 @@ import numpy as np
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import InputError
 from vecurve.limits import MAX_COVARIATES
-from vecurve.stats.cohort.subjects import Covariate, Notice, Subjects
+from vecurve.notices import Notice
+from vecurve.stats.cohort.subjects import Covariate, Subjects
 
 
 def coded_covariates(
@@ -19,7 +20,7 @@ def coded_covariates(
         present = np.unique(values[included])
         if len(present) < 2:
             message = f"{covariate.name} is the same for everyone at risk, so it has no term."
-            notices.append(Notice("covariate_constant", message))
+            notices.append(Notice.of("covariate_constant", message))
             continue
         labels = [covariate.levels[int(level)] for level in present] if covariate.levels else []
         variables.append(Covariate(covariate.name, tuple(labels)))

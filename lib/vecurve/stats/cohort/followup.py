@@ -1,13 +1,15 @@
 """Place each subject's follow-up on the schedule of visits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import InputError
-from vecurve.stats.cohort.subjects import Notice, Subjects
+from vecurve.notices import Notice
+from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.settings import Design
 
 # The closest pair of common units is weeks and months, 4.35 to 1.
@@ -15,6 +17,8 @@ UNIT_MISMATCH = 4.0
 # Past this share of events between visits, they were evidently not found at visits.
 DATED_SHARE = 0.25
 MOST_CASES = 0.75
+# Where the intervals are chosen here, each has about this many events, unless that makes too many.
+EVENTS_IN_INTERVAL, MOST_INTERVALS = 25, 8
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,32 @@ class FollowUp:
     fraction: Floats | None
     moved: Flags
     pending: Flags
+
+
+def well_followed_until(time: Floats, vaccine: Flags) -> float:
+    """The last time that 5% of each arm, and 10 people, reach."""
+    arms = [np.sort(time[arm]) for arm in (vaccine, ~vaccine) if arm.any()]
+    return float(min(own[max(len(own) - max(10, len(own) // 20), 0)] for own in arms))
+
+
+def with_visits(design: Design, subjects: Subjects) -> Design:
+    """Where the config lists none: from 0 to the end of follow-up, with like numbers of events.
+
+    One more stands at the last time that is well followed, by which risks are given.
+    """
+    if not design.automatic_visits:
+        return design
+    at_risk = subjects.time > 0
+    if not at_risk.any():
+        raise InputError("every follow-up time is 0, so nobody is at risk. Check columns.time")
+    time, end = subjects.time[at_risk], float(subjects.time.max())
+    events = time[subjects.event[at_risk]]
+    count = min(len(events) // EVENTS_IN_INTERVAL, MOST_INTERVALS)
+    inner = np.quantile(events, np.arange(1, count) / count).tolist() if count > 1 else []
+    inner.append(well_followed_until(time, subjects.vaccine[at_risk]))
+    three_digits = Context(3, ROUND_FLOOR).create_decimal
+    rounded = (float(three_digits(repr(value))) for value in inner if value < end)
+    return replace(design, visits=tuple(sorted({0.0, *rounded, *design.waning, end})))
 
 
 def follow_up(subjects: Subjects, design: Design) -> FollowUp:
@@ -115,7 +145,7 @@ def _visits_reached(visits: Floats, longest: float, exact: bool, remedy: str) ->
 def _check_unit(time: Floats, visits: Floats, partial: bool) -> None:
     early = time.max() <= visits[0]
     too_long = visits[-1] > UNIT_MISMATCH * time.max()
-    too_short = 2 * np.count_nonzero(time > UNIT_MISMATCH * visits[-1]) > len(time)
+    too_short = np.median(time) > UNIT_MISMATCH * visits[-1]
     if not early and (partial or not (too_long or too_short)):
         return
     compared = (
@@ -132,31 +162,44 @@ def _check_unit(time: Floats, visits: Floats, partial: bool) -> None:
 
 
 def misdescribed(
-    followed: FollowUp, included: Flags, vaccine: Flags, measured: Flags, design: Design
+    followed: FollowUp, included: Flags, subjects: Subjects, measured: Flags, design: Design
 ) -> Iterator[Notice]:
     """Signs in the follow-up that the config does not describe these data."""
-    cases = followed.case & included
+    cases, vaccine = followed.case & included, subjects.vaccine
     between = np.count_nonzero(followed.time[cases] != followed.edges[followed.interval[cases] + 1])
     if design.events == "at_visits" and between > DATED_SHARE * cases.sum():
-        yield Notice(
+        yield Notice.of(
             "events_look_dated",
             f"{between} of {cases.sum()} events fall between visits, but schedule.events is "
-            "at_visits. If events are dated, set schedule.events: exact, because grouping them "
-            "inflates absolute risk. If they were found at visits, widen schedule.window.",
+            "at_visits.",
         )
     if cases.sum() > MOST_CASES * included.sum():
-        yield Notice(
+        yield Notice.of(
             "most_are_cases",
-            f"{cases.sum()} of the {included.sum()} people at risk are cases. Check that "
-            "columns.event and columns.censored are not mixed up.",
+            f"{cases.sum()} of the {included.sum()} people at risk are cases.",
         )
     first, later = (
         cases & vaccine & when for when in (followed.interval == 0, followed.interval > 0)
     )
     unmeasured = first.sum() >= 5 and not measured[first].any() and measured[later].any()
     if unmeasured and not design.early_infections:
-        yield Notice(
+        yield Notice.of(
             "first_cases_unmeasured",
             f"None of the {first.sum()} vaccine cases in the first interval has a marker, though "
-            "later ones do. Check that schedule.visits starts at the marker visit, not before it.",
+            "later ones do.",
+        )
+    if followed.pending.any():
+        yield Notice.of(
+            "visit_pending",
+            f"For {followed.pending.sum()} people the cutoff falls within a visit's window. That "
+            "interval is left out for all of them, because the visit may be still to come; "
+            f"{np.sum(followed.pending & subjects.event)} events had been found in it.",
+        )
+    late = included & followed.late_case & subjects.event & ~followed.pending
+    if late.any():
+        yield Notice.of(
+            "cases_after_last_visit",
+            f"Of the {cases.sum() + late.sum()} events, the analysis leaves out the {late.sum()} "
+            f"after its last visit. Those people count as non-cases, {np.sum(late & vaccine)} of "
+            "them in the vaccine arm.",
         )

@@ -6,14 +6,14 @@ Weights could not: the likelihood takes the measured to be a fair sample of all 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from itertools import chain, repeat
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
+from vecurve.notices import Notice
 from vecurve.stats.cohort.followup import FollowUp
 from vecurve.stats.cohort.strata import crossed
-from vecurve.stats.cohort.subjects import Notice, Subjects
+from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.settings import Design
 
 # An assay was subsampled if under this share of an arm's non-cases have it.
@@ -91,15 +91,15 @@ def fairly_sampled(
     They keep an assay if they are in its subcohort. Without that flag as many keep it as among the
     ordinary people of their arm, outcome and stratum, chosen evenly in the order of their values.
     """
-    predictors = [subjects.predictor, *(other.values for other in subjects.other_predictors)]
-    assays = [np.fmax.reduce(subjects.marker, axis=1), *(p for p in predictors if p is not None)]
-    affecting = [False, design.predictor_affects_risk, *design.others_affect_risk]
+    predictors = subjects.predictors
+    assays = [np.fmax.reduce(subjects.marker, axis=1), *(p.values for p in predictors)]
+    affecting = [False, *map(design.affects_risk, range(len(predictors)))]
     if subjects.other_event is None and not any(affecting):
         return subjects
     sampling = _Sampling(subjects, followed, assays)
     surplus = np.zeros((len(assays), len(subjects.vaccine)), dtype=bool)
     thinned, subsampled = np.zeros_like(subjects.vaccine), False
-    for row, values, affects in zip(surplus, assays, chain(affecting, repeat(False)), strict=False):
+    for row, values, affects in zip(surplus, assays, affecting, strict=True):
         if affects or subjects.other_event is not None:
             for who, extra in sampling.surplus(
                 values, sampling.elsewhere | sampling.late & affects
@@ -117,34 +117,28 @@ def fairly_sampled(
             notices += _not_undone(weight, given, thinned & group)
             return subjects
         weight = np.where(thinned & group & given.any(), usual, weight)
-    cut_off = subjects.later_event is not None  # a count would then tell of later events
+    cut_off = subjects.is_cut_off  # a count would then tell of later events
     if subsampled if cut_off else surplus.any():
         count = "" if cut_off else f" That is {surplus.any(axis=0).sum()} people."
         message = (
             "Anyone with a later event, or another endpoint's, may have been assayed for it. Their "
             f"values outside the subcohort, or beyond a fair share, are set aside.{count}"
         )
-        notices.append(Notice("assayed_for_another_event", message))
-    _, *kept = np.where(surplus, np.nan, assays)
-    return replace(
-        subjects,
-        marker=np.where(surplus[0, :, None], np.nan, subjects.marker),
-        predictor=kept[0] if kept else None,
-        other_predictors=tuple(
-            replace(other, values=values)
-            for other, values in zip(subjects.other_predictors, kept[1:], strict=True)
-        ),
-        weight=weight,
-    )
+        notices.append(Notice.of("assayed_for_another_event", message))
+    marker = np.where(surplus[0, :, None], np.nan, subjects.marker)
+    kept = [
+        replace(predictor, values=np.where(extra, np.nan, predictor.values))
+        for predictor, extra in zip(predictors, surplus[1:], strict=True)
+    ]
+    return replace(subjects, marker=marker, weight=weight).with_predictors(kept)
 
 
 def _not_undone(weight: Floats, ordinary: Flags, suspects: Flags) -> Iterator[Notice]:
     """Unequal weights do not say what chance a suspect would have had without their event."""
     own, certain = weight[suspects & (weight > 0)], (1 + NEGLIGIBLE) * weight[weight > 0].min()
     if len(own) and own.mean() < certain < weight[ordinary].mean():
-        yield Notice(
+        yield Notice.of(
             "oversampled_for_another_event",
             "Some people were assayed because of a later event, or another endpoint's. The "
-            "weights allow for that in the correlates, but VE(s) is biased. Name the baseline "
-            "variables behind the weights in columns.strata.",
+            "weights allow for that in the correlates, but VE(s) is biased.",
         )

@@ -1,14 +1,19 @@
 """The analysed people, and what is known of each one's response to vaccine."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
+from vecurve.notices import Notice
+from vecurve.stats.cohort.followup import well_followed_until
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.cohort.subjects import Assayed, Covariate, Factor, Notice, Reading
-from vecurve.stats.settings import Design
+from vecurve.stats.cohort.subjects import Assayed, Covariate, Factor, Reading
+from vecurve.stats.settings import Control, Design
+
+# docs/method.md gives the bias behind this number.
+FEWEST_IN_STRATUM = 12
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,8 @@ class Cohort:
     marker : (n,)
         The response to vaccine: a vaccinee's marker or a placebo recipient's closeout value, NaN
         if unknown. It is the mean of `readings` values whose squared deviations sum to `scatter`.
-    predictor : (n,)
-        The first, NaN if unknown. `other_predictors` has the rest.
+    predictor, predictor_scale, other_predictors
+        How format 1 stores the predictors. Use `predictors` and `with_predictors`.
     covariates : (n, p)
         Numbers, and indicators for all but the first level of each categorical covariate.
         `is_indicator` says which.
@@ -63,7 +68,7 @@ class Cohort:
         The joint level of the categorical covariates.
     cell, weight : (n,)
         A vaccinee's sampling cell (-1 for people who could not be sampled), and supplied weight.
-    peers, supplied : (n,)
+    arm_cell, supplied : (n,)
         The same for everyone, in either arm. The weight is NaN where none was supplied.
     variables
         The covariates before they were coded, with the levels that occur.
@@ -73,6 +78,8 @@ class Cohort:
         A placebo recipient's response to placebo, NaN if unknown.
     closeout_shift
         What a sensitivity analysis has added to every closeout value.
+    cluster, other_markers, interacting, comparator, closeout_drift
+        As in `Subjects`. The other markers are those of the vaccinees who have the first.
     """
 
     vaccine: Flags
@@ -103,14 +110,30 @@ class Cohort:
     variables: tuple[Covariate, ...] = ()
     stratum: Factor | None = None
     risk_strata: Factor | None = None
-    peers: Ints | None = None
+    arm_cell: Ints | None = field(default=None, metadata={"stored_as": "peers"})
     supplied: Floats | None = None
     placebo_marker: Floats | None = None
     baseline: Assayed | None = None
     closeout_shift: float = 0.0
+    cluster: Factor | None = None
+    other_markers: tuple[Assayed, ...] = ()
+    interacting: tuple[str, ...] = ()
+    comparator: str | None = None
+    closeout_drift: float | None = None
 
     def __len__(self) -> int:
         return len(self.vaccine)
+
+    @property
+    def control(self) -> Control:
+        if not self.tally.subjects.placebo:
+            return "none"
+        return "placebo" if self.comparator is None else "comparator"
+
+    @property
+    def arms(self) -> list[Flags]:
+        """Who is in the control arm, if anyone is, and who is in the vaccine arm."""
+        return [arm for arm in (~self.vaccine, self.vaccine) if arm.any()]
 
     @property
     def n_intervals(self) -> int:
@@ -125,17 +148,28 @@ class Cohort:
         first = [Assayed(self.predictor, self.predictor_scale)] if self.predictor_scale else []
         return (*first, *self.other_predictors)
 
+    def with_predictors(self, predictors: Sequence[Assayed]) -> "Cohort":
+        if not predictors:
+            unknown = np.full(len(self), np.nan)
+            return replace(self, predictor=unknown, predictor_scale=None, other_predictors=())
+        first, *others = predictors
+        return replace(
+            self,
+            predictor=first.values,
+            predictor_scale=first.scale,
+            other_predictors=tuple(others),
+        )
+
     def predictors_that(self, affect_risk: bool) -> list[Assayed]:
-        flags = (self.design.predictor_affects_risk, *self.design.others_affect_risk)
-        affecting = {k for k, flag in enumerate(flags) if flag}
-        return [p for k, p in enumerate(self.predictors) if (k in affecting) == affect_risk]
+        affects = self.design.affects_risk
+        return [p for k, p in enumerate(self.predictors) if affects(k) == affect_risk]
 
     @property
     def has_predictor(self) -> Flags:
         """Whether each person has any."""
-        known = ~np.isnan(self.predictor)
-        for other in self.other_predictors:
-            known |= ~np.isnan(other.values)
+        known = np.zeros(len(self), dtype=bool)
+        for predictor in self.predictors:
+            known |= ~np.isnan(predictor.values)
         return known
 
     def has_all(self, predictors: Iterable[Assayed]) -> Flags:
@@ -157,13 +191,13 @@ class Cohort:
     @property
     def beyond_limit(self) -> Ints:
         """-1 for a marker below the assay's lower limit, 1 for one at its upper, otherwise 0."""
-        shift = self.closeout_shift and self.closeout_shift * ~self.vaccine
+        shift = np.where(self.vaccine, 0.0, self.closeout_shift)
         return self.marker_scale.side(self.marker - shift)
 
     @property
     def censoring(self) -> Ints:
         """The same, if the analysis takes such a marker for an interval."""
-        return self.beyond_limit * self.design.censored
+        return self.beyond_limit if self.design.censored else np.zeros(len(self), dtype=np.int64)
 
     @property
     def has_closeout(self) -> Flags:
@@ -176,9 +210,8 @@ class Cohort:
 
     @property
     def well_followed(self) -> int:
-        """How many intervals end with 5% of each arm, and 10 people, still followed."""
-        arms = (np.sort(self.time[arm]) for arm in (self.vaccine, ~self.vaccine))
-        reached = min(time[max(len(time) - max(10, len(time) // 20), 0)] for time in arms)
+        """How many intervals end with enough of each arm still followed."""
+        reached = well_followed_until(self.time, self.vaccine)
         return int(np.searchsorted(self.edges[1:], reached, "right"))
 
     def overall_interval(self) -> int:
@@ -203,17 +236,22 @@ class Cohort:
         own = {name, *(f"{name}[{level}]" for level in levels)}
         return [k for k, column in enumerate(self.risk_covariates()[0]) if column in own]
 
+    def with_censoring(self) -> "Cohort":
+        """The same, with values beyond the limits as intervals, if two others can draw a line."""
+        between = self.marker[self.has_marker & self.vaccine & (self.beyond_limit == 0)]
+        return replace(self, design=replace(self.design, censored=len(np.unique(between)) > 1))
+
     def uncensored(self) -> "Cohort":
         """The same, with the values that were substituted beyond the limits taken as they are."""
         return replace(self, design=replace(self.design, censored=False))
 
     def of_placebo(self) -> "Cohort":
         """The same people, with the response to placebo as the marker to weight and to model."""
-        assert self.peers is not None
+        assert self.arm_cell is not None
         assert self.placebo_marker is not None
         sampled = ~self.vaccine & (self.time > self.design.visits[0])
         cell = np.full(len(self), -1)
-        _, first, cell[sampled] = np.unique(self.peers[sampled], True, True)
+        _, first, cell[sampled] = np.unique(self.arm_cell[sampled], True, True)
         kinds = np.where(self.case[sampled][first], "placebo cases", "placebo non-cases")
         return replace(
             self,
@@ -225,14 +263,28 @@ class Cohort:
         )
 
     def supplied_weights(self, measured: Flags) -> Floats:
-        """(n,) weights as supplied. Someone without one has the mean of their measured peers'."""
-        if self.supplied is None or self.peers is None:
+        """(n,) weights as supplied. Someone without one has the mean of their cell's."""
+        if self.supplied is None or self.arm_cell is None:
             return np.ones(len(self))
         given = measured & (self.supplied > 0)
-        people = np.bincount(self.peers, given)
-        totals = np.bincount(self.peers, np.where(given, self.supplied, 0))
+        people = np.bincount(self.arm_cell, given)
+        totals = np.bincount(self.arm_cell, np.where(given, self.supplied, 0))
         means = np.divide(totals, people, out=np.ones(len(people)), where=people > 0)
-        return np.where(given, self.supplied, means[self.peers])
+        return np.where(given, self.supplied, means[self.arm_cell])
+
+    def why_strata_are_too_small(self) -> str | None:
+        """A baseline hazard for each of many tiny strata biases every coefficient."""
+        if self.risk_strata is None or not self.case.any():
+            return None
+        codes = self.risk_strata.codes
+        size = float(np.median(np.bincount(codes)[codes[self.case]]))
+        if size >= FEWEST_IN_STRATUM:
+            return None
+        return (
+            f"a typical case's level of {self.risk_strata.name} has {size:g} people, and risk "
+            f"strata of fewer than {FEWEST_IN_STRATUM} bias the estimates. For households or "
+            "matched sets, name the column under columns.cluster in place of risk_strata"
+        )
 
     def interval_name(self, k: int) -> str:
         return f"({self.edges[k]:g}, {self.edges[k + 1]:g}]"

@@ -92,12 +92,12 @@ def _values(subjects: Subjects) -> Iterator[tuple[str, str, Values]]:
     yield from _readings("marker", "marker", marker, scale)
     if subjects.closeout is not None:
         yield from _readings("closeout", "closeout", subjects.closeout, scale)
-    if subjects.predictor is not None and subjects.predictor_scale is not None:
-        first = subjects.predictor[:, None]
-        yield from _readings("predictor", "predictor", first, subjects.predictor_scale)
-    for other in subjects.other_predictors:
-        name = f"predictor {other.scale.column}"
-        yield from _readings("predictor", name, other.values[:, None], other.scale)
+    for k, predictor in enumerate(subjects.predictors):
+        name = f"predictor {predictor.scale.column}" if k else "predictor"
+        yield from _readings("predictor", name, predictor.values[:, None], predictor.scale)
+    for other in subjects.other_markers:
+        name = f"marker {other.scale.column}"
+        yield from _readings("other_markers", name, other.values[:, None], other.scale)
     if subjects.covariate_values is not None:
         for covariate, values in zip(subjects.covariates, subjects.covariate_values.T, strict=True):
             shown = np.array(covariate.levels)[values.astype(int)] if covariate.levels else values
@@ -106,6 +106,8 @@ def _values(subjects: Subjects) -> Iterator[tuple[str, str, Values]]:
         yield "strata", "stratum", np.array(subjects.stratum_names)[subjects.stratum]
     if risk := subjects.risk_strata:
         yield "strata", "risk stratum", np.array(risk.levels)[risk.codes]
+    if cluster := subjects.cluster:
+        yield "cluster", "cluster", np.array(cluster.levels)[cluster.codes]
     if subjects.weight is not None:
         yield "weight", "weight", subjects.weight
     if subjects.subcohort is not None:

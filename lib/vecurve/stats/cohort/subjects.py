@@ -1,6 +1,7 @@
 """One row per subject for one analysis: what ingest hands to the statistics."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from vecurve.arrays import Flags, Floats, Ints, Texts
 from vecurve.notices import Notice as Notice
@@ -53,6 +54,9 @@ class Assayed:
     values: Floats
     scale: Scale
 
+    def taken(self, people: Ints) -> "Assayed":
+        return Assayed(self.values[people], self.scale)
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -75,8 +79,8 @@ class Subjects:
         The marker column, then any replicate columns. Placebo recipients' values are still here.
     closeout : (n, readings), optional
         None if the analysis names none or the lock has none yet.
-    predictor : (n,), optional
-        The first one. `other_predictors` has the rest.
+    predictor, predictor_scale, other_predictors
+        How format 1 stores the predictors. Use `predictors` and `with_predictors`.
     covariate_values : (n, len(covariates)), optional
         Never missing. A modifier that is no predictor is among them.
     stratum : (n,), optional
@@ -134,6 +138,27 @@ class Subjects:
     interacting: tuple[str, ...] = ()
     comparator: str | None = None
     closeout_drift: float | None = None
+
+    @property
+    def predictors(self) -> tuple[Assayed, ...]:
+        if self.predictor is None or self.predictor_scale is None:
+            return ()
+        return (Assayed(self.predictor, self.predictor_scale), *self.other_predictors)
+
+    def with_predictors(self, predictors: Sequence[Assayed]) -> "Subjects":
+        if not predictors:
+            return replace(self, predictor=None, predictor_scale=None, other_predictors=())
+        first, *others = predictors
+        return replace(
+            self,
+            predictor=first.values,
+            predictor_scale=first.scale,
+            other_predictors=tuple(others),
+        )
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self.later_event is not None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,9 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
 
 MOST_LEFT_OUT = 0.25
+# No distribution is shown of fewer people than this.
+FEWEST_DESCRIBED = 5
+COMPLETED, PLACEBO_CASES, VACCINE_NON_CASES, VACCINE_CASES, LEFT_EARLY = range(5)
 _POOLS = (
     "placebo non-cases who completed follow-up",
     "placebo cases",
@@ -30,6 +33,8 @@ class Weighting(Struct):
     ----------
     members, cell : (m,)
         The places of the measured in the cohort, and their cells.
+    is_everyone
+        Whether each of them stands for themselves alone.
     """
 
     def __init__(
@@ -38,15 +43,19 @@ class Weighting(Struct):
         eligible = np.flatnonzero(cell >= 0)
         self.members = eligible[measured[eligible]]
         self.cell, self._n, self._what = cell[self.members], len(cohort), what
+        self.is_everyone = len(self.members) == len(eligible) and bool(
+            np.all(supplied[eligible] == 1)
+        )
         # One person of each cell shows its pool. A cell that has none adds nothing to any.
         cells = cell[eligible]
         one = np.zeros(cells.max(initial=0) + 1, dtype=np.int64)
         one[cells] = eligible
         vaccine, case = cohort.vaccine[one], cohort.case[one]
-        pool = (
-            2 * vaccine
-            + case
-            + 4 * (~vaccine & ~case & (cohort.interval[one] < cohort.n_intervals))
+        left_early = cohort.interval[one] < cohort.n_intervals
+        pool = np.select(
+            [vaccine & case, vaccine, case, left_early],
+            [VACCINE_CASES, VACCINE_NON_CASES, PLACEBO_CASES, LEFT_EARLY],
+            COMPLETED,
         )
         super().__init__(
             "vc_weighting",
@@ -71,9 +80,10 @@ class Weighting(Struct):
         everyone = list(self.c.everyone)
         # Placebo non-cases who left and who stayed differ in exposure, so neither stands for the
         # other. If one kind is rare and unmeasured, it is left out.
-        spared = (everyone[0] + everyone[4]) * MOST_LEFT_OUT
+        spared = (everyone[COMPLETED] + everyone[LEFT_EARLY]) * MOST_LEFT_OUT
         for pool, people in enumerate(everyone):
-            if uncovered >> pool & 1 and people > spared * (pool in (0, 4)):
+            rare = pool in (COMPLETED, LEFT_EARLY) and people <= spared
+            if uncovered >> pool & 1 and not rare:
                 raise EstimationError(
                     Cause.EMPTY_CELL,
                     f"none of the {people:.0f} {_POOLS[pool]} has {self._what}, so nobody can "
@@ -100,9 +110,11 @@ def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats]:
     known = cohort.in_risk_model
     if known.all():
         return lambda counts: counts
-    assert cohort.peers is not None
+    assert cohort.arm_cell is not None
     supplied = cohort.supplied_weights(known)
-    weighting = Weighting(cohort, cohort.peers, known, supplied, "the predictor that affects risk")
+    weighting = Weighting(
+        cohort, cohort.arm_cell, known, supplied, "the predictor that affects risk"
+    )
 
     def weighted(counts: Floats) -> Floats:
         weights = np.zeros(len(counts))
@@ -157,6 +169,17 @@ def marker_distribution(cohort: Cohort) -> tuple[Floats, Floats]:
     """The measured vaccinees' markers, and weights that sum to the vaccinees at risk."""
     sample = Sample(cohort)
     return cohort.marker[sample.members], sample.weights(np.ones(len(cohort)))
+
+
+def describable(cohort: Cohort) -> Flags:
+    """Which of the measured vaccinees a distribution of the marker may include.
+
+    Cases and non-cases weigh differently, so a weighted share tells how many of each it counts. A
+    few cases would be found out that way, and are left out.
+    """
+    case = cohort.case[Sample(cohort).members]
+    fewer, more = sorted((case, ~case), key=np.count_nonzero)
+    return more if 0 < fewer.sum() < FEWEST_DESCRIBED else more | fewer
 
 
 def marker_sd(cohort: Cohort) -> float:

@@ -1,250 +1,265 @@
-"""All the correlates of one analysis, on the resamples that its VE(s) bootstrap uses."""
+"""All the correlates of one analysis. docs/correlates.md has the method."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from vecurve.arrays import Floats
 from vecurve.errors import Cause
+from vecurve.notices import Notice
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.cohort.subjects import Notice
-from vecurve.stats.correlates.immunogenicity import Immunogenicity, baseline_of, share_limits
-from vecurve.stats.correlates.model import Model, Values
-from vecurve.stats.correlates.record import (
-    CONFOUNDER,
-    Confounding,
-    Controlled,
-    ControlledCurve,
-    Correlates,
-    RiskGroup,
-)
-from vecurve.stats.correlates.risk_sets import KaplanMeier
-from vecurve.stats.inference.bootstrap import FEWEST_REPLICATES, MOST_FAILED, Resampler, Streams
-from vecurve.stats.numerics.percentile import Interval, Spread, percentile_limits
-from vecurve.stats.numerics.wald import Contrast
-from vecurve.stats.settings import Questions
+from vecurve.stats.cohort.subjects import NewGroup
+from vecurve.stats.cohort.weights import Sample
+from vecurve.stats.correlates import arms
+from vecurve.stats.correlates.bridging import ControlledBridge
+from vecurve.stats.correlates.controlled import Fitted, Vaccinees
+from vecurve.stats.correlates.effects import ControlledEffects
+from vecurve.stats.correlates.groups import RiskGroups
+from vecurve.stats.correlates.immunogenicity import Immunogenicity, baseline_of, mean_ratio
+from vecurve.stats.correlates.model import Models, why_no_model
+from vecurve.stats.correlates.record import Correlates
+from vecurve.stats.correlates.resamples import Batch, Drawn, efficacy_limits, resampled
+from vecurve.stats.correlates.together import MarkersTogether
+from vecurve.stats.inference.bootstrap import FEWEST_REPLICATES, MOST_FAILED, Streams
+from vecurve.stats.inference.bridging import bridgeable
+from vecurve.stats.inference.efficacy import slope_ends
+from vecurve.stats.numerics.percentile import Interval, Spread
+from vecurve.stats.numerics.wald import NO_CONTRAST
+from vecurve.stats.settings import Questions, RiskModel
 
-# People times resamples in one batch: enough to hide NumPy's overhead, and to fit in the cache.
-BATCH_VALUES = 250_000
 # Below these, the model's intervals and its estimate are not to be leaned on.
 FEW_CASES, FEW_CONTROLS = 25, 10
 
 
-class Resampled:
-    """The statistics on the data (row 0 of every array) and on each replicate."""
-
-    def __init__(self, cohort: Cohort, until: float, streams: Streams, replicates: int) -> None:
-        self.arms = [Immunogenicity(cohort, "vaccine")]
-        if cohort.placebo_marker is not None:
-            self.arms.append(Immunogenicity(cohort.of_placebo(), "placebo"))
-        self.model = model = Model(cohort, until)
-        self.no_model = model.why_not()
-        if not self.no_model:
-            model.prepare()
-        at_risk = np.flatnonzero(cohort.time > cohort.design.visits[0])
-        arms = np.array([~cohort.vaccine[at_risk], cohort.vaccine[at_risk]])
-        self.people, by_arm = arms.sum(axis=1), KaplanMeier(cohort, at_risk, arms, until)
-
-        draw, size = Resampler.of(cohort), max(BATCH_VALUES // len(cohort), 1)
-        batches = (range(k, min(k + size, replicates)) for k in range(0, replicates, size))
-        risks, means, values = [], [], []
-        for numbers in (None, *batches):
-            counts = np.array(
-                [draw(streams[k]) for k in numbers] if numbers else [np.ones(len(cohort))]
-            )
-            weights = [
-                np.array([arm.sample.weights(row, strict=False) for row in counts])
-                for arm in self.arms
-            ]
-            risks.append(by_arm(counts if len(at_risk) == len(cohort) else counts[:, at_risk]))
-            means.append([arm(own) for arm, own in zip(self.arms, weights, strict=True)])
-            if self.no_model:
-                continue
-            if len(model.members) < weights[0].shape[1]:
-                weights[0] = np.array([model.sample.weights(row, strict=False) for row in counts])
-            values.append(model(counts, weights[0]))
-        self.placebo_risk, self.vaccine_risk = np.vstack(risks).T
-        self.means = [np.vstack(parts) for parts in zip(*means, strict=True)]
-        self.values = Values(*map(np.concatenate, zip(*values, strict=True))) if values else None
-
-
 def correlates(
-    cohort: Cohort, questions: Questions, streams: Streams, replicates: int
+    cohort: Cohort,
+    questions: Questions,
+    streams: Streams,
+    replicates: int,
+    risk_model: RiskModel | None = None,
+    new_groups: Mapping[str, NewGroup] | None = None,
 ) -> Correlates:
-    cohort, alpha = cohort.uncensored(), questions.alpha
-    until, baseline = cohort.risk_time(questions.risk_time), baseline_of(cohort)
     # A resample can be wild. Its fit then fails by name, and overflow on the way is no news.
     with np.errstate(all="ignore"):
-        drawn = Resampled(cohort, until, streams, replicates)
-        placebo, vaccine = (
-            share_limits(Interval.of(risk, alpha), people, alpha) if people else None
-            for risk, people in zip(
-                (drawn.placebo_risk, drawn.vaccine_risk), drawn.people, strict=True
-            )
+        vaccinees = Vaccinees(cohort, cohort.risk_time(questions.risk_time))
+        trial = _Trial(vaccinees)
+        related = _Related(
+            vaccinees, trial.sample, risk_model or RiskModel(), new_groups or {}, streams
         )
-        everyone = np.ones(len(cohort))
-        described = Correlates(
-            risk_time=until,
-            placebo_risk=placebo,
-            vaccine_risk=vaccine,
-            overall_ve=_efficacy(drawn.vaccine_risk, drawn.placebo_risk, drawn.people[1], alpha),
+        together = MarkersTogether(vaccinees) if cohort.other_markers else None
+
+        def statistics(batch: Batch) -> Drawn:
+            placebo = trial.placebo.fit(batch)
+            found = trial(batch, placebo) | related(batch, placebo)
+            return found | together(batch) if together else found
+
+        drawn = resampled(statistics, cohort, streams, replicates)
+        if related.gives_up_free_curve(drawn):
+            drawn = resampled(statistics, cohort, streams, replicates)
+        found = related.added_to(trial.record(drawn, questions.alpha, replicates), drawn, questions)
+        if together is None:
+            return found
+        model = together.record(drawn, questions.alpha)
+        return replace(found, together=model, warnings=(*found.warnings, *together.notices(model)))
+
+
+class _Trial:
+    """What needs no model of the marker: the responses, and the arms' risks."""
+
+    def __init__(self, vaccinees: Vaccinees) -> None:
+        self._cohort, self._until = cohort, until = vaccinees.cohort, vaccinees.until
+        self._responses = [Immunogenicity(cohort, "vaccine")]
+        if cohort.placebo_marker is not None:
+            self._responses.append(Immunogenicity(cohort.of_placebo(), cohort.control))
+        self.placebo, self._vaccine = arms.Arm(vaccinees, False), arms.Arm(vaccinees, True)
+        self._groups = arms.BaselineGroups(cohort, until)
+        # The vaccinees whom a model of the marker can use.
+        self.sample = Sample(cohort, cohort.in_risk_model)
+        if len(self.sample.members) == len(self._responses[0].sample.members):
+            self.sample = self._responses[0].sample  # whose weights each batch has already
+
+    def __call__(self, batch: Batch, placebo: Fitted | None) -> Drawn:
+        found = self.placebo(batch, placebo) | self._vaccine(batch, self._vaccine.fit(batch))
+        means = {f"{arm.name} means": arm(batch.weights(arm.sample)) for arm in self._responses}
+        return found | self._groups(batch) | means
+
+    def record(self, drawn: Drawn, alpha: float, replicates: int) -> Correlates:
+        cohort, placebo, vaccine = self._cohort, self.placebo, self._vaccine
+        baseline, means = baseline_of(cohort), [drawn[f"{a.name} means"] for a in self._responses]
+        comparisons, incidence = [], [vaccine.incidence("vaccine", drawn, alpha)]
+        if len(placebo.people) and len(vaccine.people):
+            risks = np.array([drawn["placebo"], drawn["vaccine"]])
+            overall = arms.compared(cohort, "all", [placebo.people, vaccine.people], risks, alpha)
+            comparisons = [overall, *self._groups.comparisons(drawn, alpha)]
+            incidence.insert(0, placebo.incidence(cohort.control, drawn, alpha))
+        adjusted = drawn["adjusted vaccine"], drawn["adjusted placebo"]
+        return Correlates(
+            risk_time=self._until,
+            placebo_risk=placebo.risk(drawn["placebo"], alpha),
+            vaccine_risk=vaccine.risk(drawn["vaccine"], alpha),
+            overall_ve=comparisons[0].ve if comparisons else None,
             immunogenicity=tuple(
                 row
-                for arm, means in zip(drawn.arms, drawn.means, strict=True)
-                for row in arm.responses(means, alpha)
+                for arm, own in zip(self._responses, means, strict=True)
+                for row in arm.responses(own, alpha)
             ),
-            distributions=tuple(
-                row
-                for arm in drawn.arms
-                for row in arm.distributions(arm.sample.weights(everyone, strict=False))
-            ),
+            distributions=tuple(row for arm in self._responses for row in arm.distributions()),
             fold_rise_from=baseline.scale.label if baseline else None,
-            measured_cases=drawn.model.cases,
+            measured_cases=int(cohort.case[self.sample.members].sum()),
             replicates=replicates,
-        )
-        return _with_model(described, drawn, alpha)
-
-
-def _efficacy(risk: Floats, placebo: Floats, people: float, alpha: float) -> Interval | None:
-    """One minus the risk ratio."""
-    if not placebo[0]:
-        return None
-    if not risk[0]:  # each risk's own limit, since resamples of no cases cannot vary
-        highest = share_limits(Interval(0, 0, 0), people, alpha).upper
-        return Interval(1.0, 1 - highest / max(Interval.of(placebo, alpha).lower, 1e-300), 1.0)
-    return Interval.of(1 - risk / placebo, alpha)
-
-
-def _without_model(described: Correlates, reason: str) -> Correlates:
-    message = f"The responses are described, but not related to risk, because {reason}."
-    return replace(described, no_model=reason, warnings=(Notice("no_correlate_model", message),))
-
-
-def _with_model(described: Correlates, drawn: Resampled, alpha: float) -> Correlates:
-    model, values = drawn.model, drawn.values
-    if values is None:
-        return _without_model(described, drawn.no_model or "")
-    if not values.finite[0, 0]:
-        reason = "the marker separates the cases from the non-cases, or repeats a covariate"
-        return _without_model(described, reason)
-    causes = np.select(
-        [~values.weighted, np.isnan(values.coefficients[:, 0]), ~values.finite[:, 0]],
-        [Cause.EMPTY_CELL.value, Cause.NOT_CONVERGED.value, Cause.SEPARATION.value],
-        "",
-    )
-    failures, kept = dict(sorted(Counter(causes[causes != ""].tolist()).items())), causes == ""
-    failed = f"{np.sum(~kept)} of {described.replicates} replicates of its model failed"
-    if np.sum(~kept) > MOST_FAILED * described.replicates or kept.sum() <= FEWEST_REPLICATES:
-        return replace(_without_model(described, failed), failures=failures)
-    values = Values(*(part[kept] for part in values))
-    placebo, vaccine = drawn.placebo_risk[kept], drawn.vaccine_risk[kept]
-
-    spread, unknown = Spread.of(values.coefficients), Contrast(*[np.nan] * 5)
-    sd = float(np.sqrt(np.cov(model.marker, aweights=model.weights, ddof=0)))
-    slope, split = spread.contrast(alpha), len(model.grid)
-    risk, at_landmarks = values.controlled[:, :split], values.controlled[:, split:].T
-    ve = 1 - risk / (placebo[:, None] if placebo[0] else np.nan)
-    groups = list(_groups(model, values, placebo, alpha))
-    mediated = _mediated(model, described, at_landmarks[-1], placebo, vaccine, alpha)
-    return replace(
-        described,
-        coefficients={
-            name: spread.contrast(alpha, k) if values.finite[0, k] else unknown
-            for k, name in enumerate(model.names)
-        },
-        marker_sd=sd,
-        per_sd=Interval(
-            *np.exp(sd * np.array([slope.estimate, slope.lower, slope.upper])).tolist()
-        ),
-        groups=tuple(groups[: model.n_groups]),
-        thresholds=tuple(groups[model.n_groups :]),
-        curve=ControlledCurve(
-            model.grid, *percentile_limits(risk, alpha), *percentile_limits(ve, alpha)
-        ),
-        landmarks=tuple(
-            Controlled(marker, Interval.of(own, alpha), _efficacy(own, placebo, np.inf, alpha))
-            for marker, own in zip(model.landmarks.tolist(), at_landmarks, strict=False)
-        ),
-        confounding=_confounding(values.adjusted, alpha)
-        if groups[model.n_groups - 1].hazard_ratio
-        else None,
-        proportion_mediated=None if isinstance(mediated, str) else mediated,
-        no_mediation=mediated if isinstance(mediated, str) else None,
-        failures=failures,
-        warnings=tuple(_warnings(model, failed if failures else None)),
-    )
-
-
-def _groups(model: Model, values: Values, placebo: Floats, alpha: float) -> Iterator[RiskGroup]:
-    cases = (model.membership & model.cohort.case[model.members]).sum(axis=1)
-    for k, who in enumerate(model.membership):
-        people, ratio = float(model.weights[who].sum()), None
-        if 0 < k < model.n_groups and cases[0] and cases[k]:
-            ratio = Interval.of(np.exp(values.group_log_ratios[:, k - 1]), alpha)
-        yield RiskGroup(
-            low=float(model.marker[who].min()),
-            high=float(model.marker[who].max()),
-            share=people / float(model.weights.sum()),
-            measured=int(who.sum()),
-            cases=int(cases[k]),
-            risk=share_limits(Interval.of(values.observed[:, k], alpha), people, alpha),
-            ve=_efficacy(values.observed[:, k], placebo, people, alpha),
-            hazard_ratio=ratio if ratio and np.isfinite(ratio.estimate) else None,
+            warnings=tuple(arms.harm(tuple(comparisons), cohort.design.by(self._until))),
+            adjusted_placebo_risk=placebo.risk(drawn["adjusted placebo"], alpha),
+            adjusted_vaccine_risk=vaccine.risk(drawn["adjusted vaccine"], alpha),
+            adjusted_ve=efficacy_limits(*adjusted, len(vaccine.people), alpha),
+            comparisons=tuple(comparisons),
+            arm_incidence=tuple(incidence),
+            mean_ratio=mean_ratio(self._responses, means, alpha) if cohort.comparator else None,
         )
 
 
-def e_value(ratio: float) -> float:
-    """VanderWeele and Ding's, for a risk ratio on either side of 1."""
-    ratio = max(min(ratio, 1 / ratio), 1e-300) if ratio else 1e-300
-    return float((1 + np.sqrt(1 - ratio)) / ratio)
+class _Related:
+    """How the marker is related to risk, if the data allow a model."""
 
-
-def _confounding(adjusted: Floats, alpha: float) -> Confounding:
-    ratio = Interval.of(adjusted[:, -1] / adjusted[:, 0], alpha)
-    limit = e_value(float(np.clip(1, ratio.lower, ratio.upper)))
-    # The E-value is the strength R at which R² / (2R − 1) takes the ratio to 1.
-    return Confounding(ratio, e_value(ratio.estimate), limit, limit > CONFOUNDER)
-
-
-def _mediated(
-    model: Model,
-    described: Correlates,
-    at_floor: Floats,
-    placebo: Floats,
-    vaccine: Floats,
-    alpha: float,
-) -> Interval | str:
-    floor, overall = model.cohort.marker_scale.negative, described.overall_ve
-    if overall is None or not overall.lower > 0:
-        return "the vaccine is not shown to work"
-    if floor is None:
-        return "no value of the marker is known to mean no response"
-    if not np.any(model.marker <= floor + 1e-9):
-        return "no vaccinee is without a response"
-    return Interval.of(1 - np.log(at_floor / placebo) / np.log(vaccine / placebo), alpha)
-
-
-def _warnings(model: Model, failed: str | None) -> Iterator[Notice]:
-    if model.cases < FEW_CASES:
-        yield Notice(
-            "few_measured_cases",
-            f"The correlates rest on {model.cases} vaccine cases with a marker. With fewer than "
-            f"{FEW_CASES}, their intervals and tests can miss their stated level.",
-        )
-    if failed:
-        yield Notice(
-            "failed_correlate_replicates",
-            f"For the correlates, {failed}. The intervals use the rest.",
-        )
-    cohort, case = model.cohort, model.cohort.case[model.members]
-    if cohort.risk_strata and model.weights[~case].mean() > 2:
-        level = cohort.risk_strata.codes[model.members]
-        controls = float(np.median(np.bincount(level, ~case)[level[case]]))
-        if controls < FEW_CONTROLS:
-            yield Notice(
-                "sparse_risk_strata",
-                f"A typical vaccine case's risk stratum has {controls:g} measured non-cases. With "
-                f"fewer than {FEW_CONTROLS}, the correlate of risk is overstated. Pool the strata.",
+    def __init__(
+        self,
+        vaccinees: Vaccinees,
+        sample: Sample,
+        asked: RiskModel,
+        new_groups: Mapping[str, NewGroup],
+        streams: Streams,
+    ) -> None:
+        self._cohort, self._sample = vaccinees.cohort, sample
+        self._no_model = why_no_model(vaccinees, sample)
+        if self._no_model:
+            return
+        self._models = models = Models(vaccinees, sample, asked)
+        if not models.shaped.has_estimate:
+            self._no_model = (
+                "the marker separates the cases from the non-cases, or repeats a covariate"
             )
+            return
+        self._groups = RiskGroups(vaccinees, sample, models)
+        self._effects = ControlledEffects(vaccinees, sample, models)
+        by_level = models.shape.kind == "factor" or models.free is models.by_group
+        self._bridges = [
+            ControlledBridge(vaccinees, sample, models, group, streams)
+            for group in bridgeable(vaccinees.cohort, new_groups, by_level)
+        ]
+
+    def __call__(self, batch: Batch, placebo: Fitted | None) -> Drawn:
+        if self._no_model:
+            return {}
+        models, members = self._models, self._sample.members
+        shaped = models.shaped.fit(batch)
+        free = shaped if models.free is models.shaped else models.free.fit(batch)
+        counts, case = batch.counts.take(members, axis=1), self._cohort.case[members]
+        found = {
+            "coefficients": models.shaped.coefficients(shaped),
+            "finite": shaped.finite.astype(float),
+            "fewer of cases and non-cases": np.minimum(counts @ case, counts @ ~case),
+        }
+        found |= self._groups(batch, free) | self._effects(batch, shaped, free)
+        for bridge in self._bridges:
+            found |= bridge(batch, free, placebo)
+        return found
+
+    def gives_up_free_curve(self, drawn: Drawn) -> bool:
+        """Whether too many of its replicates failed. If so, the line takes its place."""
+        if self._no_model or not self._models.free_shape.names:
+            return False
+        if np.isnan(drawn["free"][1:, 0]).mean() <= MOST_FAILED:
+            return False
+        self._models.without_free_curve("too many replicates of a freer curve failed")
+        return True
+
+    def added_to(self, found: Correlates, drawn: Drawn, questions: Questions) -> Correlates:
+        if self._no_model:
+            return _without_model(found, self._no_model)
+        # A factor's level can lose its last case. That is a very low draw, and no failure.
+        ran_off = ~drawn["finite"][:, 0].astype(bool) & (self._models.shape.kind != "factor")
+        causes = np.select(
+            [
+                drawn["fewer of cases and non-cases"] == 0,
+                np.isnan(drawn["coefficients"][:, 0]),
+                ran_off,
+            ],
+            [Cause.EMPTY_CELL.value, Cause.NOT_CONVERGED.value, Cause.SEPARATION.value],
+            "",
+        )
+        kept, alpha = causes == "", questions.alpha
+        found = replace(found, failures=dict(sorted(Counter(causes[~kept].tolist()).items())))
+        failed = f"{np.sum(~kept)} of {found.replicates} replicates of its model failed"
+        if np.sum(~kept) > MOST_FAILED * found.replicates or kept.sum() <= FEWEST_REPLICATES:
+            return _without_model(found, failed)
+
+        drawn = {name: values[kept] for name, values in drawn.items()}
+        found = self._effects.added_to(
+            self._with_coefficients(found, drawn, alpha), drawn, questions
+        )
+        groups, count = list(self._groups.rows(drawn, alpha)), self._groups.count
+        has_ratio = groups[count - 1].hazard_ratio is not None
+        notices = (
+            *self._too_little(found, failed),
+            *self._models.notices(),
+            *self._groups.notices(drawn),
+            *self._effects.notices(found, drawn),
+        )
+        return replace(
+            found,
+            groups=tuple(groups[:count]),
+            thresholds=tuple(groups[count:]),
+            group_incidence=tuple(self._groups.incidence(drawn, alpha)),
+            confounding=self._groups.confounding(drawn, alpha) if has_ratio else None,
+            bridging=tuple(b.record(drawn, alpha) for b in self._bridges if found.adjusted_ve),
+            warnings=(*found.warnings, *notices),
+        )
+
+    def _with_coefficients(self, found: Correlates, drawn: Drawn, alpha: float) -> Correlates:
+        cohort, shape, model = self._cohort, self._models.shape, self._models.shaped
+        spread = Spread.of(drawn["coefficients"])
+        names = [*shape.names(cohort.marker_scale), *model.covariate_names]
+        ends = slope_ends(cohort, shape)
+        rise = np.diff(shape.basis(ends)) / np.diff(ends)
+        slope = Spread.of(drawn["coefficients"][:, : shape.size] @ rise).contrast(alpha)
+        weights = self._sample.weights(np.ones(len(cohort)), strict=False)
+        sd = float(np.sqrt(np.cov(cohort.marker[self._sample.members], aweights=weights, ddof=0)))
+        per_sd = np.exp(sd * np.array([slope.estimate, slope.lower, slope.upper]))
+        return replace(
+            found,
+            coefficients={
+                name: spread.contrast(alpha, k) if drawn["finite"][0, k] else NO_CONTRAST
+                for k, name in enumerate(names)
+            },
+            slope=slope,
+            marker_sd=sd,
+            per_sd=Interval(*per_sd.tolist()),
+        )
+
+    def _too_little(self, found: Correlates, failed: str) -> Iterator[Notice]:
+        if found.measured_cases < FEW_CASES:
+            yield Notice.of(
+                "few_measured_cases",
+                f"The correlates rest on {found.measured_cases} vaccine cases with a marker. With "
+                f"fewer than {FEW_CASES}, their intervals and tests can miss their stated level.",
+            )
+        if found.failures:
+            finding = f"For the correlates, {failed}. The intervals use the rest."
+            yield Notice.of("failed_correlate_replicates", finding)
+        cohort, members = self._cohort, self._sample.members
+        case, weights = cohort.case[members], self._sample.weights(np.ones(len(cohort)), False)
+        if cohort.risk_strata and weights[~case].mean() > 2:
+            level = cohort.risk_strata.codes[members]
+            controls = float(np.median(np.bincount(level, ~case)[level[case]]))
+            if controls < FEW_CONTROLS:
+                yield Notice.of(
+                    "sparse_risk_strata",
+                    f"A typical vaccine case's risk stratum has {controls:g} measured non-cases. "
+                    f"With fewer than {FEW_CONTROLS}, the correlate of risk is overstated.",
+                )
+
+
+def _without_model(found: Correlates, reason: str) -> Correlates:
+    finding = f"The responses are described, but not related to risk, because {reason}."
+    notice = Notice.of("no_correlate_model", finding)
+    return replace(found, no_model=reason, warnings=(*found.warnings, notice))

@@ -1,153 +1,141 @@
-"""The correlate of risk and the controlled effects, for a batch of resamples."""
+"""The models of risk among measured vaccinees: on the analysis's shape, by tertile, and free."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from vecurve.arrays import Flags, Floats
+from vecurve.arrays import Floats
+from vecurve.errors import VecurveError
+from vecurve.notices import Notice
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.strata import determines
-from vecurve.stats.cohort.weights import Sample, Weighting, weighted_quantiles
-from vecurve.stats.correlates.controlled import ControlledRisk
-from vecurve.stats.correlates.cox import Cox
-from vecurve.stats.correlates.risk_sets import KaplanMeier
-from vecurve.stats.inference.efficacy import landmarks, marker_grid
-from vecurve.stats.numerics.regression import centre_and_scale
+from vecurve.stats.cohort.weights import Sample, weighted_quantiles
+from vecurve.stats.correlates.controlled import ArmModel, Fitted, Vaccinees
+from vecurve.stats.correlates.resamples import Batch
+from vecurve.stats.model.free_shape import FreeShape, adding_nothing, free_shapes
+from vecurve.stats.model.shape import Shape, choose_shape
+from vecurve.stats.settings import RiskModel
 
 # A model needs this many vaccine cases with a marker, and this many for each of its terms.
 FEWEST_CASES, CASES_PER_TERM = 5, 3
-# Newton's last step gains less than this, for the data and for a resample.
-EXACTLY, NEARLY = 1e-12, 1e-3
+
+Basis = Callable[[Floats], Floats]
 
 
-class Values(NamedTuple):
-    """Each has a row for each resample.
+def why_no_model(vaccinees: Vaccinees, sample: Sample, marker_terms: int = 1) -> str | None:
+    """The reason, if these data allow none."""
+    cohort, members = vaccinees.cohort, sample.members
+    level = cohort.risk_strata.codes[members] if cohort.risk_strata else np.zeros_like(members)
+    terms = marker_terms + sum(not determines(level, c[members]) for c in vaccinees.columns)
+    cases, needed = int(cohort.case[members].sum()), max(FEWEST_CASES, CASES_PER_TERM * terms)
+    if cases < needed:
+        model = f"a model with {terms} terms" if terms > 1 else "a model"
+        return f"{cases} vaccine cases have a marker, and {model} needs {needed}"
+    if cases == len(members):
+        return "no vaccinated non-case has a marker"
+    if not np.ptp(cohort.marker[members]):
+        return "all the measured vaccinees have the same marker"
+    return cohort.why_strata_are_too_small()
 
+
+class CoxOfMarker(ArmModel):
+    """`basis` gives the terms (k, G) at G values of the marker."""
+
+    def __init__(
+        self, vaccinees: Vaccinees, sample: Sample, basis: Basis, parallel: bool = False
+    ) -> None:
+        cohort, self.basis = vaccinees.cohort, basis
+        terms = basis(cohort.marker[sample.members])
+        super().__init__(vaccinees, np.flatnonzero(cohort.cell >= 0), sample, terms, parallel)
+        self.size = len(terms)
+        self.has_estimate = bool(self.fit(Batch.of_data(cohort)).finite[0, : self.size].all())
+
+    def risks_at(self, batch: Batch, fitted: Fitted, marker: Floats) -> Floats:
+        """(R, G) controlled risks."""
+        return self.risks(batch, fitted, self.basis(marker))
+
+
+class Models:
+    """
     Attributes
     ----------
-    coefficients, finite
-        Of the marker and the covariates, on the user's scale, as in `Solution`.
-    controlled
-        The risk at each of `points`.
-    group_log_ratios, adjusted
-        For each group after the first, and each group's controlled risk.
-    observed
-        Kaplan–Meier's risk in each group, and then from each threshold.
-    weighted
-        Whether cases and non-cases were both among the measured.
+    shape, shaped
+        The analysis's shape, or the line where that has no estimate; and its model.
+    tops, by_group
+        The highest marker of each tertile or level but the last; and the model with their terms.
+    of_curve
+        The model behind controlled_curve.csv.
+    free_shape, free
+        What the free curve adds, and its model. That may be one of the others.
     """
 
-    coefficients: Floats
-    finite: Flags
-    controlled: Floats
-    group_log_ratios: Floats
-    adjusted: Floats
-    observed: Floats
-    weighted: Flags
+    def __init__(self, vaccinees: Vaccinees, sample: Sample, asked: RiskModel) -> None:
+        self._vaccinees, self._sample, cohort = vaccinees, sample, vaccinees.cohort
+        self._asked = asked
+        self.shape, self.shaped = self._shaped(cohort)
+        self.tops = _tops(cohort, sample)
+        self.by_group = CoxOfMarker(vaccinees, sample, self._in_group)
 
-
-class Model:
-    """
-    Attributes
-    ----------
-    names
-        The terms: the marker, the covariates, then the predictors that affect risk.
-    membership : (groups + thresholds, m)
-        The tertiles, or a graded marker's levels; then those at or above each decile.
-    points
-        The curve's grid, the landmarks, then the value for no response if there is one.
-    """
-
-    def __init__(self, cohort: Cohort, until: float) -> None:
-        self.cohort, everyone = cohort, np.ones(len(cohort))
-        known = cohort.in_risk_model
-        self.sample = Sample(cohort, known)
-        self.members = members = self.sample.members
-        self.marker = cohort.marker[members]
-        self.weights = self.sample.weights(everyone, strict=False)
-        self._people = Weighting(cohort, cohort.cell, known, cohort.supplied_weights(known), "")
-        self._complete, self._until = known[cohort.cell >= 0].all(), until
-
-        names, values = cohort.risk_covariates()
-        level = cohort.risk_strata.codes[members] if cohort.risk_strata else 0 * members
-        varying = [k for k in range(len(names)) if not determines(level, values[members, k])]
-        self.names = ("marker", *(names[k] for k in varying))
-        self._columns = np.column_stack([cohort.marker, values[:, varying]])
-        self.cases = int(cohort.case[members].sum())
-
-    def why_not(self) -> str | None:
-        """The reason, if these data allow no model."""
-        needed = max(FEWEST_CASES, CASES_PER_TERM * len(self.names))
-        if self.cases < needed:
-            terms = f" with {len(self.names)} terms" * (len(self.names) > 1)
-            return f"{self.cases} vaccine cases have a marker, and a model{terms} needs {needed}"
-        if self.cases == len(self.members):
-            return "no vaccinated non-case has a marker"
-        return None if np.ptp(self.marker) else "all the measured vaccinees have the same marker"
-
-    def prepare(self) -> None:
-        """Fix the groups and the grid, and fit the data as they are."""
-        cohort, marker, members = self.cohort, self.marker, self.members
-        centre, self._scale = centre_and_scale(self._columns[members])
-        columns = ((self._columns - centre) / self._scale).T
-        self.grid, self.landmarks = marker_grid(cohort), np.unique(landmarks(cohort))
-        floor = [] if cohort.marker_scale.negative is None else [cohort.marker_scale.negative]
-        self.points = np.concatenate([self.grid, self.landmarks, floor])
-        self._points = (self.points - centre[0]) / self._scale[0]
-
-        values = np.unique(marker)
-        tops = values[:-1]
-        if not cohort.marker_scale.levels and len(values) > 3:
-            tops = weighted_quantiles(marker, self.weights, np.array([1 / 3, 2 / 3]))
-            tops = np.unique(np.minimum(tops, values[-2]))
-        self.n_groups, group = len(tops) + 1, np.searchsorted(tops, marker)
-        starts = np.unique(weighted_quantiles(marker, self.weights, np.arange(10) / 10))
-        self.membership = np.vstack(
-            [group == np.arange(self.n_groups)[:, None], marker >= starts[:, None]]
-        )
-        self._observed = KaplanMeier(cohort, members, self.membership, self._until)
-
-        indicators = 1.0 * self.membership[1 : self.n_groups]
-        self._designs = columns[:, members], np.vstack([indicators, columns[1:, members]])
-        self._models = [Cox(cohort, members, design) for design in self._designs]
-        self._controlled = ControlledRisk(
-            cohort, members, self._people.members, columns[1:], self._until
-        )
         # Each level of a graded marker has its own controlled risk, if each has cases.
-        by_level = (self.membership[: self.n_groups] & cohort.case[members]).any(axis=1).all()
-        self._level = (
-            np.searchsorted(tops, self.points) if cohort.marker_scale.levels and by_level else None
-        )
+        cases = cohort.marker[sample.members][cohort.case[sample.members]]
+        each_has_cases = len(np.unique(np.searchsorted(self.tops, cases))) > len(self.tops)
+        graded = bool(cohort.marker_scale.levels) and each_has_cases
+        self.of_curve = self.by_group if graded else self.shaped
+        self.free_shape, self.free = adding_nothing(cohort), self.of_curve
+        if self.shape.is_line and not graded:
+            self.free_shape, self.free = self._freest(cohort)
 
-        self._starts, ones = [], np.ones((1, len(members)))
-        for model, design in zip(self._models, self._designs, strict=True):
-            found = model.fit(self.weights[None], ones, np.zeros(len(design)), EXACTLY)
-            self._starts.append(np.nan_to_num(found.coefficients[0]))
+    def _in_group(self, marker: Floats) -> Floats:
+        group = np.searchsorted(self.tops, marker)
+        return np.asarray(group == np.arange(1, 1 + len(self.tops))[:, None], dtype=float)
 
-    def __call__(self, counts: Floats, weights: Floats) -> Values:
-        """For (R, n) counts, and the sample's (R, m) weights."""
-        own, case = counts[:, self.members], self.cohort.case[self.members]
-        linear, grouped = (
-            model.fit(weights, own, start, NEARLY)
-            for model, start in zip(self._models, self._starts, strict=True)
-        )
-        people = counts[:, self._people.members]
-        if not self._complete:
-            people = np.array([self._people.weights(row, strict=False) for row in counts])
-        prepared = self._controlled.prepare(counts, people)
+    def _tried(self, basis: Basis, parallel: bool) -> CoxOfMarker | None:
+        with suppress(np.linalg.LinAlgError):  # the terms are collinear
+            model = CoxOfMarker(self._vaccinees, self._sample, basis, parallel)
+            return model if model.has_estimate else None
+        return None
 
-        beta, split = np.nan_to_num(linear.coefficients), self.n_groups - 1
-        eta, effects = beta @ self._designs[0], beta[:, :1] * self._points
-        controlled = self._controlled(prepared, weights, eta, beta[:, 1:], effects)
-        beta, unsettled = np.nan_to_num(grouped.coefficients), 0 * grouped.coefficients[:, :1]
-        eta, effects = beta @ self._designs[1], np.pad(beta[:, :split], ((0, 0), (1, 0)))
-        adjusted = self._controlled(prepared, weights, eta, beta[:, split:], effects) + unsettled
-        return Values(
-            coefficients=linear.coefficients / self._scale,
-            finite=linear.finite & ~np.isnan(linear.coefficients),
-            controlled=controlled if self._level is None else adjusted[:, self._level],
-            group_log_ratios=grouped.coefficients[:, :split],
-            adjusted=adjusted,
-            observed=self._observed(weights),
-            weighted=(own @ case > 0) & (own @ ~case > 0),
-        )
+    def _shaped(self, cohort: Cohort) -> tuple[Shape, CoxOfMarker]:
+        self._why_line = "a part of the marker's range has too few cases"
+        try:
+            shape = choose_shape(cohort, self._asked)
+            if not shape.is_line and (model := self._tried(shape.basis, shape.kind == "spline")):
+                return shape, model
+        except VecurveError as error:
+            self._why_line = str(error)
+        return Shape(), CoxOfMarker(self._vaccinees, self._sample, Shape().basis)
+
+    def _freest(self, cohort: Cohort) -> tuple[FreeShape, CoxOfMarker]:
+        for free in free_shapes(cohort):
+            if not free.names:
+                return free, self.shaped
+            if model := self._tried(partial(_with_line, free), parallel=True):
+                return free, model
+        return adding_nothing(cohort, "a curve with bends could not be estimated"), self.shaped
+
+    def without_free_curve(self, reason: str) -> None:
+        self.free_shape = adding_nothing(self._vaccinees.cohort, reason)
+        self.free = self.shaped
+
+    def notices(self) -> Iterator[Notice]:
+        if self.shape.kind != self._asked.shape:
+            yield Notice.of(
+                "setting_unused",
+                f"The correlates do not use shape: {self._asked.shape} ({self._why_line}).",
+            )
+
+
+def _with_line(free: FreeShape, marker: Floats) -> Floats:
+    return np.vstack([free.as_reported(marker), free.basis(marker)])
+
+
+def _tops(cohort: Cohort, sample: Sample) -> Floats:
+    marker = cohort.marker[sample.members]
+    values = np.unique(marker)
+    if cohort.marker_scale.levels or len(values) <= 3:
+        return values[:-1]
+    weights = sample.weights(np.ones(len(cohort)), strict=False)
+    tops = weighted_quantiles(marker, weights, np.array([1 / 3, 2 / 3]))
+    return np.unique(np.minimum(tops, values[-2]))

@@ -43,14 +43,15 @@ class RiskSets:
 
     Attributes
     ----------
-    order : (m,)
-        Places among the people who were given, sorted by key.
+    order, people : (m,)
+        Places among the people who were given, sorted by key; and their places in the cohort.
     cases, own : (c,)
         The places in that order of the cases at these events, and each one's event.
     """
 
     def __init__(self, clock: Clock, people: Ints, events: Ints) -> None:
         self.order = np.argsort(clock.key[people], kind="stable")
+        self.people = people[self.order]
         keys, span = clock.key[people][self.order], len(clock.times)
         self._sets = _Spans(keys, events, (clock.level(events) + 1) * span)
         self.cases = np.flatnonzero(clock.case[people][self.order] & np.isin(keys, events))
@@ -66,6 +67,11 @@ class RiskSets:
     def failing(self, values: Floats, x: Floats | None = None) -> Floats:
         """The same, from the cases' (R, c)."""
         return self._ties.sums(values, x)
+
+    def totals(self, weights: Floats) -> tuple[Floats, Floats]:
+        """From the whole cohort's weights (R, n): those who fail and those at risk, each (R, E)."""
+        own = weights.take(self.people, axis=1)
+        return self.failing(own[:, self.cases]), self.at_risk(own)
 
     def accumulated(self, values: Floats) -> Floats:
         """From (R, E) to (R, m): a person's sum over the events at which they are at risk."""
@@ -101,28 +107,3 @@ class _Spans(Struct):
 def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
     """Of sums, where the lower can be empty but for rounding."""
     return np.where(filled := bottom > 1e-9, top / np.where(filled, bottom, 1), otherwise)
-
-
-class KaplanMeier:
-    """Risk by a time in groups of some people, which `membership` (groups, m) marks."""
-
-    def __init__(self, cohort: Cohort, people: Ints, membership: Flags, until: float) -> None:
-        clock = Clock.of(cohort, stratified=False)
-        events = clock.events(people, until)
-        # Groups can overlap, so sums are taken once over the pieces that they are made of.
-        pieces, piece = np.unique(membership, axis=1, return_inverse=True)
-        self._made_of, self._pieces = pieces.astype(float), []
-        for k in range(pieces.shape[1]):
-            who = np.flatnonzero(piece == k)
-            sets = RiskSets(clock, people[who], events)
-            self._pieces.append((who[sets.order], sets))
-
-    def __call__(self, weights: Floats) -> Floats:
-        """From (R, m) to (R, groups)."""
-        at_risk, failing = [], []
-        for who, sets in self._pieces:
-            own = weights.take(who, axis=1)
-            at_risk.append(sets.at_risk(own))
-            failing.append(sets.failing(own[:, sets.cases]))
-        hazards = ratio(*(self._made_of @ np.stack(sums, axis=1) for sums in (failing, at_risk)))
-        return np.asarray(1 - np.prod(1 - hazards.clip(0, 1), axis=2))

@@ -69,12 +69,13 @@ class Acem(Estimator):
         self._require_calibrated(bounds[1])
         values, basis = lagrange_basis(design[2, split:], low, high, nodes)
         breslow = Breslow(design, self._case[live], self._rank[live], counts, values, split)
-        found = np.zeros(len(self.terms)) if start is None else start[: len(self.terms)]
+        names = self.terms.names
+        found = np.zeros(len(names)) if start is None else self.terms.split(start).coefficients
         if split:
             em = Em(breslow, bounds, basis, self._is_indicator)
-            return self._with_hazards(breslow, em.run(found, self.terms.names, tolerance))
+            return self._with_hazards(breslow, em.run(found, names, tolerance))
         breslow.load(np.empty((nodes, 0)))
-        return self._with_hazards(breslow, maximise(breslow, found, self.terms.names, tolerance))
+        return self._with_hazards(breslow, maximise(breslow, found, names, tolerance, len(names)))
 
     def _with_hazards(self, breslow: Breslow, found: Maximum) -> Maximum:
         interval, size = self._interval[breslow.ranks], self.cohort.n_intervals

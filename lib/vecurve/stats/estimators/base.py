@@ -11,10 +11,12 @@ from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import Sample
+from vecurve.stats.model.empty_levels import Level
+from vecurve.stats.model.free_shape import FreeShape
 from vecurve.stats.model.rows import require_cases
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.model.terms import Terms
-from vecurve.stats.nuisance.base import Nuisance
+from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
 from vecurve.stats.nuisance.choice import nuisance_model
 from vecurve.stats.numerics.newton import Maximum
 from vecurve.stats.settings import MarkerModel
@@ -43,6 +45,8 @@ class Fit:
         If another local maximum was found, how much lower its log-likelihood is.
     quadrature_error
         The most that twice as many nodes moved a standardised coefficient.
+    free_shape, free
+        What the free curve adds to `shape`, and its own fit if it adds anything.
     """
 
     terms: tuple[str, ...]
@@ -54,22 +58,36 @@ class Fit:
     iterations: int
     nodes: int
     quadrature_error: float
+    free_shape: FreeShape | None = None
+    free: "Fit | None" = None
 
 
 class Estimator(ABC):
     most_nodes = 1920
-    pools = False
+    replicate_tolerance = REPLICATE_TOLERANCE
+    uses_rubins_rules = False
 
-    def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
+    def __init__(
+        self,
+        cohort: Cohort,
+        marker_model: MarkerModel,
+        shape: Shape,
+        model: NuisanceModel | None = None,
+        free: FreeShape | None = None,
+    ) -> None:
         self.cohort, self.marker_model = cohort, marker_model
         self.everyone = np.ones(len(cohort))
         require_cases(np.bincount(cohort.vaccine[cohort.case], minlength=2).astype(float))
         Sample(cohort).weights(self.everyone)  # an empty cell explains what would follow
-        self.model = nuisance_model(cohort, marker_model)
-        self.terms = Terms(cohort, shape)
-        self._levels = len(cohort.risk_strata.levels) if cohort.risk_strata else 0
+        self.model = model or nuisance_model(cohort, marker_model)
+        self.terms = Terms(cohort, shape, free)
         intervals = map(cohort.interval_name, range(cohort.n_intervals))
         self.names = [*self.terms.names, *(f"the baseline hazard in {name}" for name in intervals)]
+
+    @property
+    def empty_levels(self) -> list[Level]:
+        """The levels that have no case in the data as they are, and so no risk."""
+        return []
 
     @abstractmethod
     def solve(
@@ -80,15 +98,20 @@ class Estimator(ABC):
         Its point opens with the standardised coefficients and log γ.
         """
 
-    def fit(self, nuisance: Nuisance | None = None, counts: Floats | None = None) -> Fit:
-        """The highest maximum from several starts, with its quadrature checked."""
+    def fit(
+        self,
+        nuisance: Nuisance | None = None,
+        counts: Floats | None = None,
+        start: Floats | None = None,
+    ) -> Fit:
+        """The highest maximum from several starts, or from the one given. Its nodes are checked."""
         counts = self.everyone if counts is None else counts
         nuisance = nuisance or self.model.estimate(counts)
-        first = self.solve(counts, nuisance, FIRST_NODES, None, FIT_TOLERANCE)
+        first = self.solve(counts, nuisance, FIRST_NODES, start, FIT_TOLERANCE)
         maxima = [self._refined(counts, nuisance, first)]
-        for start in self._other_starts(first.point):
+        for elsewhere in self._other_starts(first.point) if start is None else ():
             with suppress(EstimationError), np.errstate(all="ignore"):
-                other = self.solve(counts, nuisance, FIRST_NODES, start, DISTINCT)
+                other = self.solve(counts, nuisance, FIRST_NODES, elsewhere, DISTINCT)
                 if self._distance(other, first) > DISTINCT:
                     other = self.solve(counts, nuisance, FIRST_NODES, other.point, FIT_TOLERANCE)
                     maxima.append(self._refined(counts, nuisance, other))
@@ -107,8 +130,8 @@ class Estimator(ABC):
         )
 
     def _distance(self, one: Maximum, other: Maximum) -> float:
-        size = len(self.terms)
-        return float(np.abs(one.point[:size] - other.point[:size]).max())
+        first, second = (self.terms.split(found.point).coefficients for found in (one, other))
+        return float(np.abs(first - second).max())
 
     def _refined(
         self, counts: Floats, nuisance: Nuisance, found: Maximum
@@ -130,20 +153,35 @@ class Estimator(ABC):
 
     def _other_starts(self, point: Floats) -> Iterator[Floats]:
         """The placebo arm's likelihood is a mixture, and can peak at a slope of either sign."""
-        if self.terms.shape.kind != "linear":
+        terms = self.terms
+        if not terms.shape.is_line:
             return
+        (found,) = point[terms.marker]
         for slope in (-OTHER_SLOPE, OTHER_SLOPE):
             # Keep the vaccine arm's model, and about the placebo arm's mean risk.
-            start, change = point.copy(), slope - point[1]
-            excess = (slope**2 - point[1] ** 2) / 2
-            start[:3] += excess, change, -change
-            start[len(self.terms) : len(self.names)] -= excess
+            start, excess = point.copy(), (slope**2 - found**2) / 2
+            start[terms.marker] = slope
+            start[terms.interaction] -= slope - found
+            start[terms.log_gamma] -= excess
+            start[terms.vaccine] += excess
             yield start
+
+    def start_from(self, other: Fit) -> Floats:
+        """A point from the fit of a like model to the same intervals. A new term starts at 0."""
+        known = dict(zip(other.terms, other.parameters, strict=False))
+        coefficients = [known.get(name, 0.0) for name in self.terms.names]
+        return self.terms.on_fit_scale(
+            np.append(coefficients, other.parameters[len(other.terms) :])
+        )
 
     def refit(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The point for other counts: new weights, new nuisance distributions, a new maximum."""
         nuisance, start = nuisance or self.model.estimate(counts), self.start_for(fit, counts)
-        return self.solve(counts, nuisance, fit.nodes, start, REPLICATE_TOLERANCE).point
+        return self.solve(counts, nuisance, fit.nodes, start, self.replicate_tolerance).point
+
+    def coefficients(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
+        """The same refit's, on the user's scale."""
+        return self.terms.split(self.on_user_scale(self.refit(fit, counts, nuisance))).coefficients
 
     def start_for(self, fit: Fit, counts: Floats) -> Floats:
         return fit.point
@@ -152,23 +190,24 @@ class Estimator(ABC):
         """The coefficients' sandwich covariance on the user's scale, where one is built."""
         return None
 
-    def replicate(self, fit: Fit, counts: Floats, stream: np.random.PCG64) -> Floats:
-        """One row of the table that `pool` reads."""
-        return self.on_user_scale(self.refit(fit, counts))
+    def replicate(
+        self, fit: Fit, counts: Floats, stream: np.random.PCG64, nuisance: Nuisance | None = None
+    ) -> Floats:
+        """One row of the table that `combine` reads. `nuisance` is these counts', if at hand."""
+        return self.on_user_scale(self.refit(fit, counts, nuisance))
 
     def replicate_size(self, fit: Fit) -> int:
         return len(fit.parameters)
 
-    def pool(self, fit: Fit, table: Floats) -> tuple[Floats, Floats, Floats]:
+    def combine(self, fit: Fit, table: Floats) -> tuple[Floats, Floats, Floats]:
         """The parameters, the coefficients' covariance, and draws of the parameters."""
-        return fit.parameters, np.cov(table[:, : len(fit.terms)].T), table
+        return fit.parameters, np.cov(self.terms.split(table).coefficients.T), table
 
     def on_user_scale(self, point: Floats) -> Floats:
-        return self.terms.on_user_scale(point, self._levels)
+        return self.terms.on_user_scale(point)
 
     def starting_point(self, events: Floats, start: Floats | None) -> Floats:
         """`start`, or no effects and crude hazards; either way γ is 0 where there are no events."""
-        size = len(self.terms)
         if start is not None and events.all():
             return start
         require_cases(events.sum(axis=1))
@@ -176,7 +215,8 @@ class Estimator(ABC):
         if start is None:
             leaving = np.bincount(self.cohort.interval, minlength=len(by_interval) + 1)
             reaching = np.maximum(leaving[::-1].cumsum()[::-1][:-1], 1)
-            start = np.r_[np.zeros(size), np.log(np.maximum(by_interval, 0.5) / reaching)]
+            start = np.zeros(self.terms.log_gamma.stop)
+            start[self.terms.log_gamma] = np.log(np.maximum(by_interval, 0.5) / reaching)
         start = start.copy()
-        start[size : len(self.names)][by_interval == 0] = -np.inf
+        start[self.terms.log_gamma][by_interval == 0] = -np.inf
         return start

@@ -1,4 +1,10 @@
-"""The paper's model's replicates, each in one call. native/replicate.h is the contract."""
+"""A whole replicate of the paper's model in one call to C. native/replicate.h is the contract.
+
+It runs the same routines as `Mel.refit` does: the weights, the marker's regressions, a first step
+from each person's influence, and Newton's method. Calling them from Python takes half the time.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -17,45 +23,52 @@ class Chain(Struct):
     """It writes in the likelihood's kernel, which must be loaded again before any other use."""
 
     def __init__(self, likelihood: Likelihood, model: Normal, start: Influence, nodes: int) -> None:
-        rows, kernel, x = likelihood.rows, likelihood.kernel, model.regressors
-        self._kernel, self._search, self._n = kernel, Search(likelihood.size), len(model.cohort)
-        self._search.c.tolerance, self._size = (
-            REPLICATE_TOLERANCE,
-            likelihood.size + len(kernel.offsets),
-        )
-        standard, self._weights = normal_rules(np.ones(model.n_laws), nodes)
-        self._nodes, self._model = standard[:, None].copy(), model
-        self._laws, sizes = [], [len(sample.members) for sample in model.samples]
-        for law, people in enumerate(np.split(rows.person, rows.starts[1:])[:-1]):
-            matrix, factors = x.of(law, people)
-            # A pattern's sample is part of the first's, so one as large is the same.
-            same = law and sizes[law] == sizes[law - 1] == sizes[0]
-            own = len(people), doubles(matrix.T), indices(factors.levels, factors.n_levels)
-            self._laws.append(
-                (ffi.NULL if same else model.samples[law].c, x.regressions[law].c, own)
-            )
+        self._kernel, self._n = likelihood.kernel, len(model.cohort)
+        self._point_size = likelihood.terms.offsets.stop
+        self.search = Search(likelihood.size, bounded=likelihood.bounded)
+        self.search.c.tolerance = REPLICATE_TOLERANCE
+
+        # Each replicate scales the standard normal rule by its own SDs, into the kernel's nodes.
+        standard, self._weights = normal_rules(np.ones(model.n_distributions), nodes)
+        self._nodes = standard[:, None].copy()
+        # C holds pointers into these, so they must live as long as the chain.
+        self._model = model
+        self._distributions = [
+            _distribution(likelihood, model, k) for k in range(model.n_distributions)
+        ]
         slope, offset = likelihood.terms.linear_scale
+        most_weights = len(model.samples[0].members)
         super().__init__(
             "vc_refit",
-            n_laws=model.n_laws,
-            laws=ffi.new("vc_law[]", self._laws),
-            rows=rows.merge,
-            events=rows.cases,
+            n_distributions=model.n_distributions,
+            distributions=ffi.new("vc_distribution[]", self._distributions),
+            rows=likelihood.rows.merge,
+            events=likelihood.rows.cases,
             influence=start,
             model=likelihood,
-            search=self._search,
+            search=self.search,
             slope=slope,
             offset=offset,
             standard=doubles(standard),
             nodes=doubles(self._nodes),
-            means=doubles(kernel.features),
-            scratch=doubles(np.empty(sizes[0] + 2 * model.cohort.n_intervals)),
+            means=doubles(self._kernel.features),
+            scratch=doubles(np.empty(most_weights + 2 * model.cohort.n_intervals)),
         )
 
     def __call__(self, counts: Floats) -> Floats | None:
-        """The point, unless the replicate is one that needs Python's decisions."""
+        """Where `search` ended, or None for a replicate that needs one of Python's decisions."""
         if self._kernel.nodes is not self._nodes:
             self._kernel.set_rules(self._nodes, self._weights)
-        point = np.empty(self._size)
-        done = lib.vc_replicate(self.c, doubles(counts, self._n), doubles(point))
-        return point if done and self._search.converged else None
+        point = np.empty(self._point_size)
+        searched = lib.vc_replicate(self.c, doubles(counts, self._n), doubles(point))
+        return point if searched else None
+
+
+def _distribution(likelihood: Likelihood, model: Normal, k: int) -> tuple[Any, ...]:
+    """The fields of a `vc_distribution`: its sample's weights, its regression, and its rows."""
+    rows = likelihood.rows
+    people = rows.person[rows.starts[k] : rows.starts[k + 1]]
+    regressors, factors = model.regressors.of(k, people)
+    weighting = ffi.NULL if model.repeats_sample[k] else model.samples[k].c
+    of_rows = len(people), doubles(regressors.T), indices(factors.levels, factors.n_levels)
+    return weighting, model.regressions[k].c, of_rows

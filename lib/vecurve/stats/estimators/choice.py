@@ -32,6 +32,8 @@ def make_estimator(cohort: Cohort, marker_model: MarkerModel, risk_model: RiskMo
     """Raises Infeasible for an arm without cases, collinear covariates, an empty cell, and such."""
     if not cohort.identifies_curve:
         raise Infeasible(Cause.NOT_IDENTIFIED, NOT_IDENTIFIED)
+    if reason := cohort.why_strata_are_too_small():
+        raise Infeasible(Cause.TINY_STRATA, reason)
     if cohort.fraction is None:
         for k in np.unique(cohort.interval[cohort.case]).tolist():
             if not np.any(cohort.interval > k):

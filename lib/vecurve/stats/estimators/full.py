@@ -18,6 +18,7 @@ from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.estimators.mel import per_unit_time
 from vecurve.stats.model.rows import Rows
 from vecurve.stats.model.shape import Shape
+from vecurve.stats.model.terms import VACCINE
 from vecurve.stats.nuisance.base import Nuisance
 from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.numerics.newton import Evaluation, Maximum, maximise
@@ -32,24 +33,27 @@ _STEP = 1e-30
 class Full(Estimator):
     """Given the nuisance parameters, η is linear in (1, W, B, S) and in a standard normal node.
 
-    The kernel differentiates by those linear coefficients, a set for each law and arm, and the
-    chain rule does the rest. The Hessian leaves out the curvature of that change of variables,
-    which vanishes with the gradient: that can slow the last steps, but cannot move the maximum.
+    The kernel differentiates by those linear coefficients, a set for each distribution and arm,
+    and the chain rule does the rest. The Hessian leaves out the curvature of that change of
+    variables, which vanishes with the gradient. That can slow the last steps, but cannot move the
+    maximum.
     """
 
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
         model, known = self.model, cohort.has_marker
         assert isinstance(model, Normal)
-        self._with_predictor = model.n_laws == 2
+        self._with_predictor = model.n_distributions == 2
         marker = np.nan_to_num(self.terms.features(cohort.marker)[0])
         self._columns = columns = np.column_stack([model.regressors.matrix, marker])
         self._width = width = len(model.regressors.names)
 
-        sets = 2 * model.law + cohort.vaccine
-        self._rows = Rows(cohort, model.law, model.n_laws, sets, columns[:, 1:])
+        sets = 2 * model.distribution + cohort.vaccine
+        self._rows = Rows(cohort, model.distribution, model.n_distributions, sets, columns[:, 1:])
         features = columns[self._rows.person, 1:].T
-        self._kernel = self._rows.kernel(features, 2 * (model.n_laws + 1), n_node_features=1)
+        self._kernel = self._rows.kernel(
+            features, 2 * (model.n_distributions + 1), n_node_features=1
+        )
 
         # Each normal density, as the people who add it and the column that it describes.
         self._densities: list[tuple[Flags, int]] = [(known & ~cohort.has_predictor, width)]
@@ -71,11 +75,11 @@ class Full(Estimator):
         if start is None:
             point = np.concatenate([point, self._first_guess(counts, nuisance)])
         self._kernel.count[:] = self._rows.merge(counts)
-        rules = normal_rules(np.ones(self.model.n_laws), nodes)
+        rules = normal_rules(np.ones(self.model.n_distributions), nodes)
         self._kernel.set_rules(rules.nodes[:, None], rules.weights)
         self._grams = np.array([(data * counts[who]) @ data.T for who, data in self._density_data])
         # Without the exact Hessian the error after the last step is not its square.
-        found = maximise(self._objective, point, self._names, tolerance / 5)
+        found = maximise(self._objective, point, self._names, tolerance / 5, len(self.terms))
         return per_unit_time(found, self.cohort, events)
 
     def _first_guess(self, counts: Floats, nuisance: Nuisance) -> Floats:
@@ -96,32 +100,38 @@ class Full(Estimator):
         Density k is of `columns @ forms[:, k]`, a standard normal residual.
         """
         width, m = self._width, len(points)
-        nuisance = points[:, len(self.names) :]
-        # A law is the marker's coefficients on (regressors, measured marker, normal node).
-        laws = np.zeros((m, self.model.n_laws + 1, width + 2), dtype=points.dtype)
-        laws[:, -1, width] = 1
-        laws[:, -2, :width], laws[:, -2, -1] = nuisance[:, :width], np.exp(nuisance[:, width])
-        described = laws[:, :-1]
+        nuisance = points[:, self.terms.offsets.stop :]
+        # A distribution is the marker's coefficients on (regressors, measured marker, normal node).
+        distributions = np.zeros((m, self.model.n_distributions + 1, width + 2), dtype=points.dtype)
+        distributions[:, -1, width] = 1
+        distributions[:, -2, :width], distributions[:, -2, -1] = (
+            nuisance[:, :width],
+            np.exp(nuisance[:, width]),
+        )
+        described = distributions[:, :-1]
         if self._with_predictor:
             predictor = np.zeros((m, 1, width + 2), dtype=points.dtype)
             predictor[:, 0, : width - 1] = nuisance[:, width + 1 : -1]
             predictor[:, 0, -1] = np.exp(nuisance[:, -1])
-            through = laws[:, 1, width - 1, None] * predictor[:, 0]
-            laws[:, 0, : width - 1] = laws[:, 1, : width - 1] + through[:, : width - 1]
-            laws[:, 0, -1] = np.sqrt(laws[:, 1, -1] ** 2 + through[:, -1] ** 2)
-            described = np.concatenate([laws[:, :-1], predictor], axis=1)
+            through = distributions[:, 1, width - 1, None] * predictor[:, 0]
+            distributions[:, 0, : width - 1] = (
+                distributions[:, 1, : width - 1] + through[:, : width - 1]
+            )
+            distributions[:, 0, -1] = np.sqrt(distributions[:, 1, -1] ** 2 + through[:, -1] ** 2)
+            described = np.concatenate([distributions[:, :-1], predictor], axis=1)
         forms = -described[:, :, :-1]
         forms[:, np.arange(len(self._described)), self._described] = 1
 
-        adjustment = points[:, self.terms.adjustment]
-        slopes = points[:, 1:3].cumsum(axis=1)
-        sets = slopes[:, None, :, None] * laws[:, :, None, :]
-        sets[:, :, 1, 0] += points[:, :1]
+        terms = self.terms
+        adjustment, on_placebo = points[:, terms.adjustment], points[:, terms.marker]
+        slopes = np.hstack([on_placebo, on_placebo + points[:, terms.interaction]])
+        sets = slopes[:, None, :, None] * distributions[:, :, None, :]
+        sets[:, :, VACCINE, 0] += points[:, [terms.vaccine]]
         sets[..., 1 : 1 + adjustment.shape[1]] += adjustment[:, None, None, :]
         return sets.reshape(m, -1), forms / described[:, :, -1:]
 
     def _objective(self, point: Floats) -> Evaluation:
-        size, intervals = len(point), slice(len(self.terms), len(self.names))
+        size, intervals = len(point), self.terms.log_gamma
         finite = np.where(point > -np.inf, point, 0.0)
         sets, forms = self._linear_forms(finite + 1j * _STEP * np.eye(size))
         jacobian = np.hstack([sets.imag / _STEP, np.eye(size)[:, intervals]])

@@ -15,24 +15,31 @@ from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.model.shape import Shape
+from vecurve.stats.nuisance.base import Nuisance
 from vecurve.stats.settings import MarkerModel
 
 
 class Imputation(Mel):
-    """`fit` is MEL's, the imputation model. The estimate itself comes from `pool`."""
+    """`fit` is MEL's, the imputation model. The estimate itself comes from `combine`."""
 
-    pools = True
+    uses_rubins_rules = True
 
     def __init__(self, cohort: Cohort, marker_model: MarkerModel, shape: Shape) -> None:
         super().__init__(cohort, marker_model, shape)
-        self._unknown = np.flatnonzero(self.model.law < self.model.n_laws)
+        self._unknown = np.flatnonzero(self.model.distribution < self.model.n_distributions)
         # Distinct stand-ins give each person to be imputed a row of their own.
         marker = cohort.marker.copy()
         marker[self._unknown] = np.nanmax(marker) + 1 + np.arange(len(self._unknown))
         self._complete = Likelihood(replace(cohort, marker=marker), self.terms, None, self.everyone)
+        if self.empty_levels:
+            raise EstimationError(
+                Cause.SEPARATION,
+                f"{self.empty_levels[0].label} has no cases, which method: imputation is not built "
+                "for. Pool it with another level, or use method: mel",
+            )
 
     def impute(self, point: Floats, random: np.random.Generator) -> Floats:
-        """A draw of each unknown marker, under the laws that the likelihood last loaded."""
+        """A draw of each unknown marker, under the distributions that were last loaded."""
         posterior = self.likelihood.posterior(point)
         row = self.likelihood.rows.row[self._unknown]
         cumulative = posterior.probability.cumsum(axis=0)
@@ -44,10 +51,12 @@ class Imputation(Mel):
         imputed: Floats = posterior.marker[node, row]
         return imputed
 
-    def replicate(self, fit: Fit, counts: Floats, stream: np.random.PCG64) -> Floats:
+    def replicate(
+        self, fit: Fit, counts: Floats, stream: np.random.PCG64, nuisance: Nuisance | None = None
+    ) -> Floats:
         """A posterior draw of the parameters, the complete-data estimate, and its covariance."""
         random, complete, size = np.random.Generator(stream), self._complete, len(self.terms)
-        drawn = self.refit(fit, counts)
+        drawn = self.refit(fit, counts, nuisance)
         # An interval whose cases were all left out of the resample still has cases to explain.
         drawn = np.where(drawn > -np.inf, drawn, fit.point)
         features = self.terms.features(self.impute(drawn, random))
@@ -62,12 +71,12 @@ class Imputation(Mel):
         return np.concatenate([self.on_user_scale(draw), self.on_user_scale(point), within.ravel()])
 
     def sandwich(self, fit: Fit) -> None:
-        """MEL's would not be that of the pooled estimate."""
+        """MEL's would not be that of the combined estimate."""
 
     def replicate_size(self, fit: Fit) -> int:
         return 2 * len(fit.parameters) + len(fit.terms) ** 2
 
-    def pool(self, fit: Fit, table: Floats) -> tuple[Floats, Floats, Floats]:
+    def combine(self, fit: Fit, table: Floats) -> tuple[Floats, Floats, Floats]:
         """Rubin's rules."""
         size, m = len(fit.terms), len(table)
         draws, estimates, within = np.split(table, len(fit.parameters) * np.array([1, 2]), axis=1)

@@ -16,11 +16,14 @@ from vecurve.stats.model.likelihood import Likelihood
 from vecurve.stats.nuisance.base import Nuisance, NuisanceModel
 from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.numerics.buffers import Struct, Totals, doubles
+from vecurve.stats.numerics.regression import Regression
 
 
 def is_two_step(model: NuisanceModel) -> TypeGuard[Normal]:
     """Whether it is least squares with nothing shrunk, and with no cell pooled."""
     if type(model) is not Normal or model.regressors.kinds.any():
+        return False
+    if not all(map(Regression.solve, model.regressions, model.regressors.usual_weights)):
         return False
     return all(
         np.count_nonzero(np.bincount(s.cell)) == len(model.cohort.cell_names) for s in model.samples
@@ -60,12 +63,18 @@ class Influence(Struct):
         if is_two_step(model):
             assert nuisance.sd is not None
             step = 1e-7 * nuisance.sd[0]
-            for law in range(model.n_laws):
+            for distribution in range(model.n_distributions):
                 derivative = []
-                for parameter in (0, *(1 + model.regressors.columns[law])):
-                    likelihood.load(everyone, _nudged(nuisance, law, parameter, step), nodes)
+                for parameter in (0, *(1 + model.regressors.columns[distribution])):
+                    likelihood.load(
+                        everyone, _nudged(nuisance, distribution, parameter, step), nodes
+                    )
                     derivative.append((likelihood(point).gradient - gradient) / step)
-                moves += projection @ np.transpose(derivative) @ _on_law(model, nuisance, law)
+                moves += (
+                    projection
+                    @ np.transpose(derivative)
+                    @ _on_distribution(model, nuisance, distribution)
+                )
         for arm in np.split(moves, [np.count_nonzero(~cohort.vaccine)], axis=1):
             arm -= arm.mean(axis=1, keepdims=True)
         self.set("moves", ffi.from_buffer("float[]", moves.astype(np.float32)))
@@ -78,21 +87,25 @@ class Influence(Struct):
         return start
 
 
-def _nudged(nuisance: Nuisance, law: int, parameter: int, change: float) -> Nuisance:
-    """Parameter 0 is the law's SD; its coefficients follow."""
+def _nudged(nuisance: Nuisance, distribution: int, parameter: int, change: float) -> Nuisance:
+    """Parameter 0 is the distribution's SD; its coefficients follow."""
     assert nuisance.sd is not None
     values = np.column_stack([nuisance.sd, nuisance.coefficients])
-    values[law, parameter] += change
+    values[distribution, parameter] += change
     return replace(nuisance, sd=values[:, 0], coefficients=values[:, 1:].copy())
 
 
-def _on_law(model: Normal, nuisance: Nuisance, law: int) -> Floats:
-    """(parameters, n) influence on one law, counting that the weights N/n are estimated too."""
+def _on_distribution(model: Normal, nuisance: Nuisance, distribution: int) -> Floats:
+    """(parameters, n) influence on one distribution. The weights N/n are estimates too."""
     assert nuisance.sd is not None
-    cohort, sample, regression = model.cohort, model.samples[law], model.regressions[law]
-    weights, x = model.regressors.usual_weights[law], regression.regressors
-    coefficients = nuisance.coefficients[law, model.regressors.columns[law]]
-    residuals, sd = regression.residuals(coefficients), nuisance.sd[law]
+    cohort, sample, regression = (
+        model.cohort,
+        model.samples[distribution],
+        model.regressions[distribution],
+    )
+    weights, x = model.regressors.usual_weights[distribution], regression.regressors
+    coefficients = nuisance.coefficients[distribution, model.regressors.columns[distribution]]
+    residuals, sd = regression.residuals(coefficients), nuisance.sd[distribution]
     equations = np.vstack(
         [
             (residuals**2 - sd**2) / (2 * max(sd, 1e-12) * weights.sum()),

@@ -1,19 +1,23 @@
-"""Resample people within arm, and refit everything for each resample."""
+"""Resample people or clusters within arm, and refit everything for each resample."""
 
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
 from vecurve._likelihood import ffi, lib
-from vecurve.arrays import Floats, Ints, Texts
+from vecurve.arrays import Flags, Floats, Ints, Texts
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.estimators.base import Estimator, Fit
+from vecurve.stats.estimators.free import free_estimator
+from vecurve.stats.model.empty_levels import NO_RISK
 from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.buffers import doubles
 from vecurve.stats.numerics.percentile import Spread
@@ -53,9 +57,11 @@ class Resampler:
     def __init__(self, arm_sizes: Sequence[int]) -> None:
         self._sizes, self._n = arm_sizes, sum(arm_sizes)
 
-    @classmethod
-    def of(cls, cohort: Cohort) -> "Resampler":
-        return cls(np.bincount(cohort.vaccine, minlength=2).tolist())
+    @staticmethod
+    def of(cohort: Cohort) -> "Resampler":
+        if cohort.cluster:
+            return ClusterResampler(cohort.cluster.codes, cohort.vaccine)
+        return Resampler(np.bincount(cohort.vaccine, minlength=2).tolist())
 
     def __call__(self, stream: np.random.PCG64) -> Floats:
         # NumPy promises that a bit generator's raw output never changes, but not that of
@@ -67,6 +73,28 @@ class Resampler:
             lib.vc_resample(size, bits + first, target + first)
             first += size
         return counts
+
+
+class ClusterResampler(Resampler):
+    """Picks whole clusters, within arm if no cluster is in both.
+
+    It draws one cluster fewer than there are, which makes a mean's variance unbiased (McCarthy and
+    Snowden's bootstrap). That matters with tens of clusters.
+    """
+
+    def __init__(self, cluster: Ints, vaccine: Flags) -> None:
+        self._cluster, self._count = cluster, int(cluster.max()) + 1
+        by_arm = [np.unique(cluster[arm]) for arm in (~vaccine, vaccine) if arm.any()]
+        randomised = sum(map(len, by_arm)) == self._count
+        self._groups = by_arm if randomised else [np.arange(self._count)]
+
+    def __call__(self, stream: np.random.PCG64) -> Floats:
+        picked = []
+        for group in self._groups:
+            bits = stream.random_raw(len(group) - 1) >> np.uint64(32)
+            picked.append(group[bits * np.uint64(len(group)) >> np.uint64(32)])
+        counts = np.bincount(np.concatenate(picked), minlength=self._count).astype(float)
+        return counts.take(self._cluster)
 
 
 @dataclass(frozen=True)
@@ -111,13 +139,24 @@ def resample(
 
 
 def bootstrap(estimator: Estimator, fit: Fit, streams: Streams, numbers: range) -> Replicates:
-    return resample(
-        lambda counts, stream: estimator.replicate(fit, counts, stream),
-        estimator.replicate_size(fit),
-        estimator.cohort,
-        streams,
-        numbers,
-    )
+    """Each row is the estimator's, and then the free curve's if it has a fit of its own.
+
+    The two share the marker's distribution. The free curve's part is NaN where it alone fails.
+    """
+    size, cohort = estimator.replicate_size(fit), estimator.cohort
+    if fit.free is None or fit.free_shape is None:
+        return resample(partial(estimator.replicate, fit), size, cohort, streams, numbers)
+    free, free_fit = free_estimator(estimator, fit.free_shape), fit.free
+
+    def both(counts: Floats, stream: np.random.PCG64) -> Floats:
+        nuisance = estimator.model.estimate(counts)
+        row = np.full(size + len(free_fit.parameters), np.nan)
+        row[:size] = estimator.replicate(fit, counts, stream, nuisance)
+        with suppress(EstimationError):
+            row[size:] = free.replicate(free_fit, counts, stream, nuisance)
+        return row
+
+    return resample(both, size + len(free_fit.parameters), cohort, streams, numbers)
 
 
 @dataclass(frozen=True)
@@ -133,8 +172,10 @@ class Estimate:
         The parameters in the replicates that succeeded, whose numbers are `numbers`.
     failures
         How many failed, by cause.
-    pooled
+    by_rubins_rules
         Whether Rubin's rules gave the estimate and covariance, and so give the limits too.
+    free
+        The same for the free curve, if it has a fit of its own and enough replicates succeeded.
     """
 
     terms: tuple[str, ...]
@@ -144,15 +185,27 @@ class Estimate:
     draws: Floats
     numbers: Ints
     failures: dict[str, int]
-    pooled: bool = False
+    by_rubins_rules: bool = field(default=False, metadata={"stored_as": "pooled"})
+    free: "Estimate | None" = None
 
     @property
     def coefficients(self) -> Floats:
         return self.parameters[: len(self.terms)]
 
     @property
+    def coefficient_draws(self) -> Floats:
+        return self.draws[:, : len(self.terms)]
+
+    @property
     def se(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def steady(self) -> Flags:
+        """Which coefficients never move as far as a level that has lost its last case does."""
+        moves = np.abs(self.coefficient_draws - self.coefficients)
+        wild = (moves.max(axis=0) > -NO_RISK / 2) & (np.quantile(moves, 0.25, axis=0) < 1)
+        return np.asarray(~wild)
 
     @property
     def replicates(self) -> int:
@@ -161,7 +214,7 @@ class Estimate:
     def spread(self, weights: Floats) -> Spread:
         """Of the combinations of the coefficients that the rows of `weights` give."""
         se = np.sqrt(np.sum(weights @ self.covariance * weights, axis=1))
-        draws = None if self.pooled else np.sort(weights @ self.draws[:, : len(self.terms)].T).T
+        draws = None if self.by_rubins_rules else np.sort(weights @ self.coefficient_draws.T).T
         return Spread(weights @ self.coefficients, se, draws)
 
 
@@ -175,8 +228,31 @@ def gather(estimator: Estimator, fit: Fit, replicates: Replicates) -> Estimate:
             f"{failed.sum()} of {len(failed)} bootstrap replicates failed ({causes}), so there is "
             "no standard error. Use fewer terms or strata, or wait for more cases",
         )
-    parameters, covariance, draws = estimator.pool(fit, replicates.succeeded)
+    table, of_free = np.hsplit(replicates.succeeded, [estimator.replicate_size(fit)])
+    parameters, covariance, draws = estimator.combine(fit, table)
     numbers = replicates.number[~failed]
     return Estimate(
-        fit.terms, fit.shape, parameters, covariance, draws, numbers, failures, estimator.pools
+        terms=fit.terms,
+        shape=fit.shape,
+        parameters=parameters,
+        covariance=covariance,
+        draws=draws,
+        numbers=numbers,
+        failures=failures,
+        by_rubins_rules=estimator.uses_rubins_rules,
+        free=_free_estimate(fit.free, of_free, numbers, failures) if fit.free else None,
+    )
+
+
+def _free_estimate(
+    fit: Fit, table: Floats, numbers: Ints, failures: dict[str, int]
+) -> Estimate | None:
+    kept = ~np.isnan(table[:, 0])
+    if kept.sum() < max(FEWEST_REPLICATES, (1 - MOST_FAILED) * len(kept)):
+        return None
+    if not kept.all():
+        failures = failures | {"free_curve": int(np.sum(~kept))}
+    covariance = np.cov(table[kept, : len(fit.terms)].T)
+    return Estimate(
+        fit.terms, fit.shape, fit.parameters, covariance, table[kept], numbers[kept], failures
     )

@@ -1,16 +1,15 @@
 """Overall efficacy in groups outside the trial, predicted from their markers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from vecurve.arrays import Floats
+from vecurve.notices import Notice
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.cohort.subjects import NewGroup, Notice, Reading
-from vecurve.stats.inference.efficacy import marker_grid
+from vecurve.stats.cohort.subjects import NewGroup, Reading
 from vecurve.stats.inference.risk import Risks
-from vecurve.stats.model.shape import Shape
 from vecurve.stats.numerics.percentile import Interval
 
 
@@ -31,38 +30,66 @@ class Bridge:
     own_covariates: bool = False
 
 
-def bridges(
-    cohort: Cohort, risks: Risks, shape: Shape, groups: Mapping[str, NewGroup], alpha: float
-) -> tuple[tuple[Bridge, ...], list[Notice]]:
-    found, notices, grid = [], [], marker_grid(cohort)
+@dataclass(frozen=True)
+class Bridged:
+    """A new group, set beside the trial. `columns` are its own covariates, coded as the trial's."""
+
+    name: str
+    markers: Floats
+    columns: Floats | None
+    outside_range: int
+    reading: Reading
+
+    def record(self, ve: Interval, own_covariates: bool) -> Bridge:
+        people = len(self.markers)
+        return Bridge(self.name, people, self.outside_range, ve, self.reading, own_covariates)
+
+
+def _outside(cohort: Cohort, markers: Floats, by_level: bool) -> int:
+    """A curve with a term for each level says nothing between them."""
+    seen, scale = cohort.marker[cohort.has_marker & cohort.vaccine], cohort.marker_scale
+    if by_level:
+        return int(np.sum(~np.isin(markers, seen)))
+    inside = (seen.min(initial=np.inf) <= markers) & (markers <= seen.max(initial=-np.inf))
+    return int(np.sum(~inside & ~np.isin(scale.side(markers), np.setdiff1d(scale.side(seen), 0))))
+
+
+def bridgeable(cohort: Cohort, groups: Mapping[str, NewGroup], by_level: bool) -> Iterator[Bridged]:
     for name, group in groups.items():
-        markers = group.markers
-        notices += [Notice(n.code, f"In {name}: {n.message}") for n in group.reading.notices]
-        inside = (grid[0] <= markers) & (markers <= grid[-1])
-        inside |= np.isin(cohort.marker_scale.side(markers), [tail.side for tail in risks.tails])
-        if shape.kind == "factor":
-            inside = np.isin(markers, shape.points)
-        if outside := int(np.sum(~inside)):
-            result = "no VE is predicted" if shape.kind == "factor" else "VE is extrapolated"
-            message = (
-                f"{outside} of the {len(markers)} markers in {name} are outside what the trial's "
-                f"vaccinees showed, so for this group {result}."
+        outside, columns = _outside(cohort, group.markers, by_level), _own_columns(cohort, group)
+        if not (outside and by_level):
+            usable = None if isinstance(columns, str) else columns
+            yield Bridged(name, group.markers, usable, outside, group.reading)
+
+
+def bridges(risks: Risks, groups: Mapping[str, NewGroup], alpha: float) -> Iterator[Bridge]:
+    for group in bridgeable(risks.cohort, groups, risks.terms.shape.kind == "factor"):
+        ve = risks.bridge(group.markers, group.columns, group.name, alpha)
+        yield group.record(ve, own_covariates=group.columns is not None)
+
+
+def notices(
+    cohort: Cohort, groups: Mapping[str, NewGroup], predicted: set[str]
+) -> Iterator[Notice]:
+    """`predicted` names the groups for which either curve gives an efficacy."""
+    for name, group in groups.items():
+        yield from (Notice(n.code, f"In {name}: {n.message}") for n in group.reading.notices)
+        if outside := _outside(cohort, group.markers, bool(cohort.marker_scale.levels)):
+            result = "the curve is extrapolated" if name in predicted else "nothing is predicted"
+            yield Notice.of(
+                "bridging_extrapolates",
+                f"{outside} of the {len(group.markers)} markers in {name} are outside what the "
+                f"trial's vaccinees showed, so for this group {result}.",
             )
-            notices.append(Notice("bridging_extrapolates", message))
-        columns = _own_columns(cohort, group)
-        if isinstance(columns, str):
-            message = (
-                f"The covariates of {name} are not used, because {columns}. Its people are taken "
-                "to be like the trial's with the same marker."
+        if name not in predicted:
+            finding = f"Nothing is predicted for {name} under `bridging`: no curve here covers it."
+            yield Notice.of("setting_unused", finding)
+        elif isinstance(reason := _own_columns(cohort, group), str):
+            yield Notice.of(
+                "bridging_covariates_unused",
+                f"The covariates of {name} are not used, because {reason}. Its people are taken "
+                "to be like the trial's.",
             )
-            notices.append(Notice("bridging_covariates_unused", message))
-            columns = None
-        if not (outside and shape.kind == "factor"):
-            ve = risks.bridge(markers, columns, name, alpha)
-            found.append(
-                Bridge(name, len(markers), outside, ve, group.reading, columns is not None)
-            )
-    return tuple(found), notices
 
 
 def _own_columns(cohort: Cohort, group: NewGroup) -> Floats | str | None:

@@ -36,14 +36,6 @@ def marker_grid(cohort: Cohort) -> Floats:
     return np.linspace(values[0], values[-1], GRID_POINTS)
 
 
-def log_ratio_weights(shape: Shape, n_terms: int, marker: Floats) -> Floats:
-    """(len(marker), n_terms): the weights on the coefficients that give the log hazard ratio."""
-    weights = np.zeros((len(marker), n_terms))
-    weights[:, 0] = 1
-    weights[:, 1 + shape.size : 1 + 2 * shape.size] = shape.basis(marker).T
-    return weights
-
-
 def period_shares(cohort: Cohort, counts: Floats) -> Floats:
     """(K,) each interval's share of the placebo events."""
     cases = cohort.case & ~cohort.vaccine
@@ -54,23 +46,17 @@ def period_shares(cohort: Cohort, counts: Floats) -> Floats:
 def typical_weights(
     cohort: Cohort, terms: Terms, marker: Floats, placebo_marker: Floats | None = None
 ) -> Floats:
-    """As `log_ratio_weights`, with whatever else modifies efficacy at its mean."""
+    """As `Terms.log_ratio_weights`, with whatever else modifies efficacy at its mean."""
     weights = cohort_weights(cohort)
     means = weights @ np.nan_to_num(cohort.risk_covariates()[1]) / weights.sum()
+    others = np.tile(means, (len(marker), 1))
     if terms.joint:
         values, weights = marker_distribution(cohort.of_placebo())
-        means = np.append(np.average(values, weights=weights), means)
-    features = np.tile(np.append(np.ones(1 + terms.shape.size), means), (len(marker), 1))
-    features[:, 1 : 1 + terms.shape.size] = terms.shape.basis(marker).T
-    if placebo_marker is not None:
-        features[:, terms.responses] = placebo_marker
+        usual = np.full(len(marker), np.average(values, weights=weights))
+        others = np.column_stack([usual if placebo_marker is None else placebo_marker, others])
+    modification = others @ terms.vaccine_only[terms.other_features]
     waning = period_shares(cohort, np.ones(len(cohort))) @ terms.by_interval
-    return np.asarray(features @ (terms.by_arm[1] - terms.by_arm[0]) + waning)
-
-
-def log_ratio(estimate: Estimate, marker: Floats) -> Spread:
-    """The log hazard ratio at some markers, where nothing else modifies it."""
-    return estimate.spread(log_ratio_weights(estimate.shape, len(estimate.terms), marker))
+    return np.asarray(terms.log_ratio_weights(marker) + modification + waning)
 
 
 def efficacy(log_hazard_ratio: Floats) -> Floats:
@@ -160,14 +146,16 @@ def landmarks(cohort: Cohort) -> Floats:
     return chosen
 
 
-def slope_weights(cohort: Cohort, shape: Shape, n_terms: int) -> Floats:
-    """Weights for the log hazard ratio's mean slope from a low response to a high one.
+def slope_ends(cohort: Cohort, shape: Shape) -> Floats:
+    """The markers between which a mean slope is taken: a low response and a high one."""
+    return np.array([0.0, 1.0]) if shape.is_line else landmarks(cohort)[[0, 2]]
 
-    For a linear shape that is β3.
-    """
-    ends = np.array([0.0, 1.0]) if shape.kind == "linear" else landmarks(cohort)[[0, 2]]
-    low, high = log_ratio_weights(shape, n_terms, ends)
-    weights: Floats = (high - low) / (ends[1] - ends[0])
+
+def slope_weights(cohort: Cohort, terms: Terms) -> Floats:
+    """Weights for the log hazard ratio's mean slope. For a line, that is the paper's β3."""
+    ends = slope_ends(cohort, terms.shape)
+    weights = np.zeros(len(terms))
+    weights[terms.interaction] = np.diff(terms.shape.basis(ends))[:, 0] / np.diff(ends)
     return weights
 
 
@@ -184,16 +172,12 @@ class Sufficiency:
         return cls(float(slope.estimate[0]), float(slope.se[0]), normal_below(slope.z()))
 
 
-def slope(estimate: Estimate, cohort: Cohort) -> Spread:
-    return estimate.spread(slope_weights(cohort, estimate.shape, len(estimate.terms))[None])
-
-
-def shape_tests(estimate: Estimate) -> tuple[JointTest | None, JointTest | None]:
+def shape_tests(terms: Terms, estimate: Estimate) -> tuple[JointTest | None, JointTest | None]:
     """For a factor or spline: that VE is constant, and that the log hazard ratio is linear."""
     shape = estimate.shape
-    if shape.kind == "linear":
+    if shape.is_line:
         return None, None
-    products = np.eye(len(estimate.terms))[1 + shape.size : 1 + 2 * shape.size]
+    products = np.eye(len(terms))[terms.interaction]
     bends = products[1:]
     if shape.kind == "factor":
         steps = np.array(shape.points[1:]) - shape.points[0]
@@ -227,22 +211,3 @@ class Threshold:
     lower: Crossing
     upper: Crossing
     shown: bool | None = None
-
-
-def threshold(ratio: Spread, marker: Floats, target: float, alpha: float) -> Threshold:
-    """From a log ratio on the curve's grid. A continuous marker is interpolated between points."""
-
-    def crossing(z: float) -> Crossing:
-        shortfall = ratio.limit(z) - np.log1p(-target)
-        if shortfall[-1] > 0:
-            return Crossing(None, "above")
-        if shortfall.max() <= 0:
-            return Crossing(None, "below")
-        last = np.flatnonzero(shortfall > 0)[-1]
-        if len(marker) < GRID_POINTS:
-            return Crossing(float(marker[last + 1]), "within")
-        pair = [last + 1, last]
-        return Crossing(float(np.interp(0, shortfall[pair], marker[pair])), "within")
-
-    z = critical_value(alpha)
-    return Threshold(target, crossing(0), crossing(-z), crossing(z))

@@ -6,12 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from vecurve.arrays import Flags, Floats
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.stats.cohort.groups import Group, groups_of
 from vecurve.stats.cohort.people import Cohort
-from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.weights import (
     Sample,
-    cohort_weights,
     marker_distribution,
     weighted_quantiles,
 )
@@ -28,10 +27,9 @@ from vecurve.stats.inference.risk import Risks
 from vecurve.stats.model.terms import Terms
 from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.joint import Joint
+from vecurve.stats.numerics.percentile import Spread
 from vecurve.stats.numerics.wald import JointTest, critical_value
 
-# A numeric modifier with more values than this is shown at a low, a middling and a high one.
-FEW_VALUES = 4
 MOST_GROUPS = 60
 SURFACE_POINTS = 21
 
@@ -77,92 +75,85 @@ class Surface:
     upper: Floats
 
 
-def terms_are_zero(estimate: Estimate, place: slice, alpha: float) -> JointTest:
+def terms_are_zero(estimate: Estimate, place: slice | Ints, alpha: float) -> JointTest:
     """One term is tested by its percentiles, as everywhere else."""
     weights = np.eye(len(estimate.terms))[place]
     if len(weights) == 1:
-        spread = estimate.spread(weights)
-        return JointTest(spread.z() ** 2, 1, spread.contrast(alpha).p_value)
-    covariance = estimate.covariance[place, place]
+        return estimate.spread(weights).test(alpha)
+    covariance = weights @ estimate.covariance @ weights.T
     return JointTest.of(estimate.coefficients[place], covariance, len(estimate.draws))
 
 
-def _settings(cohort: Cohort, name: str) -> Iterator[tuple[str, Floats, Flags]]:
-    """A modifier's values: the label, its columns, and who has that value or one near it."""
-    values = cohort.risk_covariates()[1][:, cohort.columns_of(name)]
-    if levels := next((v.levels for v in cohort.variables if v.name == name), ()):
-        for level, row in zip(levels, np.eye(len(levels))[:, 1:], strict=True):
-            yield f"{name}={level}", row, np.all(values == row, axis=1)
-        return
-    scale = next((p.scale for p in cohort.predictors if p.scale.column == name), Scale(name, name))
-    known = values[~np.isnan(values)]
-    shown = np.unique(known)
-    if len(shown) > FEW_VALUES:
-        weights = cohort_weights(cohort)[~np.isnan(values[:, 0])]
-        shown = np.unique(weighted_quantiles(known, weights, np.array([0.1, 0.5, 0.9])))
-    nearest = np.searchsorted((shown[1:] + shown[:-1]) / 2, values[:, 0])
-    for k, value in enumerate(shown.tolist()):
-        yield (
-            f"{name}={scale.show(value)}",
-            np.array([value]),
-            (nearest == k) & ~np.isnan(values[:, 0]),
-        )
+def _combinations(cohort: Cohort, terms: Terms) -> Iterator[dict[str, Group]]:
+    """Each combination of the modifiers' groups; or if there are too many, each on its own."""
+    each = {name: groups_of(cohort, name) for name in terms.modifiers}
+    if np.prod([float(len(groups)) for groups in each.values()]) <= MOST_GROUPS:
+        yield from (dict(zip(each, parts, strict=True)) for parts in product(*each.values()))
+    else:
+        yield from ({name: group} for name, groups in each.items() for group in groups)
 
 
-def _groups(cohort: Cohort, terms: Terms) -> Iterator[tuple[str, dict[str, Floats], Flags]]:
-    """Each combination that occurs; or if there are too many, each modifier on its own."""
-    each = [[(name, *setting) for setting in _settings(cohort, name)] for name in terms.modifiers]
-    few = np.prod([float(len(settings)) for settings in each]) <= MOST_GROUPS
-    for parts in product(*each) if few else ((part,) for settings in each for part in settings):
-        who = np.all([np.ones(len(cohort), dtype=bool), *(part[3] for part in parts)], axis=0)
-        if who.any():
-            label = ", ".join(part[1] for part in parts) or "all"
-            yield label, {part[0]: part[2] for part in parts}, who
+class _Ratios:
+    """The log hazard ratio in one group and period, under one fit."""
 
+    def __init__(self, risks: Risks, parts: dict[str, Group], who: Flags, period: int) -> None:
+        self._risks, self._parts, self._who, self._period = risks, parts, who, period
 
-def group_curves(
-    cohort: Cohort, terms: Terms, estimate: Estimate, risks: Risks, alpha: float
-) -> Iterator[GroupCurve]:
-    """In a joint model, at the response to placebo that is usual in the group at each marker."""
-    if not (terms.modifiers or terms.wanes):
-        return
-    grid, z, members = marker_grid(cohort), critical_value(alpha), Sample(cohort).members
-    values, weights = marker_distribution(cohort)
-    people = risks.population if terms.joint else None
-    for label, settings, who in _groups(cohort, terms):
-        own = weights * (who[members] | (not who[members].any()))
-        low, middle, high = weighted_quantiles(values, own, np.array([0.05, 0.5, 0.95]))
+    def __call__(self, marker: Floats) -> Spread:
+        risks, cohort, terms = self._risks, self._risks.cohort, self._risks.terms
         # A censored value is shown as it was reported, and stands for the mean of its tail.
-        marker = np.concatenate([grid, [low, high, middle]])
         at = marker.copy()
         for tail in risks.tails:
             at[cohort.marker_scale.side(marker) == tail.side] = tail.masses @ tail.nodes
-        rows = typical_weights(
-            cohort, terms, at, people.placebo_marker(who, at) if people else None
-        )
-        for name, columns in settings.items():
-            rows[:, terms.modifiers[name]] = columns
+        people = risks.population if terms.joint else None
+        placebo_marker = people.placebo_marker(self._who, at) if people else None
+        rows = typical_weights(cohort, terms, at, placebo_marker)
+        for name, group in self._parts.items():
+            rows[:, terms.modifiers[name]] = group.values
+        rows[:, terms.waning] = np.equal(terms.periods[1:], self._period)
+        return risks.estimate.spread(rows)
+
+
+def group_curves(
+    line: Risks, free: Risks, readable: Floats, omitted: set[str], harmed: set[str], alpha: float
+) -> Iterator[GroupCurve]:
+    """In a joint model, at the response to placebo that is usual in the group at each marker.
+
+    `readable` is the free curve's grid. Groups are `omitted`, or known to be `harmed`, by label.
+    """
+    cohort, terms = line.cohort, line.terms
+    if not (terms.modifiers or terms.wanes):
+        return
+    members, (values, weights) = Sample(cohort).members, marker_distribution(cohort)
+    for parts in _combinations(cohort, terms):
+        labels = [group.label for group in parts.values()] or ["all"]
+        who = np.all([np.ones(len(cohort), dtype=bool), *(g.who for g in parts.values())], axis=0)
+        if not who.any() or omitted.intersection(labels):
+            continue
+        own = np.where(who[members], weights, 0) if who[members].any() else weights
+        low, middle, high = weighted_quantiles(values, own, np.array([0.05, 0.5, 0.95]))
+        usual = np.concatenate([[low, high], readable[(low <= readable) & (readable <= high)]])
         for period in terms.periods:
+            on_line, on_free = (_Ratios(risks, parts, who, period) for risks in (line, free))
+            curve = Pointwise.of(marker_grid(cohort), on_line(marker_grid(cohort)), alpha)
             intervals = np.flatnonzero(terms.period == period)
-            rows[:, terms.waning] = terms.by_interval[intervals[0], terms.waning]
-            ratio = estimate.spread(rows)
-            least = np.where((low <= marker) & (marker <= high), ratio.limit(-z), -np.inf)
-            worst = int(np.argmax(least))
-            ve, lower, upper = (efficacy(ratio.limit(side))[: len(grid)] for side in (0, z, -z))
             yield GroupCurve(
-                label,
-                period,
-                float(cohort.edges[intervals[0]]),
-                float(cohort.edges[intervals[-1] + 1]),
-                grid,
-                ve,
-                lower,
-                upper,
-                typical=Efficacy.of(float(middle), ratio, alpha, -1),
-                harm=Efficacy.of(float(marker[worst]), ratio, alpha, worst)
-                if least[worst] > 0
-                else None,
+                group=", ".join(labels),
+                period=period,
+                start=float(cohort.edges[intervals[0]]),
+                end=float(cohort.edges[intervals[-1] + 1]),
+                **vars(curve),
+                typical=Efficacy.of(float(middle), on_free(np.array([middle])), alpha),
+                harm=_worst(usual, on_free(usual), alpha) if harmed.intersection(labels) else None,
+                free=Pointwise.of(readable, on_free(readable), alpha),
             )
+
+
+def _worst(marker: Floats, ratio: Spread, alpha: float) -> Efficacy | None:
+    """Where the interval of efficacy lies farthest below 0, if it does anywhere."""
+    least = ratio.limit(-critical_value(alpha))
+    k = int(np.argmax(least))
+    return Efficacy.of(float(marker[k]), ratio, alpha, k) if least[k] > 0 else None
 
 
 def surface(cohort: Cohort, terms: Terms, estimate: Estimate, alpha: float) -> Surface:

@@ -17,7 +17,7 @@ from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.flexible import Flexible
 from vecurve.stats.nuisance.joint import Joint
 from vecurve.stats.nuisance.regressors import MOST_INDICATORS
-from vecurve.stats.numerics.quadrature import fixed_normals
+from vecurve.stats.numerics.quadrature import Rules, fixed_normals, interpolating_basis
 
 # A larger cohort is thinned evenly to about this.
 MOST_PEOPLE = 20_000
@@ -57,26 +57,21 @@ class Population:
             predictors.append(Assayed(pairs[1], Scale("placebo_marker", "")))
             self._weights = weight = cohort_weights(cohort)
             cohort = replace(cohort, marker=pairs[0], cell=0 * cohort.cell, weight=weight)
-        flexible = Flexible(
-            replace(
-                cohort,
-                predictor=np.full(len(cohort), np.nan),
-                predictor_scale=None,
-                other_predictors=tuple(predictors),
-                stratum=None,
-                design=replace(cohort.design, censored=False, joint_correlation=None),
-            )
-        )
+        design = replace(cohort.design, censored=False, joint_correlation=None)
+        cohort = replace(cohort, stratum=None, design=design.with_affecting([]))
+        flexible = Flexible(cohort.with_predictors(predictors))
         self._atoms, self._sides = flexible.atoms, flexible.sides
-        law = np.full(len(people), flexible.n_laws - 3)
-        self._likelihood = flexible.masses(people, law)(flexible.usual)
+        self._likelihood = flexible.prior_masses(flexible.usual, people)
 
-    def masses(self, counts: Floats) -> Floats:
-        """(atoms, N): for each of the marker's atoms, a distribution on the people."""
+    def rules(self, counts: Floats, values: Floats, size: int) -> Rules:
+        """For each of the marker's atoms, a rule that averages over its people's `values` (N,).
+
+        The nodes are (size,), and the weights (atoms, size).
+        """
+        nodes, of_people = interpolating_basis(values, size)
         weights = self._stand_ins(counts)[self._people]
-        masses = self._likelihood * weights
-        masses *= 1 / masses.sum(axis=1, keepdims=True)
-        return masses
+        totals = self._likelihood @ weights
+        return Rules(nodes, self._likelihood @ (of_people * weights).T / totals[:, None])
 
     def placebo_marker(self, who: Flags, marker: Floats) -> Floats:
         """In a joint model, the line of a group's responses to placebo on those to vaccine."""

@@ -13,12 +13,11 @@ from itertools import chain
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.cohort.weights import Sample
+from vecurve.stats.cohort.weights import Sample, marker_distribution
 from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.inference.bootstrap import Estimate, Resampler, Streams
-from vecurve.stats.inference.efficacy import efficacy, log_ratio, period_shares
+from vecurve.stats.inference.efficacy import efficacy, period_shares
 from vecurve.stats.inference.population import Population
-from vecurve.stats.model.shape import Shape
 from vecurve.stats.nuisance.base import Tail
 from vecurve.stats.numerics.percentile import Interval, Spread, percentile_limits
 from vecurve.stats.numerics.quadrature import Rules, interpolating_rules
@@ -84,15 +83,6 @@ def cumulative_hazard(log_gamma: Floats, edges: Floats, time: float) -> Floats:
     return total
 
 
-def marker_effects(shape: Shape, parameters: Floats, marker: Floats) -> Floats:
-    """(2, m, len(marker)): η without the covariates in each arm, for each row of parameters."""
-    basis, q = shape.basis(marker), shape.size
-    placebo = parameters[:, 1 : 1 + q] @ basis
-    return np.array(
-        [placebo, placebo + parameters[:, :1] + parameters[:, 1 + q : 1 + 2 * q] @ basis]
-    )
-
-
 def _risk(log_hazard: Floats) -> Floats:
     return -np.expm1(-np.exp(np.minimum(log_hazard, 50)))
 
@@ -103,26 +93,30 @@ class Risks:
     def __init__(
         self, estimator: Estimator, estimate: Estimate, streams: Streams, time: float
     ) -> None:
-        self._cohort, self._terms = cohort, terms = estimator.cohort, estimator.terms
-        self._estimate, self._streams, self.tails = estimate, streams, estimator.model.tails
+        self.cohort, self.terms = cohort, terms = estimator.cohort, estimator.terms
+        self.estimate, self._streams, self.tails = estimate, streams, estimator.model.tails
         self._numbers = estimate.numbers[:MOST_DRAWS].tolist()
-        self._parameters = np.vstack([estimate.parameters, estimate.draws[:MOST_DRAWS]])
-        coefficients, log_gamma, self._offsets = np.split(
-            self._parameters, [len(terms), len(terms) + cohort.n_intervals], axis=1
-        )
-        self._waning = coefficients @ terms.by_interval.T
+        parameters = np.vstack([estimate.parameters, estimate.draws[:MOST_DRAWS]])
+        self._coefficients, log_gamma, self._offsets = terms.split(parameters)
+        self._waning = self._coefficients @ terms.by_interval.T
         self._log_hazard = [
             cumulative_hazard(own, cohort.edges, time)
             for own in (log_gamma, log_gamma + self._waning)
         ]
-        self._slopes = coefficients @ terms.by_arm[:, 1 + terms.shape.size :].swapaxes(1, 2)
+        self._slopes = terms.other_slopes(self._coefficients)
         self._modified = bool(terms.modifiers or terms.joint)
-        mixed = self._slopes.size or self._offsets.size
-        self.population = Population(cohort, estimator.model, self._offsets[0]) if mixed else None
+        self._model = estimator.model
+
+    @cached_property
+    def population(self) -> Population | None:
+        """None if nothing but the marker bears on risk."""
+        if not (self._slopes.size or self._offsets.size):
+            return None
+        return Population(self.cohort, self._model, self._offsets[0])
 
     def _counts(self) -> Iterator[Floats]:
-        yield np.ones(len(self._cohort))
-        resample = Resampler.of(self._cohort)
+        yield np.ones(len(self.cohort))
+        resample = Resampler.of(self.cohort)
         yield from (resample(self._streams[number]) for number in self._numbers)
 
     @cached_property
@@ -130,44 +124,43 @@ class Risks:
         """For each arm, of η's other terms: nodes (rows, k), and weights (rows, atoms, k)."""
         people = self.population
         assert people is not None
-        found: list[list[Rules]] = [[] for _ in range(1 + self._modified)]
+        found: list[list[Rules]] = [[], []] if self._modified else [[]]
         for row, counts in enumerate(self._counts()):
-            masses = people.masses(counts)[None]
+            offset = 0 if people.level is None else self._offsets[row, people.level]
             for rules, slopes in zip(found, self._slopes, strict=False):
                 eta = people.columns @ slopes[row]
                 middle = eta.mean()
-                offset = 0 if people.level is None else self._offsets[row, people.level]
-                eta = (eta + offset).clip(middle - FARTHEST, middle + FARTHEST) + np.where(
-                    offset > -np.inf, 0, -np.inf
-                )
-                rules.append(interpolating_rules(eta[None], masses, COVARIATE_NODES))
-        joined = [Rules(*map(np.concatenate, zip(*rules, strict=True))) for rules in found]
+                eta = (eta + offset).clip(middle - FARTHEST, middle + FARTHEST)
+                eta = np.where(offset > -np.inf, eta, -np.inf)
+                rules.append(people.rules(counts, eta, COVARIATE_NODES))
+        joined = [Rules(*map(np.array, zip(*rules, strict=True))) for rules in found]
         return [joined[0], joined[-1]]
 
-    def at(self, marker: Floats) -> Floats:
-        """(2, 1 + draws, len(marker)) risk in the placebo and vaccine arms."""
-        effects = marker_effects(self._terms.shape, self._parameters, marker)
-        effects += np.array(self._log_hazard)[:, :, None]
+    def at(self, marker: Floats, rows: int | None = None) -> Floats:
+        """(2, 1 + draws, len(marker)) risk in the placebo and vaccine arms, or its first `rows`."""
+        effects = self.terms.marker_effects(self._coefficients[:rows], marker)
+        effects += np.array(self._log_hazard)[:, :rows, None]
         if self.population is None:
             return _risk(effects)
         risk, mixing = np.zeros_like(effects), self.population.mixing(marker)
         for arm, (nodes, weights) in enumerate(self._rules):
             for k in range(COVARIATE_NODES):
-                risk[arm] += weights[:, :, k] @ mixing * _risk(effects[arm] + nodes[:, [k]])
+                share = weights[:rows, :, k] @ mixing
+                risk[arm] += share * _risk(effects[arm] + nodes[:rows, [k]])
         return risk.clip(1e-300, 1)
 
     @cached_property
     def _mean_waning(self) -> Floats:
-        if not self._terms.wanes:
-            return np.zeros(len(self._parameters))
-        shares = np.array([period_shares(self._cohort, counts) for counts in self._counts()])
+        if not self.terms.wanes:
+            return np.zeros(len(self._coefficients))
+        shares = np.array([period_shares(self.cohort, counts) for counts in self._counts()])
         return np.asarray(np.log(np.sum(shares * np.exp(self._waning), axis=1)))
 
     def _log_hazards(self, marker: Floats) -> Floats:
         """(2, 1 + draws, len(marker)) each arm's log mean hazard, but for a shared term."""
-        effects = marker_effects(self._terms.shape, self._parameters, marker)
+        effects = self.terms.marker_effects(self._coefficients, marker)
         effects[1] += self._mean_waning[:, None]
-        if self.population is not None and self._modified:
+        if self._modified and self.population is not None:
             for arm, (nodes, weights) in enumerate(self._rules):
                 mean = np.einsum("rak,rk->ra", weights, np.exp(nodes - nodes[:, -1:]))
                 effects[arm] += nodes[:, -1:] + np.log(
@@ -177,8 +170,8 @@ class Risks:
 
     def log_ratio(self, marker: Floats) -> Spread:
         """The log hazard ratio, averaged over whatever else modifies it."""
-        if not (self._modified or self._terms.wanes):
-            return log_ratio(self._estimate, marker)
+        if not (self._modified or self.terms.wanes):
+            return self.estimate.spread(self.terms.log_ratio_weights(marker))
         placebo, vaccine = self._log_hazards(marker)
         return Spread.of(vaccine - placebo)
 
@@ -187,6 +180,27 @@ class Risks:
             self._log_hazards(tail.nodes) + np.log(tail.masses), 2
         )
         return Spread.of((vaccine - placebo)[:, None])
+
+    def _tail_of(self, marker: float) -> Tail | None:
+        side = self.cohort.marker_scale.side(np.array([marker]))[0]
+        return next((tail for tail in self.tails if tail.side == side), None)
+
+    def log_ratio_at(self, marker: float) -> Spread:
+        """At one marker, which if it is censored stands for its whole tail."""
+        tail = self._tail_of(marker)
+        return self.log_ratio_in(tail) if tail else self.log_ratio(np.array([marker]))
+
+    def log_risk_ratio_at(self, marker: float) -> Spread:
+        tail = self._tail_of(marker)
+        nodes, masses = (tail.nodes, tail.masses) if tail else (np.array([marker]), np.ones(1))
+        placebo, vaccine = np.log((self.at(nodes) @ masses).clip(1e-300))
+        return Spread.of((vaccine - placebo)[:, None])
+
+    def mean_risks(self) -> Floats:
+        """(2,) each arm's estimated risk, averaged over the trial's own vaccinees' markers."""
+        values, weights = marker_distribution(self.cohort)
+        support = self._support(values)
+        return np.asarray(self.at(support.points, rows=1)[:, 0] @ support.masses(weights))
 
     def curve(self, marker: Floats, alpha: float) -> tuple[RiskCurve, Spread]:
         """With the log of the risk ratio."""
@@ -197,7 +211,7 @@ class Risks:
         return RiskCurve(marker, *columns), Spread.of(ratio)
 
     def _support(self, markers: Floats) -> _Support:
-        return _Support(markers, self._cohort.marker_scale.side(markers), self.tails)
+        return _Support(markers, self.cohort.marker_scale.side(markers), self.tails)
 
     def total_gain(self, alpha: float) -> Interval | None:
         """E|Δ(S) − E Δ| / (2 E Δ (1 − E Δ)) for the risk difference Δ.
@@ -205,8 +219,8 @@ class Risks:
         It is defined only if the vaccine lowers risk overall. A draw in which it does not counts
         as infinite, which can leave the interval open.
         """
-        sample = Sample(self._cohort)
-        support = self._support(self._cohort.marker[sample.members])
+        sample = Sample(self.cohort)
+        support = self._support(self.cohort.marker[sample.members])
         masses = np.array([support.masses(sample.weights(counts)) for counts in self._counts()])
         placebo, vaccine = self.at(support.points)
         mean = np.sum(masses * (placebo - vaccine), axis=1)
@@ -233,7 +247,7 @@ class Risks:
 
         They share the risk strata of the trial's vaccinees with such markers and covariates.
         """
-        side = self._cohort.marker_scale.side(markers)
+        side = self.cohort.marker_scale.side(markers)
         exact = np.flatnonzero(~np.isin(side, [tail.side for tail in self.tails]))
         parts = [(exact, markers[exact], np.ones(len(exact)))]
         for tail in self.tails:
@@ -247,10 +261,11 @@ class Risks:
             )
         person, values, shares = map(np.concatenate, zip(*parts, strict=True))
         own, found = np.column_stack([np.ones(len(markers)), markers, columns])[person], []
+        of_marker = self.terms.marker_weights(values)
         for row, (picked, (line, rest)) in enumerate(
             zip(counts, self._offsets_given(), strict=False)
         ):
-            eta = marker_effects(self._terms.shape, self._parameters[[row]], values)[:, 0]
+            eta = of_marker @ self._coefficients[row]
             eta += self._slopes[:, row] @ columns[person].T + own @ line
             eta += [[arm[row]] for arm in self._log_hazard]
             risk = rest.weights.ravel() @ _risk(eta[:, None] + rest.nodes.T)
@@ -259,7 +274,7 @@ class Risks:
 
     def _offsets_given(self) -> Iterator[tuple[Floats, Rules]]:
         """For each row: the offsets' regression on (1, marker, W), and its residuals."""
-        cohort = self._cohort
+        cohort = self.cohort
         sample = Sample(cohort, cohort.in_risk_model)
         x = np.column_stack([np.ones(len(cohort)), cohort.marker, cohort.risk_covariates()[1]])
         x, weights = x[sample.members], sample.weights(np.ones(len(cohort)))

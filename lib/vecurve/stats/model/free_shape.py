@@ -11,7 +11,7 @@ import numpy as np
 from vecurve.arrays import Flags, Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import Sample, weighted_quantiles
-from vecurve.stats.numerics.spline import Splines, knot_probabilities
+from vecurve.stats.numerics.spline import knot_probabilities, natural_splines
 
 # The measured vaccine cases between the assay's limits that a spline needs, by its knots.
 CASES_FOR_KNOTS = {4: 40, 3: 20}
@@ -32,7 +32,7 @@ class Beyond:
     own_term: bool
 
     def holds(self, marker: Floats) -> Flags:
-        return (marker == self.reported) | (self.side * (marker - self.edge) > 1e-9)
+        return np.asarray((marker == self.reported) | (self.side * (marker - self.edge) > 1e-9))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ class FreeShape:
 
     def basis(self, marker: Floats) -> Floats:
         """(len(names), len(marker)) the added terms."""
-        bends = list(Splines(self.knots)(self.as_reported(marker))[1:]) if self.knots else []
+        bends = (
+            list(natural_splines(self.knots)(self.as_reported(marker))[1:]) if self.knots else []
+        )
         groups = [group.holds(marker) for group in self.beyond if group.own_term]
         return np.array([*bends, *groups], dtype=float).reshape(-1, len(marker))
 
@@ -84,9 +86,8 @@ def free_shapes(cohort: Cohort) -> list[FreeShape]:
     values, cases = np.unique(marker[between]), int(np.sum(case & between))
     line = FreeShape(beyond=groups_beyond(cohort))
     if len(values) < 3:  # a line passes through two values as any curve would
-        if len(values) < 2:  # and with fewer, the groups beyond the limits must draw it
-            line = FreeShape(beyond=tuple(replace(g, own_term=False) for g in line.beyond))
-        return [line]
+        # With fewer, the groups beyond the limits must draw it.
+        return [line if len(values) == 2 else adding_nothing(cohort)]
 
     splines = [
         replace(line, knots=_knots(marker[between], weights[between], case[between], count))
@@ -102,6 +103,11 @@ def free_shapes(cohort: Cohort) -> list[FreeShape]:
             f"{min(CASES_FOR_KNOTS.values())}"
         )
     return [*splines, replace(line, on_line=reason)]
+
+
+def adding_nothing(cohort: Cohort, on_line: str | None = None) -> FreeShape:
+    beyond = tuple(replace(group, own_term=False) for group in groups_beyond(cohort))
+    return FreeShape((), beyond, on_line)
 
 
 def groups_beyond(cohort: Cohort) -> tuple[Beyond, ...]:

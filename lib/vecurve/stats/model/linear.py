@@ -9,7 +9,7 @@ from vecurve.arrays import Floats
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.model.kernel import Kernel
 from vecurve.stats.numerics.buffers import Struct, doubles, indices
-from vecurve.stats.numerics.newton import Evaluation, Maximum, Search, maximise
+from vecurve.stats.numerics.newton import Evaluation, Maximum, Search, rescue
 
 
 class LinearModel(Struct):
@@ -21,6 +21,10 @@ class LinearModel(Struct):
     ----------
     slopes : (levels, size)
         How the offsets move with the other parameters, at the last evaluation.
+    shift : (d,)
+        A constant in each of those sums.
+    bounded
+        How many of the parameters come before log γ.
     """
 
     def __init__(self, kernel: Kernel, sums: Floats) -> None:
@@ -28,7 +32,9 @@ class LinearModel(Struct):
         if len(sums) != kernel.dimension:
             raise ValueError("the sums do not fit the kernel")
         moves = np.zeros((len(kernel.offsets), 1 + self.size))
-        self.slopes, self._search = moves[:, 1:], Search(self.size)
+        self.slopes, self.shift = moves[:, 1:], np.zeros(kernel.dimension)
+        self.bounded = self.size - kernel.data.c.n_intervals
+        self._search = Search(self.size, bounded=self.bounded)
         super().__init__(
             "vc_model",
             isa=kernel.isa,
@@ -36,13 +42,14 @@ class LinearModel(Struct):
             size=self.size,
             n_terms=len(self._terms[0]),
             terms=indices(np.column_stack(self._terms), max(sums.shape)),
+            shift=doubles(self.shift),
             moves=doubles(moves),
         )
         self.set("scratch", doubles(np.zeros(lib.vc_model_scratch_size(self.c))))
 
     def kernel_point(self, point: Floats) -> Floats:
         theirs, ours = self._terms
-        return np.asarray(np.bincount(theirs, point[ours], self.kernel.dimension), float)
+        return self.shift + np.bincount(theirs, point[ours], self.kernel.dimension)
 
     def set_counts(self, counts: Floats) -> None:
         """By row. In the kernel, those of a level whose offset is not finite will become 0."""
@@ -67,9 +74,16 @@ class LinearModel(Struct):
         found = self._climb(start, tolerance)
         if self._search.converged:
             return found
+        return self.rescue(start, found.point, names, tolerance)
+
+    def rescue(
+        self, start: Floats, stopped: Floats, names: Sequence[str], tolerance: float
+    ) -> Maximum:
+        """After a search in C has `stopped` short of a maximum."""
         self._open(start, tolerance)
-        rescued = maximise(self, start[: self.size], names, tolerance)
-        if len(found.point) == self.size:
+        self._search.c.tolerance = tolerance
+        rescued = rescue(self._search, self, start[: self.size], stopped[: self.size], names)
+        if not len(self.kernel.offsets):
             return rescued
         found = self._climb(np.append(rescued.point, self.kernel.offsets), tolerance)
         if not self._search.converged:

@@ -10,12 +10,12 @@ from vecurve.stats.numerics.buffers import Totals
 
 
 class Rows:
-    """Rows in order of law, so that the first `integrated` of them are those with a rule.
+    """Rows in order of distribution, so that the first `integrated` of them are those with a rule.
 
     Parameters
     ----------
-    law, sets : (n,)
-        Each person's law (`n_laws` for a known marker) and coefficient set.
+    distribution, sets : (n,)
+        Each person's distribution (`n_distributions` for a known marker) and coefficient set.
     distinguishing : (n, d)
         The other values that must be equal for two people to merge.
     counted : (n,), optional
@@ -27,8 +27,8 @@ class Rows:
         Each person's row.
     person : (rows,)
         One person from each row.
-    starts : (n_laws + 1,)
-        Law k has the rows from starts[k] to starts[k + 1].
+    starts : (n_distributions + 1,)
+        Distribution k has the rows from starts[k] to starts[k + 1].
     merge, cases
         They sum people's counts (n,) by row, and those of the cases by arm and interval.
     """
@@ -36,23 +36,19 @@ class Rows:
     def __init__(
         self,
         cohort: Cohort,
-        law: Ints,
-        n_laws: int,
+        distribution: Ints,
+        n_distributions: int,
         sets: Ints,
         distinguishing: Floats,
         counted: Flags | None = None,
     ) -> None:
         self._cohort = cohort
         outcome = 2 * cohort.interval + cohort.case
-        block = (law * (sets.max() + 1) + sets) * (outcome.max() + 1) + outcome
+        block = (distribution * (sets.max() + 1) + sets) * (outcome.max() + 1) + outcome
         strata = [cohort.risk_strata.codes] if cohort.risk_strata else []
-        keys = [
-            *strata,
-            *distinguishing.T,
-            *([] if cohort.fraction is None else [cohort.fraction]),
-            block,
-        ]
-        keys = [key for key in keys[:-1] if (key != key[0]).any()] + keys[-1:]
+        times = [] if cohort.fraction is None else [cohort.fraction]
+        varying = [key for key in (*strata, *distinguishing.T, *times) if (key != key[0]).any()]
+        keys = [*varying, block]
         order = np.lexsort(keys)
         if counted is not None:
             order = order[counted[order]]
@@ -62,13 +58,13 @@ class Rows:
         self.row = np.zeros(len(cohort), dtype=np.int64)
         self.row[order] = np.cumsum(opens_row) - 1
         self.person = order[opens_row]
-        self.law = law[self.person]
-        self.starts = np.searchsorted(self.law, np.arange(n_laws + 1))
+        self.distribution = distribution[self.person]
+        self.starts = np.searchsorted(self.distribution, np.arange(n_distributions + 1))
         self.integrated = int(self.starts[-1])
 
         first = np.flatnonzero(_changes(block[self.person]))
         who = self.person[first]
-        rule = np.where(law[who] < n_laws, law[who], -1)
+        rule = np.where(distribution[who] < n_distributions, distribution[who], -1)
         size = np.diff(first, append=len(self.person))
         self._blocks = np.column_stack(
             [first, size, sets[who], rule, cohort.interval[who], cohort.case[who]]

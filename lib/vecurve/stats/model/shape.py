@@ -9,7 +9,7 @@ from vecurve.errors import Cause, EstimationError, InputError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.weights import marker_distribution, weighted_quantiles
-from vecurve.stats.numerics.spline import Splines, knot_probabilities
+from vecurve.stats.numerics.spline import knot_probabilities, natural_splines
 from vecurve.stats.settings import RiskModel, ShapeKind
 
 MAX_FACTOR_LEVELS = 9
@@ -26,18 +26,43 @@ class Shape:
     def size(self) -> int:
         return max(len(self.points) - 1, 1)
 
+    @property
+    def is_line(self) -> bool:
+        return self.kind == "linear"
+
     def basis(self, marker: Floats) -> Floats:
         """The marker's terms, (size, *marker.shape)."""
         if self.kind == "linear":
             return marker[None]
         if self.kind == "factor":
             return np.array([marker == level for level in self.points[1:]], dtype=float)
-        return Splines(self.points)(marker)
+        return natural_splines(self.points)(marker)
 
     def names(self, scale: Scale) -> list[str]:
         if self.kind == "factor":
             return [f"marker[{scale.show(level)}]" for level in self.points[1:]]
         return ["marker", *(f"marker[spline {k}]" for k in range(1, self.size))]
+
+
+@dataclass(frozen=True)
+class LineWithStep(Shape):
+    """A line, and a term of its own for the markers below `step`."""
+
+    step: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return 2
+
+    @property
+    def is_line(self) -> bool:
+        return False
+
+    def basis(self, marker: Floats) -> Floats:
+        return np.array([marker, marker < self.step], dtype=float)
+
+    def names(self, scale: Scale) -> list[str]:
+        return ["marker", "marker[no response]"]
 
 
 def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
@@ -60,7 +85,7 @@ def choose_shape(cohort: Cohort, model: RiskModel) -> Shape:
             )
         return Shape("factor", tuple(levels.tolist()))
     if isinstance(model.knots, int):
-        between = cohort.marker_scale.side(values) * cohort.design.censored == 0
+        between = (cohort.marker_scale.side(values) == 0) | (not cohort.design.censored)
         probabilities = knot_probabilities(model.knots)
         knots = weighted_quantiles(values[between], weights[between], probabilities)
         if len(distinct := np.unique(values[between])) < model.knots:

@@ -1,13 +1,15 @@
 """The marker's distribution given what is known at baseline, estimated from vaccinees.
 
-Every model sorts people into *laws*, and gives a quadrature rule for each. People with one law
-share its rule, which a mean or weights of their own can adapt. That is all that the likelihood
-ever learns of the model.
+These are the paper's nuisance distributions, p(s | b, w) and p(s | w). Every model assigns each
+person one of a few numbered distributions, and gives a quadrature rule for each. People with one
+distribution share its rule, which a mean or weights of their own can adapt. That is all that the
+likelihood ever learns of the model.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,7 @@ from vecurve.stats.numerics.tilt import Tilts, log_total, softmax
 
 @dataclass(frozen=True)
 class Nuisance:
-    """A model's estimate. Every array has a row for each law, or each pattern of regressors.
+    """A model's estimate. Each array has a row for each distribution, or pattern of regressors.
 
     Attributes
     ----------
@@ -48,20 +50,20 @@ class Nuisance:
     placebo: "Nuisance | None" = None
     coupling: Floats | None = None
 
-    def rules(self, size: int) -> Rules:
+    def rules(self, size: int, corners: bool = False) -> Rules:
         if self.sd is not None:
-            return normal_rules(self.sd, size)
+            return normal_rules(self.sd, size, short_tails=corners)
         assert self.atoms is not None
         assert self.masses is not None
         return compressed_rules(self.atoms, self.masses, size)
 
 
 class MarkerRules(NamedTuple):
-    """The rules of some people, who are in order of law.
+    """The rules of some people, who are in order of distribution.
 
     Attributes
     ----------
-    nodes, weights : (laws, J)
+    nodes, weights : (distributions, J)
     means : (people,), optional
         Added to the nodes.
     tilts : optional
@@ -81,36 +83,36 @@ class MarkerRules(NamedTuple):
         tilts = self.tilts and self.tilts._replace(own=self.tilts.own[:, people])
         return self._replace(means=means, tilts=tilts, pairs=pairs)
 
-    def responses(self, law: Ints) -> Floats:
-        """(1 or 2, J, people) values, given each person's law."""
+    def responses(self, distribution: Ints) -> Floats:
+        """(1 or 2, J, people) values, given each person's distribution."""
         if self.pairs is not None:
             return self.pairs
-        values: Floats = self.nodes.take(law, axis=0).T[None]
+        values: Floats = self.nodes.take(distribution, axis=0).T[None]
         if self.means is not None:
             values += self.means
         return values
 
-    def _tilted(self, law: Ints) -> Iterator[tuple[Flags, slice, Floats, Floats]]:
-        """For each law: its nodes, its people, and their slopes and tilts."""
+    def _tilted(self, distribution: Ints) -> Iterator[tuple[Flags, slice, Floats, Floats]]:
+        """For each distribution: its nodes, its people, and their slopes and tilts."""
         if self.tilts is not None:
-            own = np.vstack([np.ones(len(law)), self.tilts.own])
-            for k, place in runs(law):
+            own = np.vstack([np.ones(len(distribution)), self.tilts.own])
+            for k, place in runs(distribution):
                 visited = self.weights[k] > 0
                 yield visited, place, self.tilts.slopes[k, visited], own[:, place]
 
-    def masses(self, law: Ints) -> Floats:
+    def masses(self, distribution: Ints) -> Floats:
         """(J, people)"""
         if self.tilts is None:
-            return self.weights.T[:, law]
-        masses = np.zeros((self.weights.shape[1], len(law)))
-        for visited, place, slopes, own in self._tilted(law):
+            return self.weights.T[:, distribution]
+        masses = np.zeros((self.weights.shape[1], len(distribution)))
+        for visited, place, slopes, own in self._tilted(distribution):
             masses[visited, place] = softmax(slopes, own)
         return masses
 
-    def log_totals(self, law: Ints) -> Floats:
+    def log_totals(self, distribution: Ints) -> Floats:
         """(people,) what the kernel's value has in excess, since it does not normalise tilts."""
-        totals = np.zeros(len(law))
-        for _, place, slopes, own in self._tilted(law):
+        totals = np.zeros(len(distribution))
+        for _, place, slopes, own in self._tilted(distribution):
             totals[place] = log_total(slopes, own)
         return totals
 
@@ -131,42 +133,50 @@ class Tail(NamedTuple):
 
 
 # From an estimate, and how many nodes to use.
-Ruler = Callable[[Nuisance, int], MarkerRules]
+Quadrature = Callable[[Nuisance, int], MarkerRules]
 
 
 class NuisanceModel(ABC):
     """
     Attributes
     ----------
-    law : (n,)
-        Each person's law, or `n_laws` if their marker is known.
+    distribution : (n,)
+        Each person's distribution, or `n_distributions` if their marker is known.
     keys : (n, k)
-        People of one law whose keys are equal have the same rule.
+        People of one distribution whose keys are equal have the same rule.
     samples
         The measured vaccinees: all of them first, and those with every predictor last.
+    repeats_sample
+        For each sample, whether it is the same people as the one before, with the same weights.
     most_nodes
         How far the rules can be refined, or 0 if they are what they are.
     """
 
-    law: Ints
-    n_laws: int
+    distribution: Ints
+    n_distributions: int
     keys: Floats
     most_nodes = 1920
     uses_stratum = False
 
     def __init__(self, cohort: Cohort, samples: list[Sample]) -> None:
         self.cohort, self.samples = cohort, samples
+        # Each sample is part of the first, so one that is as large is the same.
+        whole = [len(sample.members) == len(samples[0].members) for sample in samples]
+        self.repeats_sample = [False, *(before and own for before, own in pairwise(whole))]
 
-    def estimate(self, counts: Floats, tilt: Floats | None = None) -> Nuisance:
-        """The laws when each person counts `counts` (n,) times. `tilt` (n,) scales the weights."""
-        first, *others = self.samples
-        weights = [first.weights(counts)]
-        for sample in others:
-            same = len(sample.members) == len(first.members)
-            weights.append(weights[0] if same else sample.weights(counts))
-        if tilt is not None:
-            weights = [w * tilt[s.members] for w, s in zip(weights, self.samples, strict=True)]
+    def estimate(self, counts: Floats, factors: Floats | None = None) -> Nuisance:
+        """When each person counts `counts` (n,) times. `factors` (n,) multiply the weights."""
+        weights: list[Floats] = []
+        for sample, repeats in zip(self.samples, self.repeats_sample, strict=True):
+            weights.append(weights[-1] if repeats else sample.weights(counts))
+        if factors is not None:
+            weights = [w * factors[s.members] for w, s in zip(weights, self.samples, strict=True)]
         return self._from_weights(weights, counts)
+
+    @property
+    def of_vaccinees(self) -> "NuisanceModel":
+        """The model of the response to vaccine alone."""
+        return self
 
     @property
     def tails(self) -> list[Tail]:
@@ -177,8 +187,11 @@ class NuisanceModel(ABC):
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance: ...
 
     @abstractmethod
-    def ruler(self, people: Ints) -> Ruler:
-        """Prepare to give the rules of these people, who are in order of law."""
+    def quadrature(self, people: Ints, corners: bool = False) -> Quadrature:
+        """Prepare to give the rules of these people, who are in order of distribution.
+
+        `corners` says that what is integrated is a spline, and so is not smooth.
+        """
 
 
 def runs(values: Ints) -> Iterator[tuple[int, slice]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler, Tail
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Quadrature, Tail
 from vecurve.stats.nuisance.flexible import Flexible
 from vecurve.stats.nuisance.normal import Normal
 from vecurve.stats.numerics.quadrature import normal_rules
@@ -38,9 +38,9 @@ class Marginal(NamedTuple):
 
 
 class Joint(NuisanceModel):
-    """Laws 0 and 1 integrate over the response to placebo and to vaccine, and law 2 over both."""
+    """Its three distributions are of the response to placebo, to vaccine, and to both."""
 
-    n_laws = 3
+    n_distributions = 3
 
     def __init__(self, vaccine: Normal | Flexible, placebo: Normal | Flexible) -> None:
         super().__init__(vaccine.cohort, vaccine.samples)
@@ -50,7 +50,7 @@ class Joint(NuisanceModel):
         self._known = np.array(
             [arm.cohort.has_marker * (EXACT - np.abs(arm.cohort.censoring)) for arm in self.arms]
         )
-        self.law = np.array([2, 0, 1, 3])[(self._known == EXACT).T @ [1, 2]]
+        self.distribution = np.array([2, 0, 1, 3])[(self._known == EXACT).T @ [1, 2]]
         measured = [np.nan_to_num(arm.cohort.marker) for arm in self.arms]
         self._pattern = vaccine.regressors.pattern
         self.keys = np.column_stack([vaccine.keys, *measured, self._pattern, *self._known])
@@ -60,8 +60,8 @@ class Joint(NuisanceModel):
             for pattern in np.union1d(self._pattern[counted], [len(self.samples) - 1]).tolist()
         }
 
-    def estimate(self, counts: Floats, tilt: Floats | None = None) -> Nuisance:
-        vaccine, placebo = (arm.estimate(counts, tilt) for arm in self.arms)
+    def estimate(self, counts: Floats, factors: Floats | None = None) -> Nuisance:
+        vaccine, placebo = (arm.estimate(counts, factors) for arm in self.arms)
         coupling = np.tile([1.0, 0.0], (len(self.samples), 1))
         if len(self._moments) > 1:
             # What the missing predictors would explain of both responses adds to the covariance.
@@ -78,6 +78,10 @@ class Joint(NuisanceModel):
         return replace(vaccine, placebo=placebo, coupling=coupling)
 
     @property
+    def of_vaccinees(self) -> NuisanceModel:
+        return self.arms[0]
+
+    @property
     def tails(self) -> list[Tail]:
         return self.arms[0].tails
 
@@ -89,7 +93,7 @@ class Joint(NuisanceModel):
 
         If `blind`, what was measured of these people is ignored.
         """
-        known, pattern = self._known[:, people] * (not blind), self._pattern[people]
+        known, pattern = np.where(blind, UNKNOWN, self._known[:, people]), self._pattern[people]
         marginals = [_marginal(arm, people, k) for arm, k in zip(self.arms, known, strict=True)]
         # An unknown response follows the other. Of two unknown ones, the second follows the first.
         follows = [(known[0] == UNKNOWN) & (known[1] != UNKNOWN), known[1] == UNKNOWN]
@@ -110,20 +114,22 @@ class Joint(NuisanceModel):
 
         return pairs
 
-    def ruler(self, people: Ints) -> Ruler:
-        pairs, law = self.pairs(people), self.law[people]
+    def quadrature(self, people: Ints, corners: bool = False) -> Quadrature:
+        pairs, distribution = self.pairs(people), self.distribution[people]
 
         def rules(nuisance: Nuisance, size: int) -> MarkerRules:
             (z,), (w,) = normal_rules(np.ones(1), size // 3)
             (line,), (along,) = normal_rules(np.ones(1), 2 * size // 3)
-            width = len(z) ** 2 if 2 in law else len(line)
+            width = len(z) ** 2 if 2 in distribution else len(line)
             scores, weights = np.zeros((2, width, 3)), np.zeros((3, width))
             scores[1, : len(line), 0] = scores[0, : len(line), 1] = line
             weights[:2, : len(line)] = along
-            if 2 in law:
+            if 2 in distribution:
                 scores[:, :, 2] = z.repeat(len(z)), np.tile(z, len(z))
                 weights[2] = np.outer(w, w).ravel()
-            return MarkerRules(0 * weights, weights, pairs=pairs(nuisance, scores[:, :, law]))
+            return MarkerRules(
+                0 * weights, weights, pairs=pairs(nuisance, scores[:, :, distribution])
+            )
 
         return rules
 
@@ -142,7 +148,10 @@ def _moments(
             return means, np.full(len(people), nuisance.sd[pattern] ** 2)
 
         return of_normal
-    masses, nodes = model.masses(people, np.full(len(people), 3 * pattern)), model.nodes
+    masses, nodes = (
+        model.masses(people, np.full(len(people), model.unmeasured(pattern))),
+        model.nodes,
+    )
 
     def of_flexible(nuisance: Nuisance) -> tuple[Floats, Floats]:
         first, second = np.array([nodes, nodes**2]) @ masses(nuisance)
@@ -176,8 +185,8 @@ def _flexible_marginal(
     cohort, nodes = model.cohort, model.nodes
     marker, side = cohort.marker[people], cohort.censoring[people] * (known == CENSORED)
     unknown, censored, exact = (np.flatnonzero(known == k) for k in (UNKNOWN, CENSORED, EXACT))
-    prior = model.masses(people, 3 * model.regressors.pattern[people])
-    in_tail = model.masses(people[censored], model.law[people[censored]])
+    prior = model.masses(people, model.unmeasured(model.regressors.pattern[people]))
+    in_tail = model.masses(people[censored], model.distribution[people[censored]])
     shift = cohort.closeout_shift * cohort.has_closeout[people[censored]]
     # The share of each node's mass that lies below an exact marker, or on a censored one's side.
     place = np.interp(marker[exact], nodes, np.arange(len(nodes)))

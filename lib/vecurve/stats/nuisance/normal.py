@@ -9,13 +9,13 @@ from vecurve.arrays import Floats, Ints
 from vecurve.errors import Cause, EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import sampling_follows_marker
-from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Ruler
+from vecurve.stats.nuisance.base import MarkerRules, Nuisance, NuisanceModel, Quadrature
 from vecurve.stats.nuisance.regressors import Regressors
 from vecurve.stats.numerics.wald import normal_shares
 
 
 class Normal(NuisanceModel):
-    """A law for each pattern of regressors: (1, W) and (1, W, B), with one predictor.
+    """A distribution for each pattern of regressors: (1, W) and (1, W, B), with one predictor.
 
     The sampling stratum is a regressor only where leaving it out would be seen to bias the fit.
     """
@@ -24,8 +24,8 @@ class Normal(NuisanceModel):
         self.uses_stratum = cohort.stratum is not None and sampling_follows_marker(cohort)
         self.regressors = x = Regressors(cohort, splines=False, with_stratum=self.uses_stratum)
         super().__init__(cohort, x.samples)
-        self.n_laws, self.keys = len(x.samples), x.keys
-        self.law = np.where(cohort.has_marker, self.n_laws, x.pattern)
+        self.n_distributions, self.keys = len(x.samples), x.keys
+        self.distribution = np.where(cohort.has_marker, self.n_distributions, x.pattern)
         self.regressions = x.regressions
 
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
@@ -70,9 +70,9 @@ class Normal(NuisanceModel):
         )
         return chances
 
-    def ruler(self, people: Ints) -> Ruler:
+    def quadrature(self, people: Ints, corners: bool = False) -> Quadrature:
         means = self.means(people)
-        return lambda nuisance, size: MarkerRules(*nuisance.rules(size), means(nuisance))
+        return lambda nuisance, size: MarkerRules(*nuisance.rules(size, corners), means(nuisance))
 
 
 class Residual(Normal):
@@ -81,26 +81,30 @@ class Residual(Normal):
     def _from_weights(self, weights: list[Floats], counts: Floats) -> Nuisance:
         normal = super()._from_weights(weights, counts)
         atoms, masses = np.zeros((2, len(weights), len(weights[0])))
-        for law, (own, columns) in enumerate(zip(weights, self.regressors.columns, strict=True)):
-            regression = self.regressions[law]
-            atoms[law, : len(own)] = regression.residuals(normal.coefficients[law, columns])
-            masses[law, : len(own)] = own / own.sum()
+        for distribution, (own, columns) in enumerate(
+            zip(weights, self.regressors.columns, strict=True)
+        ):
+            regression = self.regressions[distribution]
+            atoms[distribution, : len(own)] = regression.residuals(
+                normal.coefficients[distribution, columns]
+            )
+            masses[distribution, : len(own)] = own / own.sum()
         return replace(normal, sd=None, atoms=atoms, masses=masses)
 
 
 class Noisy(Normal):
     """The true marker, given the mean of r readings that each have normal error of variance τ².
 
-    Law `r × len(samples) + k` updates the normal model's law k with r readings. Nobody's marker is
-    known, and the last coefficient is the mean reading's.
+    Distribution `r × len(samples) + k` updates the normal model's k-th with r readings. Nobody's
+    marker is known, and the last coefficient is the mean reading's.
     """
 
     def __init__(self, cohort: Cohort, error_variance: float | None) -> None:
         super().__init__(cohort)
         self._stated = error_variance
         self._readings = np.arange(cohort.readings.max() + 1)
-        self.law = cohort.readings * self.n_laws + self.regressors.pattern
-        self.n_laws *= len(self._readings)
+        self.distribution = cohort.readings * self.n_distributions + self.regressors.pattern
+        self.n_distributions *= len(self._readings)
         self.keys = np.column_stack([self.keys, np.nan_to_num(cohort.marker)])
         self._freedom = np.maximum(cohort.readings - 1.0, 0.0)
 
@@ -134,17 +138,17 @@ class Noisy(Normal):
         signal = np.outer(self._readings, variance)
         trust = np.divide(signal, signal + error, out=np.zeros_like(signal), where=signal > 0)
         prior = (1 - trust)[:, :, None] * observed.coefficients
-        coefficients = np.dstack([prior, trust]).reshape(self.n_laws, -1)
+        coefficients = np.dstack([prior, trust]).reshape(self.n_distributions, -1)
         sd = np.sqrt((1 - trust) * variance).ravel()
         return replace(observed, coefficients=coefficients, sd=sd, error_variance=error)
 
-    def ruler(self, people: Ints) -> Ruler:
-        prior, law = self.means(people), self.law[people]
+    def quadrature(self, people: Ints, corners: bool = False) -> Quadrature:
+        prior, distribution = self.means(people), self.distribution[people]
         reading = np.nan_to_num(self.cohort.marker[people])
 
         def rules(nuisance: Nuisance, size: int) -> MarkerRules:
-            trust = nuisance.coefficients[law, -1]
+            trust = nuisance.coefficients[distribution, -1]
             means = (1 - trust) * prior(nuisance) + trust * reading
-            return MarkerRules(*nuisance.rules(size), means)
+            return MarkerRules(*nuisance.rules(size, corners), means)
 
         return rules

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vecurve.arrays import Flags, Floats, Ints
+from vecurve.stats.cohort.groups import has_two_values
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import Factor
 from vecurve.stats.cohort.weights import Sample, weighted_quantiles
@@ -130,7 +131,15 @@ class Regressors:
             [self.names[k] for k in self.columns[pattern].tolist()],
             self.ridge(pattern, (0.0, 1.0, 1.0)),
             self._levels(pattern, members)._replace(prior=prior),
+            self._spare_ridge(pattern),
         )
+
+    def _spare_ridge(self, pattern: int) -> Floats:
+        """A covariate's level in which nobody is measured gets no coefficient, and is no error."""
+        is_level = np.zeros(len(self.names))
+        for k, column in enumerate(self._cohort.covariates.T, 1):  # after the intercept
+            is_level[k] = has_two_values(column)
+        return 1e-6 * is_level[self.columns[pattern]]
 
     def _levels(self, pattern: int, people: Ints) -> Factors:
         """In a pattern's factors with many levels."""

@@ -41,13 +41,16 @@ def solve_definite(matrix: Floats, right: Floats) -> tuple[Floats, float]:
 
 
 class Search(Struct):
-    """Newton's method in `size` parameters. native/newton.h is its contract."""
+    """Newton's method in `size` parameters. native/newton.h is its contract.
 
-    def __init__(self, size: int, concave: bool = False) -> None:
+    The first `bounded` of them are standardised coefficients, which cannot truly be huge.
+    """
+
+    def __init__(self, size: int, concave: bool = False, bounded: int = 0) -> None:
         space = np.zeros((2 * size + 4, size))
         self.trial, self.point, self.gradient = space[:3]
         self.hessian, first = space[3 : 3 + size], doubles(space)
-        super().__init__("vc_search", n=size, concave=concave)
+        super().__init__("vc_search", n=size, concave=concave, n_bounded=bounded)
         self.set("trial", first)
         self.c.point, self.c.gradient, self.c.hessian = (first + k * size for k in (1, 2, 3))
         self.c.scratch = first + (3 + size) * size
@@ -78,22 +81,30 @@ class Search(Struct):
 
 
 def maximise(
-    objective: Objective, start: Floats, names: Sequence[str], tolerance: float
+    objective: Objective, start: Floats, names: Sequence[str], tolerance: float, bounded: int = 0
 ) -> Maximum:
     """Safeguarded Newton, with BFGS to fall back on.
 
     It ends with a Newton step shorter than `tolerance`, so the error is about its square.
-    Parameters that start at -inf stay there. `names` are for the messages.
+    Parameters that start at -inf stay there. `names` are for the messages, and `bounded` is as in
+    `Search`.
 
     Raises
     ------
     EstimationError
         On separation, a flat likelihood, or non-convergence.
     """
-    search = Search(len(start))
+    search = Search(len(start), bounded=bounded)
     found = search.climb(objective, start, tolerance)
     if search.converged:
         return found
+    return rescue(search, objective, start, found.point, names)
+
+
+def rescue(
+    search: Search, objective: Objective, start: Floats, stopped: Floats, names: Sequence[str]
+) -> Maximum:
+    """After a search has `stopped` short of a maximum: say why there is none, or try BFGS."""
     free, point = np.flatnonzero(start > -np.inf), start.copy()
     names = [names[k] for k in free.tolist()]
 
@@ -102,9 +113,9 @@ def maximise(
         value, gradient, hessian = objective(point)
         return Evaluation(value, gradient[free], hessian[free[:, None], free])
 
-    _refuse_if_unbounded(restricted, start[free], found.point[free], names)
+    _refuse_if_unbounded(restricted, start[free], stopped[free], names)
     point[free] = _bfgs(restricted, start[free])
-    found = search.climb(objective, point, tolerance)
+    found = search.climb(objective, point, search.c.tolerance)
     if search.converged:
         return found
     _refuse_if_unbounded(restricted, start[free], found.point[free], names)
@@ -135,7 +146,8 @@ def _refuse_if_unbounded(
     curvature, directions = np.linalg.eigh(hessian)
     flat = directions[:, np.abs(curvature) <= FLAT]
     travel = point - start
-    drift = travel if np.abs(travel).max() > lib.VC_RUNAWAY else flat @ (travel @ flat)
+    ran_away = max(np.abs(travel).max(), np.abs(point).max()) > lib.VC_RUNAWAY
+    drift = travel if ran_away else flat @ (travel @ flat)
 
     def involved(size: Floats) -> str:
         return ", ".join(names[k] for k in np.flatnonzero(size >= 0.5 * size.max()).tolist())

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from vecurve.arrays import Floats
-from vecurve.stats.numerics.wald import Contrast, critical_value, normal_below, two_sided
+from vecurve.stats.numerics.wald import Contrast, JointTest, critical_value, normal_below, two_sided
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,10 @@ class Spread:
         values = (self.estimate, self.se, self.limit(-z), self.limit(z))
         estimate, se, lower, upper = (float(value[k]) for value in values)
         return Contrast(estimate, se, lower, upper, two_sided(self.z(k)))
+
+    def test(self, alpha: float) -> JointTest:
+        """That its one estimate is 0."""
+        return JointTest(self.z() ** 2, 1, self.contrast(alpha).p_value)
 
     def moved(self, change: float, stretch: float) -> "Spread":
         """The same shape, `change` higher and `stretch` times as wide."""

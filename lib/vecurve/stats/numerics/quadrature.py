@@ -87,6 +87,15 @@ def lagrange_basis(values: Floats, low: float, high: float, size: int) -> tuple[
     return middle + half * nodes, to_weights.T @ _series((values - middle) / half, size)
 
 
+def interpolating_basis(values: Floats, size: int) -> tuple[Floats, Floats]:
+    """The same across the range of the values. One of -inf is where the function is 0."""
+    finite = values > -np.inf
+    values = np.where(finite, values, values.max())
+    low, high = values.min(), values.max()
+    nodes, basis = lagrange_basis(values, low, max(high, low + 1e-9), size)
+    return nodes, basis if finite.all() else np.where(finite, basis, 0)
+
+
 def interpolating_rules(values: Floats, masses: Floats, size: int) -> Rules:
     """A few nodes on which several distributions over the same values average a smooth function.
 

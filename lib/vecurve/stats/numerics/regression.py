@@ -12,7 +12,7 @@ from vecurve.stats.numerics.buffers import Struct, doubles, indices
 from vecurve.stats.numerics.newton import solve_definite
 
 # A column is collinear when the earlier ones leave less than this share of its sum of squares.
-COLLINEAR = 1e-10
+COLLINEAR: float = lib.vc_collinear()
 
 
 def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
@@ -30,6 +30,12 @@ def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
 def standardised(values: Floats) -> Floats:
     centre, scale = centre_and_scale(values)
     return (values - centre) / scale
+
+
+def whitening(columns: Floats) -> Floats:
+    """The lower triangular matrix that makes centred columns uncorrelated, with variance 1."""
+    covariance = np.atleast_2d(np.cov(columns.T, ddof=0))
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), dtype=float)
 
 
 def first_collinear(gram: Floats, names: Sequence[str]) -> str | None:
@@ -62,7 +68,8 @@ class Factors(NamedTuple):
 class Regression(Struct):
     """The marker (m,) on regressors (m, d). native/regression.h is its contract.
 
-    `regressors` and `level_means` are those of the last fit.
+    `regressors` and `level_means` are those of the last fit. Where the weights leave the columns
+    collinear, `spare_ridge` is added to the ridge before the fit is given up.
     """
 
     def __init__(
@@ -72,6 +79,7 @@ class Regression(Struct):
         names: Sequence[str],
         ridge: Floats | None = None,
         factors: Factors | None = None,
+        spare_ridge: Floats | None = None,
     ) -> None:
         (m, d), factors = regressors.shape, factors or Factors()
         if factors.levels.size != len(factors.columns) * m:
@@ -82,6 +90,8 @@ class Regression(Struct):
         columns[:d], columns[d] = regressors.T, marker - centre
         self.regressors, self.level_means = columns[:d].T, np.zeros(factors.n_levels)
         self._coefficients, self._gram = np.empty(d), np.empty((d, d))
+        self._ridge = np.zeros(d) if ridge is None else ridge
+        self._spare_ridge = spare_ridge
         super().__init__(
             "vc_regression",
             m=m,
@@ -89,7 +99,7 @@ class Regression(Struct):
             n_factors=len(factors.columns),
             n_levels=factors.n_levels,
             columns=doubles(columns),
-            ridge=doubles(np.zeros(d) if ridge is None else ridge, d),
+            ridge=doubles(self._ridge, d),
             factor_columns=indices(factors.columns, d),
             levels=indices(factors.levels, factors.n_levels),
             centre=centre,
@@ -100,9 +110,21 @@ class Regression(Struct):
             level_means=doubles(self.level_means),
         )
 
+    def solve(self, weights: Floats) -> bool:
+        """Whether these weights determine the coefficients."""
+        return bool(lib.vc_regress(self.c, doubles(weights, len(self.marker))))
+
+    def _solve_with_spare_ridge(self, weights: Floats) -> bool:
+        if self._spare_ridge is None:
+            return False
+        self.set("ridge", doubles(self._ridge + self._spare_ridge))
+        solved = self.solve(weights)
+        self.set("ridge", doubles(self._ridge))
+        return solved
+
     def fit(self, weights: Floats) -> tuple[Floats, float]:
         """The coefficients, and the root of the weighted mean squared residual."""
-        if not lib.vc_regress(self.c, doubles(weights, len(self.marker))):
+        if not (self.solve(weights) or self._solve_with_spare_ridge(weights)):
             culprit = first_collinear(self._gram, self._names) or "the covariates are collinear"
             raise EstimationError(
                 Cause.COLLINEAR,

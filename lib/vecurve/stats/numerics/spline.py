@@ -1,6 +1,7 @@
 """Natural cubic splines."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,11 @@ OUTER_KNOT = {3: 0.10, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 
 def knot_probabilities(knots: int) -> Floats:
     return np.linspace(OUTER_KNOT[knots], 1 - OUTER_KNOT[knots], knots)
+
+
+@lru_cache(maxsize=64)
+def natural_splines(knots: tuple[float, ...]) -> "Splines":
+    return Splines(knots)
 
 
 class Splines(Struct):

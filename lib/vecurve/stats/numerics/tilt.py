@@ -9,7 +9,7 @@ import numpy as np
 
 from vecurve._likelihood import lib
 from vecurve.arrays import Floats, Ints
-from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
+from vecurve.stats.numerics.buffers import Struct, doubles, indices
 from vecurve.stats.numerics.newton import Search
 from vecurve.stats.numerics.processor import instruction_code
 
@@ -40,9 +40,9 @@ def log_total(slopes: Floats, x: Floats) -> Floats:
 
 
 class Tilts(NamedTuple):
-    """Under law k, the logs of person i's masses are slopes[k] @ (1, *own[:, i]) and a constant.
+    """Under distribution k, person i's log masses are slopes[k] @ (1, *own[:, i]) and a constant.
 
-    `slopes` is (laws, J, 1 + t), and `own` (t, people).
+    `slopes` is (distributions, J, 1 + t), and `own` (t, people).
     """
 
     slopes: Floats
@@ -56,7 +56,6 @@ class Tilt(Struct):
         self.statistics, self._atom, self._ridge = statistics, atom, ridge
         (atoms, k), self.size = statistics.shape, len(statistics) + ridge.size
         self._search, self._isa = Search(self.size, concave=True), instruction_code()
-        self._totals = Totals(len(atom), np.arange(len(atom)), atom, atoms)
         super().__init__(
             "vc_tilt",
             m=len(atom),
@@ -71,7 +70,7 @@ class Tilt(Struct):
 
     def frequencies(self, weights: Floats) -> Floats:
         """The logs of the atoms' shares."""
-        totals = self._totals(weights)
+        totals = np.bincount(self._atom, weights, len(self.statistics))
         return np.asarray(np.log(np.maximum(totals / totals.sum(), ABSENT)))
 
     def split(self, parameters: Floats) -> tuple[Floats, Floats]:

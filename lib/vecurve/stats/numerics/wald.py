@@ -44,6 +44,10 @@ class Contrast:
         return cls(estimate, se, estimate - margin, estimate + margin, two_sided(estimate / se))
 
 
+# For a coefficient that has no finite estimate.
+NO_CONTRAST = Contrast(np.nan, np.nan, np.nan, np.nan, np.nan)
+
+
 @dataclass(frozen=True)
 class JointTest:
     statistic: float
