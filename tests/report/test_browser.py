@@ -6,7 +6,7 @@ import pytest
 
 from tests.commands import ROOT, vecurve
 from tests.report.kinds import KINDS, ODD, lock_of
-from vecurve.report.lock import lock_report
+from vecurve.report.lock_page import lock_report
 
 pytestmark = pytest.mark.browser
 

@@ -12,7 +12,8 @@ from statsmodels.stats.multitest import multipletests
 
 from tests.report.kinds import analysed, changed, lock_of, text_of
 from vecurve.report.content import Place
-from vecurve.report.lock import describe, lock_report
+from vecurve.report.lock import describe
+from vecurve.report.lock_page import lock_report
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.selection import cohort_order, select_cohort
 from vecurve.stats.cohort.subjects import Subjects

@@ -8,7 +8,7 @@ import pytest
 
 from tests.report.kinds import KINDS, LEVELS, ODD, analysed, changed, lock_of, text_of
 from vecurve.report import numbers
-from vecurve.report.lock import lock_report
+from vecurve.report.lock_page import lock_report
 
 
 def drawn_text(path):

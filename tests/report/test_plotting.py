@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from vecurve.report.as_matplotlib import as_png
 from vecurve.report.axes import assay_axis, percent_axis
 from vecurve.report.plotting import Sheet, Style
 from vecurve.stats.cohort.scale import Scale
@@ -16,7 +17,9 @@ def test_a_shape_covers_its_own_values_and_a_line_stops_at_the_frame():
     panel = sheet.panel(100, titres, percent_axis(0, 1, "Share"))
     panel.boxes([[1], [2]], [[0.5], [0.75]], "#ff0000")
     panel.plot([3, 3], [0.8, 9], Style("#0000ff", width=4))
-    pixels = np.asarray(Image.open(io.BytesIO(sheet.picture("", "").png())).convert("RGB"))
+    pixels = np.asarray(
+        Image.open(io.BytesIO(as_png(sheet.picture("", "").drawing))).convert("RGB")
+    )
 
     def shares(colour):
         """Of the panel, from its left and from its bottom."""

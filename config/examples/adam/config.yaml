@@ -21,7 +21,7 @@ columns:
   arm: {column: TRT01P, vaccine: [Vaccine lot A, Vaccine lot B], placebo: [Placebo]}
   strata: sympt.CNSR    # every symptomatic case was assayed, severe or not
   subcohort: SUBCOHFL   # says whose marker the interim lock would have had
-schedule: {visits: [180, 360, 540, 720, 900], events: exact}
+schedule: {visits: [180, 360, 540, 720, 900], events: exact, unit: days}
 
 endpoints:
   symptomatic:

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
-from vecurve.report import curves, numbers, sentences
+from vecurve.arrays import Floats
+from vecurve.report import curves, labels, numbers
 from vecurve.report.content import AnalysisContent, DataChanges, LocksContent, Place
+from vecurve.report.findings import Headline, headline
 from vecurve.report.page import render
 from vecurve.report.plotting import Picture
 from vecurve.report.table import Table, figures, with_limits, words
+from vecurve.stats.families import Adjusted, adjusted
 
 
 @dataclass(frozen=True)
@@ -20,21 +23,39 @@ class Comparison:
     note: str
 
 
-def _overview(name: str, locks: dict[str, AnalysisContent]) -> Table:
-    summaries = [content.summary for content in locks.values()]
-    return Table(
-        f"{name}/overview",
-        "The answer at each lock",
-        [
-            words("Lock", locks),
-            words("Design", (s.design or "correlates alone" for s in summaries)),
-            figures("At risk", (s.at_risk.total for s in summaries), numbers.count),
-            figures("Placebo cases", (s.cases.placebo for s in summaries), numbers.count),
-            figures("Vaccine cases", (s.cases.vaccine for s in summaries), numbers.count),
-            figures("Alpha", (s.settings.questions.alpha for s in summaries), "{:g}".format),
-            words("Finding", map(sentences.finding, summaries)),
-        ],
-    )
+def _adjusted(content: LocksContent, lock: str) -> dict[str, Adjusted]:
+    """As in that lock's own report."""
+    there = [name for name, locks in content.results.items() if lock in locks]
+    summaries = {name: content.results[name][lock].summary for name in there}
+    return adjusted(summaries, {name: content.places[name][lock].family for name in there})
+
+
+def _finding(found: Headline) -> str:
+    answers = (answer.finding for answer in (found.risk, found.rise) if answer)
+    return " ".join([*found.harms.values(), *answers])
+
+
+def _overview(name: str, content: LocksContent) -> Table:
+    locks, marks = content.results[name], content.marks[name].values()
+    summaries = [result.summary for result in locks.values()]
+    found = (headline(locks[lock].summary, _adjusted(content, lock)[name]) for lock in locks)
+    columns = [
+        words("Lock", locks),
+        words("Design", (s.design or "correlates alone" for s in summaries)),
+        figures("At risk", (s.at_risk.total for s in summaries), numbers.count),
+    ]
+    if any(s.control != "none" for s in summaries):
+        columns.append(
+            figures("Placebo cases", (s.cases.placebo for s in summaries), numbers.count)
+        )
+    columns += [
+        figures("Vaccine cases", (s.cases.vaccine for s in summaries), numbers.count),
+        figures("Alpha", (s.settings.questions.alpha for s in summaries), "{:.3g}".format),
+        words("Finding", map(_finding, found)),
+    ]
+    if any(marks):
+        columns.append(words("Plan", (mark.label if mark else "None frozen" for mark in marks)))
+    return Table(f"{name}/overview", "The answer at each lock", columns)
 
 
 def _coefficients(name: str, locks: dict[str, AnalysisContent]) -> Table:
@@ -69,20 +90,19 @@ def _changes(name: str, steps: list[DataChanges]) -> Table:
 def _settings(name: str, steps: list[DataChanges]) -> Table:
     rows = []
     for step in steps:
-        skipped = f"So these data were not compared: {', '.join(step.not_compared)}"
-        texts = [*step.settings, *[skipped] * bool(step.not_compared)]
+        texts = list(step.settings)
+        if step.not_compared:
+            texts.append(f"So these data were not compared: {', '.join(step.not_compared)}")
         rows += [(f"{step.from_lock} to {step.to_lock}", text) for text in texts]
     columns = [words("Locks", (row[0] for row in rows)), words("Change", (row[1] for row in rows))]
     return Table(f"{name}/settings", "What changed in the settings", columns)
 
 
 def _place(places: dict[str, Place]) -> str:
-    said = {
-        lock: f"Endpoint: {p.endpoint}. Population: {p.population}." for lock, p in places.items()
-    }
+    said = {lock: f"{place}." if str(place) else "" for lock, place in places.items()}
     if len(set(said.values())) == 1:
         return next(iter(said.values()))
-    return " ".join(f"At {lock}: {text}" for lock, text in said.items())
+    return " ".join(f"At {lock}: {text}" for lock, text in said.items() if text)
 
 
 def _comparison(name: str, content: LocksContent) -> Comparison:
@@ -102,21 +122,22 @@ def _comparison(name: str, content: LocksContent) -> Comparison:
             f"At {', '.join(other)} the marker had another column or scale, so those coefficients "
             "are not comparable and those curves are not drawn."
         )
-    drawn = {
-        lock: (c.curve.marker, c.curve.ve, c.curve.lower, c.curve.upper)
-        for lock, c in same.items()
-        if c.summary.verdict and c.curve
-    }
-    caption = "Efficacy at each lock that has a verdict, with intervals at that lock's own level."
-    picture = curves.compared(f"{name}/efficacy", scale, drawn, caption) if drawn else None
+    drawn: dict[str, tuple[Floats, Floats, Floats | None, Floats | None]] = {}
+    for lock, result in same.items():
+        free = result.summary.free
+        if result.summary.verdict and (curve := free.efficacy if free else result.curve):
+            drawn[lock] = curve.marker, curve.ve, curve.lower, curve.upper
+    caption = "VE(s) at each lock that has a verdict, with intervals at that lock's own level."
+    say = labels.vocabulary(list(locks.values())[-1].summary, *locks)
+    picture = curves.compared(f"{name}/efficacy", scale, drawn, caption, say) if drawn else None
     coefficients = _coefficients(name, locks)
     return Comparison(
         name,
         _place(content.places[name]),
-        _overview(name, locks),
+        _overview(name, content).reworded(say),
         changes,
         coefficients if coefficients.rows else None,
-        picture,
+        picture and picture.reworded(say),
         note,
     )
 

@@ -32,6 +32,13 @@ _STATED = {
         "Anything after the last visit.",
     ),
 }
+_NAMES = {
+    "A2": "A2. Random assignment",
+    "A3": "A3. No early effect",
+    "A4": "A4. A predictor without its own effect",
+    "A5": "A5. The same response at closeout",
+    "PH": "Proportional hazards",
+}
 
 
 def _said(check: Check, observed: str) -> str:
@@ -62,14 +69,26 @@ def assumptions(name: str, summary: Summary, evidence: Evidence) -> Table:
         said["A3"] += " This analysis assumes instead that VE(s) holds from randomisation."
     if affecting := labels.predictors(summary, affect_risk=True):
         names = labels.listed(scale.label for scale in affecting)
-        same = not any(scale.column in design.modifiers for scale in affecting)
-        said["A4"] += f" This analysis lets {names} affect risk{', alike in both arms' * same}."
+        said["A4"] += f" This analysis lets {names} affect risk"
+        modifies = any(scale.column in design.modifiers for scale in affecting)
+        said["A4"] += "." if modifies else ", alike in both arms."
+    tested = [key for key in _STATED if key in said]
     return Table(
         f"{name}/assumptions",
-        "The assumptions, and the evidence on them",
+        "The evidence on the assumptions of VE(s), which the methods state in full",
         [
-            words("What it assumes", (stated for stated, _ in _STATED.values())),
-            words("What the data say", (said.get(key, "Nothing.") for key in _STATED)),
+            words("What it assumes", (_NAMES[key] for key in tested)),
+            words("What the data say", (said[key] for key in tested)),
+        ],
+    )
+
+
+def stated() -> Table:
+    return Table(
+        "assumptions",
+        "What VE(s) assumes",
+        [
+            words("What it assumes", (assumption for assumption, _ in _STATED.values())),
             words("What cannot be tested", (beyond for _, beyond in _STATED.values())),
         ],
     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from vecurve.report.numbers import on_assay, plain
@@ -60,7 +59,13 @@ def span(*values: ArrayLike, margin: float = 0.04) -> tuple[float, float]:
 
 
 def _round_values(low: float, high: float, most: int) -> list[float]:
-    values = np.array(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    """Multiples of the smallest round step that cuts the range into at most `most` parts."""
+    if not high > low:
+        return [low]
+    least = (high - low) / most
+    steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 2.5, 5, 10])
+    step = steps[steps >= least * (1 - 1e-9)][0]
+    values = step * np.arange(np.floor(low / step), np.ceil(high / step) + 1)
     slack = 1e-9 * (high - low)
     values = np.where(np.abs(values) < slack, 0, values)
     return [value for value in values.tolist() if low - slack <= value <= high + slack]

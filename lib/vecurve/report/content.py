@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from vecurve.report.plan_record import History, Mark, PlanRecord
 from vecurve.serial import from_plain
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.cohort.subjects import Count
-from vecurve.stats.families import Overview
+from vecurve.stats.families import Overview, adjusted
 from vecurve.stats.inference.efficacy import Curve
 from vecurve.stats.inference.modification import Surface
 from vecurve.stats.inference.risk import RiskCurve
@@ -43,11 +44,24 @@ class Provenance:
 
 @dataclass(frozen=True)
 class Place:
-    """An analysis's place in the plan, in labels. Those without a family form one together."""
+    """An analysis's place in the plan, in labels. Those without a family form one together.
+
+    A label is empty where the config gives none.
+    """
 
     endpoint: str = ""
     population: str = ""
     family: str | None = None
+
+    @classmethod
+    def of(cls, endpoint: str = "", population: str = "", family: str | None = None) -> "Place":
+        """From a plan's labels, without those that it makes up for a config that has none."""
+        if endpoint.startswith("Event recorded in "):
+            endpoint = ""
+        return cls(endpoint, "" if population == "All participants" else population, family)
+
+    def __str__(self) -> str:
+        return "; ".join(filter(None, [self.endpoint, self.population]))
 
 
 @dataclass(frozen=True)
@@ -62,26 +76,30 @@ class Spent:
 
 @dataclass(frozen=True)
 class LockContent:
+    """An analysis of a DataFrame has no `lock` or `provenance`. Only Word gives the `history`."""
+
     study: str
     lock: str
     cutoff: str | None
     analyses: dict[str, AnalysisContent]
     places: dict[str, Place]
     overview: Overview
-    provenance: Provenance
+    provenance: Provenance | None
     spending: Spent | None = None
+    plan: PlanRecord | None = None
+    history: History | None = None
 
 
 def places_of(settings: Mapping[str, Any]) -> dict[str, Place]:
     stored = settings.get("places", {})
-    return {name: Place(**stored.get(name, {})) for name in settings["analyses"]}
+    return {name: Place.of(**stored.get(name, {})) for name in settings["analyses"]}
 
 
 def lock_content(
     settings: Mapping[str, Any], analyses: dict[str, AnalysisContent], overview: Overview
 ) -> LockContent:
     """From the settings of a lock's report job, of which an earlier release has fewer."""
-    spending = settings.get("spending")
+    spending, plan = settings.get("spending"), settings.get("plan")
     return LockContent(
         study=settings["study"],
         lock=settings["lock"],
@@ -91,6 +109,15 @@ def lock_content(
         overview=overview,
         provenance=from_plain(Provenance, settings["provenance"]),
         spending=from_plain(Spent, spending) if spending else None,
+        plan=from_plain(PlanRecord, plan) if plan else None,
+    )
+
+
+def lock_of_one(name: str, content: AnalysisContent, place: Place) -> LockContent:
+    """An analysis that belongs to no lock, as a family of its own."""
+    overview = Overview(adjusted({name: content.summary}, {name: None}))
+    return LockContent(
+        content.summary.marker.label, "", None, {name: content}, {name: place}, overview, None
     )
 
 
@@ -106,10 +133,11 @@ class DataChanges:
 
 @dataclass(frozen=True)
 class LocksContent:
-    """`results` and `places` are by analysis, then by lock, oldest first."""
+    """`results`, `places` and `marks` are by analysis, then by lock, oldest first."""
 
     study: str
     results: dict[str, dict[str, AnalysisContent]]
     places: dict[str, dict[str, Place]]
     changes: tuple[DataChanges, ...]
     spending: bool
+    marks: dict[str, dict[str, Mark | None]]

@@ -1,13 +1,15 @@
-"""The chapters on the responses, the correlate of risk and the controlled effects."""
+"""Tables and sentences on the responses, the correlate of risk and mediation."""
 
 from collections.abc import Iterator, Sequence
+from math import isnan
 
-from vecurve.report import curves, diagnostics, labels, sentences
-from vecurve.report.blocks import Block, Text, beside
+from vecurve.report import labels
+from vecurve.report.blocks import Block, Text
+from vecurve.report.judgement import warned_of
 from vecurve.report.numbers import count, number, on_assay, p_value, percent, ratio, risk, with_ci
+from vecurve.report.risk_answer import hazard_ratio, is_line
 from vecurve.report.table import Column, Table, figures, limits_of, with_limits, words
 from vecurve.report.tables import ci
-from vecurve.stats.correlates.immunogenicity import FEWEST
 from vecurve.stats.correlates.record import Correlates, RiskGroup
 from vecurve.stats.summary import Summary
 
@@ -21,16 +23,17 @@ _MEASURES = {
 }
 
 
-def _immunogenicity(name: str, summary: Summary, found: Correlates, arm: str) -> Table:
+def immunogenicity(name: str, summary: Summary, found: Correlates, arm: str) -> Table:
     rows = {(row.group, row.measure): row for row in found.immunogenicity if row.arm == arm}
     groups, measures = (list(dict.fromkeys(key[k] for key in rows)) for k in (0, 1))
     sizes = {measure: [rows[group, measure].n for group in groups] for measure in measures}
     most = sizes[measures[0]]
-    titles = (
-        _MEASURES.get(measure, measure.removeprefix("share[").removesuffix("]"))
-        + f" (n = {', '.join(map(count, sizes[measure]))})" * (sizes[measure] != most)
-        for measure in measures
-    )
+    titles = []
+    for measure in measures:
+        title = _MEASURES.get(measure, measure.removeprefix("share[").removesuffix("]"))
+        if sizes[measure] != most:
+            title += f" (n = {', '.join(map(count, sizes[measure]))})"
+        titles.append(title)
     formats = [percent if measure.startswith("share") else number for measure in measures]
     columns = (
         with_limits(
@@ -48,42 +51,52 @@ def _immunogenicity(name: str, summary: Summary, found: Correlates, arm: str) ->
 
 
 def responses(name: str, summary: Summary, found: Correlates) -> Iterator[Block]:
+    """Of each arm that was vaccinated."""
     for arm in dict.fromkeys(row.arm for row in found.immunogenicity):
-        yield _immunogenicity(name, summary, found, arm)
-    notes = [f"n counts those measured, and fewer than {FEWEST} are not described."]
+        if arm == "vaccine" or summary.control == "comparator":
+            yield immunogenicity(name, summary, found, arm)
+    if found.mean_ratio:
+        shown = with_ci(found.mean_ratio, ratio, summary.settings.questions.alpha)
+        yield Text(f"The ratio of geometric means, vaccine over comparator, is {shown}.")
+    notes = []
+    if any(isnan(row.estimate) for row in found.immunogenicity):
+        notes.append("A dash stands where a figure could disclose the values of a few people.")
     if any("fold_rise" in row.measure for row in found.immunogenicity):
         notes.append(f"Fold rises are from {found.fold_rise_from}.")
     if summary.fold_rise_from:
         notes.append("The other rows are of the value after vaccination.")
-    yield Text(" ".join(notes), "note")
-    yield beside(*diagnostics.responses(name, summary.marker, found.distributions))
+    if notes:
+        yield Text(" ".join(notes), "note")
 
 
-def _hazard_ratios(name: str, summary: Summary, found: Correlates) -> Table:
-    (_, slope), *others = found.coefficients.items()
-    rows = {
-        f"Response, {labels.per_unit(summary.marker)}": sentences.hazard_ratio(slope),
-        "Response, per standard deviation": found.per_sd,
-    }
-    scales = {scale.column: scale for scale in labels.predictors(summary)}
-    terms = [
-        f"{scales[term].label}, {labels.per_unit(scales[term])}" if term in scales else term
-        for term, _ in others
+def hazard_ratios(name: str, summary: Summary, found: Correlates) -> Table:
+    slope = found.association
+    assert slope
+    response = "Response" if is_line(summary) else "Response, on average from low to high"
+    rows = [
+        (f"{response}, {labels.per_unit(summary.marker)}", hazard_ratio(slope), slope.p_value),
+        (f"{response}, per standard deviation", found.per_sd, slope.p_value),
     ]
-    ratios = [*rows.values(), *(sentences.hazard_ratio(row) for _, row in others)]
+    scales = {scale.column: scale for scale in labels.predictors(summary)}
+    for term, row in found.coefficients.items():
+        if term == "marker" and is_line(summary):
+            continue
+        title = f"{scales[term].label}, {labels.per_unit(scales[term])}" if term in scales else term
+        rows.append((title, hazard_ratio(row), row.p_value))
+    terms, ratios, p_values = zip(*rows, strict=True)
     return Table(
         f"{name}/correlate_of_risk",
         "Hazard ratios among vaccinees",
         [
-            words("Term", [*rows, *terms]),
+            words("Term", terms),
             with_limits(f"Hazard ratio {ci(summary)}", map(limits_of, ratios), ratio),
-            figures("p", (row.p_value for row in (slope, slope, *dict(others).values())), p_value),
+            figures("p", p_values, p_value),
         ],
     )
 
 
 def _observed(summary: Summary, rows: Sequence[RiskGroup]) -> list[Column]:
-    return [
+    columns = [
         figures("Share of vaccinees", (row.share for row in rows), percent),
         figures("Measured", (row.measured for row in rows), count),
         figures("Cases", (row.cases for row in rows), count),
@@ -91,81 +104,76 @@ def _observed(summary: Summary, rows: Sequence[RiskGroup]) -> list[Column]:
             f"Risk{labels.by_time(summary)} {ci(summary)}", (limits_of(r.risk) for r in rows), risk
         ),
     ]
+    if any(row.adjusted_risk for row in rows):
+        columns.append(
+            with_limits("Adjusted risk", (limits_of(r.adjusted_risk) for r in rows), risk)
+        )
+    return columns
 
 
-def _groups(name: str, summary: Summary, rows: Sequence[RiskGroup]) -> Table:
+def groups(name: str, summary: Summary, rows: Sequence[RiskGroup]) -> Table:
     scale = summary.marker
     ratios = with_limits(
         f"Hazard ratio {ci(summary)}", (limits_of(row.hazard_ratio) for row in rows), ratio
     )
     ratios.cells[0] = "reference"
     kind = "level" if scale.levels else "tertile, as nearly as ties allow"
-    return Table(
-        f"{name}/tertiles",
-        f"Vaccinees by {kind}",
-        [
-            words(scale.label, (labels.value_range(scale, row.low, row.high) for row in rows)),
-            *_observed(summary, rows),
-            ratios,
-        ],
+    columns = [words(scale.label, labels.ranges(scale, rows)), *_observed(summary, rows), ratios]
+    return Table(f"{name}/tertiles", f"Vaccinees by {kind}", columns)
+
+
+def at_or_above(name: str, summary: Summary, rows: Sequence[RiskGroup]) -> Table:
+    scale, caption = (
+        summary.marker,
+        "Vaccinees at or above a threshold, without a model of the response",
     )
-
-
-def _thresholds(name: str, summary: Summary, rows: Sequence[RiskGroup]) -> Table:
-    return Table(
-        f"{name}/at_or_above",
-        "Vaccinees at or above a threshold, against all placebo recipients, without a model or "
-        "adjustment",
-        [
-            words("At or above", (on_assay(summary.marker, row.low) for row in rows)),
-            *_observed(summary, rows),
-            with_limits(
-                f"One minus the risk ratio {ci(summary)}", (limits_of(r.ve) for r in rows), percent
-            ),
-        ],
+    starts = (
+        "Any" if labels.side_of(scale, row.low) < 0 else on_assay(scale, row.low) for row in rows
     )
+    columns = [words("At or above", starts), *_observed(summary, rows)]
+    if summary.control != "none":
+        caption += ", against all placebo recipients"
+        heading = f"One minus the risk ratio {ci(summary)}"
+        columns.append(with_limits(heading, (limits_of(row.ve) for row in rows), percent))
+    if any(row.adjusted_ve for row in rows):
+        columns.append(
+            with_limits("The same, adjusted", (limits_of(r.adjusted_ve) for r in rows), percent)
+        )
+    return Table(f"{name}/at_or_above", caption, columns)
 
 
-def _controlled(name: str, summary: Summary, found: Correlates) -> Table:
-    rows = found.landmarks
-    return Table(
-        f"{name}/controlled",
-        f"Controlled risk and efficacy{labels.by_time(summary)}",
-        [
-            words("Response set to", (on_assay(summary.marker, row.marker) for row in rows)),
-            with_limits(f"Risk {ci(summary)}", (limits_of(row.risk) for row in rows), risk),
-            with_limits(f"Efficacy {ci(summary)}", (limits_of(row.ve) for row in rows), percent),
-        ],
+def confounding(summary: Summary, found: Correlates) -> str:
+    if (tried := found.confounding) is None:
+        return "There is no E-value, because the highest or the lowest group has no cases."
+    estimate = with_ci(tried.risk_ratio, ratio, summary.settings.questions.alpha)
+    said = (
+        f"The adjusted risk ratio of the highest group to the lowest is {estimate}. Its E-value is "
+        f"{ratio(tried.e_value)}"
     )
+    if tried.e_value_limit <= 1:
+        return f"{said}, but its interval already holds 1."
+    return f"{said}, and {ratio(tried.e_value_limit)} for the limit nearer 1."
 
 
-def _mediation(summary: Summary, found: Correlates) -> str:
+def mediation(summary: Summary, found: Correlates, confounded: bool) -> str:
+    """Nothing, where there is no model or no control arm."""
+    if summary.control == "none" or found.no_model:
+        return ""
     if (share := found.proportion_mediated) is None:
         return f"The proportion mediated is not given, because {found.no_mediation}."
-    return (
-        f"The proportion mediated is {with_ci(share, percent, summary.settings.questions.alpha)}. "
-        "If nothing unmeasured confounds response and risk, that is the share of the vaccine's "
-        "effect, on the log scale, that would be lost if nobody responded."
-        + " It can lie outside 0 to 100%, by chance or where the model fails."
-        * (not (share.lower >= 0 and share.upper <= 1))
-    )
-
-
-def risk_among_vaccinees(name: str, summary: Summary, found: Correlates) -> Iterator[Block]:
-    alpha, arms = summary.settings.questions.alpha, (found.placebo_risk, found.vaccine_risk)
-    if arms[0] and arms[1]:
-        placebo, vaccine = (with_ci(arm, risk, alpha) for arm in (arms[0], arms[1]))
-        yield Text(
-            f"Risk{labels.by_time(summary)} is {placebo} with placebo, and {vaccine} with vaccine."
+    shown = with_ci(share, percent, summary.settings.questions.alpha)
+    if share.lower > 1 or warned_of(summary, "mediation_exceeds_all"):
+        return (
+            f"The estimate of the proportion mediated, {shown}, exceeds 100% beyond chance. That "
+            "points to confounding, and does not mean that more than all of the effect is mediated."
         )
-    if found.curve is None:
-        yield Text(f"There is no more, because {found.no_model}.")
-        return
-    yield _hazard_ratios(name, summary, found)
-    yield _groups(name, summary, found.groups)
-    yield Text(sentences.confounding(summary, found))
-    yield beside(
-        curves.controlled_risk(name, summary, found.curve), _controlled(name, summary, found)
+    said = (
+        f"The proportion mediated is {shown}: the share of the vaccine's effect, on the log scale, "
+        "that would be lost if nobody responded."
     )
-    yield Text(_mediation(summary, found))
-    yield _thresholds(name, summary, found.thresholds)
+    if confounded:
+        return f"{said} It comes from the controlled curve, so here it is likely to be overstated."
+    said += " That assumes that nothing hidden affects both response and risk."
+    if not (share.lower >= 0 and share.upper <= 1):
+        said += " By chance, an estimate can lie outside 0 to 100%."
+    return said

@@ -1,29 +1,28 @@
-"""Figures of efficacy and risk against the marker."""
+"""Figures of efficacy and risk against the marker, other than the main one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vecurve.arrays import Floats
-from vecurve.report import numbers
+from vecurve.arrays import Flags, Floats
+from vecurve.report import labels, numbers
 from vecurve.report.axes import Axis, assay_axis, percent_axis, span
-from vecurve.report.content import AnalysisContent
-from vecurve.report.labels import by_time, group_label
-from vecurve.report.plotting import BLUE, GREY, PALE, SERIES, Panel, Picture, Sheet, Style
-from vecurve.stats.checks.description import Histogram
+from vecurve.report.plotting import GREY, SERIES, Panel, Picture, Sheet, Style
+from vecurve.report.vocabulary import AGAINST_PLACEBO, Vocabulary
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.correlates.record import ControlledCurve
-from vecurve.stats.inference.efficacy import GRID_POINTS, Curve
+from vecurve.stats.correlates.record import Correlates, Together
+from vecurve.stats.inference.efficacy import FEW_VALUES, Curve
 from vecurve.stats.inference.modification import Surface
 from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.summary import Summary
 
-LOWEST_SHOWN, LOWEST_FOR_A_POINT = -1.0, -3.0
 CURVES_PER_FIGURE, MOST_GROUP_FIGURES = 4, 8
+# An axis of efficacy goes no lower than this, unless a curve lies mostly below 0.
+LOWEST_USUALLY, LOWEST_EVER = -0.3, -2.0
 _LIMIT = Style(GREY, ":", width=1)
-# The colour of each range of efficacy, by where it starts.
-_SHADES = {-np.inf: "#eda878", 0: "#f1f3f4", 0.25: "#cfe4f2", 0.5: "#8fc1e3", 0.75: "#3f95c9"}
+# The colour of each range of efficacy, by where it starts. They darken in grey too.
+_SHADES = {-np.inf: "#fdeee2", 0: "#dbe9f3", 0.25: "#a9cde6", 0.5: "#6aaad4", 0.75: "#2a7ab0"}
 
 
 @dataclass(frozen=True)
@@ -39,30 +38,72 @@ class Series:
 
     @property
     def is_smooth(self) -> bool:
-        return len(self.marker) == GRID_POINTS
+        return len(self.marker) > FEW_VALUES + 2
 
-    def draw(self, panel: Panel, shift: float = 0) -> None:
-        style, marker = self.style, self.marker + shift * (not self.is_smooth)
+    def part(self, rows: Flags) -> "Series":
+        lower, upper = (
+            None if limit is None else limit[rows] for limit in (self.lower, self.upper)
+        )
+        return Series(self.label, self.style, self.marker[rows], self.estimate[rows], lower, upper)
+
+    def draw(self, panel: Panel, scale: Scale, shift: float = 0) -> None:
+        """The group beyond an assay's limit is a point of its own, which no line joins."""
+        beyond = scale.side(self.marker) != 0
+        if self.is_smooth and 0 < beyond.sum() <= 2:
+            self.part(~beyond)._draw(panel, 0)
+            replace(self.part(beyond), label="")._draw(panel, shift)
+        else:
+            self._draw(panel, shift)
+
+    def _draw(self, panel: Panel, shift: float) -> None:
+        style, marker = self.style, self.marker if self.is_smooth else self.marker + shift
         if self.lower is not None and self.upper is not None:
             limits = np.nan_to_num(self.lower, nan=-np.inf), np.nan_to_num(self.upper, nan=np.inf)
             lower, upper = np.clip(limits, -1e3, 1e3)
             if self.is_smooth:
-                panel.band(marker, lower, upper, style.colour, 0.17)
+                panel.band(marker, lower, upper, style.colour, 0.18)
             else:
                 panel.segments([marker, marker], [lower, upper], Style(style.colour, width=1.2))
-        shown = style.line() if self.is_smooth else style.marks()
-        panel.plot(marker, self.estimate, shown, self.label)
+        panel.plot(
+            marker, self.estimate, style.line() if self.is_smooth else style.marks(), self.label
+        )
+        if not self.is_smooth:  # a point under the axis would vanish, where a line only leaves it
+            under = marker[self.estimate < panel.up.low]
+            foot = panel.up.low + 0.03 * (panel.up.high - panel.up.low)
+            panel.plot(under, np.full(len(under), foot), Style(style.colour, "", "v", size=6))
 
     def course(self, scale: Scale, show: numbers.Format) -> str:
         ends = dict.fromkeys(
-            f"{show(self.estimate[k])} at {numbers.on_assay(scale, self.marker[k])}"
-            for k in (0, -1)
+            f"{show(self.estimate[k])} at {labels.response(scale, self.marker[k])}" for k in (0, -1)
         )
-        return f"{self.label}: {' to '.join(ends)}"
+        return " to ".join(ends)
 
 
 def marker_axis(scale: Scale, *values: Floats) -> Axis:
     return assay_axis(scale, *span(*values, margin=0.2 if scale.levels else 0.04))
+
+
+def _values(series: Sequence[Series]) -> list[Floats]:
+    return [part for s in series for part in (s.estimate, s.lower, s.upper) if part is not None]
+
+
+def efficacy_axis(series: Sequence[Series], label: str) -> tuple[Axis, str]:
+    """Most of its height goes to the estimates. The text says where it cuts off, if it does."""
+    lowest = span([0], *_values(series), margin=0)[0]
+    floor = LOWEST_USUALLY
+    for one in series:
+        if np.median(np.nan_to_num(one.estimate)) < 0:
+            floor = min(floor, max(np.floor(2 * np.nanmin(one.estimate) - 0.3) / 2, LOWEST_EVER))
+    note = f" The axis stops at {numbers.percent(floor)}." if lowest < floor else ""
+    return percent_axis(max(lowest - 0.03, floor), 1.02, label), note
+
+
+def risk_axis(series: Sequence[Series], label: str) -> Axis:
+    """A wide interval at one end is cut off, so that it does not flatten the rest."""
+    low, high = span([0], *_values(series), margin=0)
+    highest_estimate = span([0], *(s.estimate for s in series), margin=0)[1]
+    high = min(high, 1.6 * highest_estimate) if highest_estimate > 0 else high
+    return percent_axis(low, 1.03 * high, label, 5)
 
 
 def mark_limits(panel: Panel, scale: Scale, label: str = "Assay limit") -> None:
@@ -72,107 +113,56 @@ def mark_limits(panel: Panel, scale: Scale, label: str = "Assay limit") -> None:
 
 
 def _against_marker(
-    name: str,
-    scale: Scale,
-    series: Sequence[Series],
-    caption: str,
-    risk: str | None = None,
-    bins: Histogram | None = None,
+    sheet: Sheet, scale: Scale, series: Sequence[Series], caption: str, risk: str | None = None
 ) -> Picture:
-    """Of efficacy, unless `risk` names another axis. `bins` are drawn underneath."""
-    values = [part for s in series for part in (s.estimate, s.lower, s.upper) if part is not None]
-    low, high = span([0], *values, margin=0.03)
-    if risk:
-        up = percent_axis(low, high, risk)
-    else:
-        # A censored group's point would vanish whole, where a curve only leaves the panel.
-        alone = min((s.estimate[0] for s in series if len(s.marker) == 1), default=0)
-        floor = float(np.clip(np.floor(2 * alone - 0.2) / 2, LOWEST_FOR_A_POINT, LOWEST_SHOWN))
-        up = percent_axis(max(min(low, -0.05), floor), 1.02, "Vaccine efficacy")
-        caption += f" The axis stops at {numbers.percent(floor)}." * (low < floor)
-    sheet, edges = Sheet(name), (bins.start, bins.end) if bins else ()
-    across = marker_axis(scale, *(s.marker for s in series), *edges)
-    panel = sheet.panel(160, Axis(across.low, across.high) if bins else across, up)
+    """Of efficacy, unless `risk` names another axis."""
+    up, note = (risk_axis(series, risk), "") if risk else efficacy_axis(series, "Vaccine efficacy")
+    across = marker_axis(scale, *(s.marker for s in series))
+    panel = sheet.panel(135, across, up)
     panel.level(0)
-    apart = [s for s in series if not s.is_smooth and len(s.marker) > 1]
-    for one in series:
-        place = next((k - (len(apart) - 1) / 2 for k, s in enumerate(apart) if s is one), 0)
-        one.draw(panel, 0.018 * place * (across.high - across.low))
+    for k, one in enumerate(series):
+        one.draw(panel, scale, 0.018 * (k - (len(series) - 1) / 2) * (across.high - across.low))
     mark_limits(panel, scale)
-    if bins:
-        widths = bins.end - bins.start
-        heights = bins.share / widths if widths.all() else bins.share
-        extra = 0 if widths.all() else 0.025 * (across.high - across.low)
-        below = sheet.panel(28, across, Axis(0, heights.max()))
-        below.boxes([bins.start - extra, bins.end + extra], [0, heights], PALE)
-        mark_limits(below, scale)
-    courses = (s.course(scale, numbers.risk if risk else numbers.percent) for s in series)
-    return sheet.picture(caption, f"{up.label} against {scale.label}. {'; '.join(courses)}.")
+    show = numbers.risk if risk else numbers.percent
+    courses = "; ".join(f"{s.label}: {s.course(scale, show)}" for s in series)
+    return sheet.picture(caption + note, f"{up.label} against {scale.label}. {courses}.")
 
 
-def _principal(label: str, curve: Curve, colour: str = BLUE) -> Series:
-    style = Style(colour, mark="o", width=2)
-    return Series(label, style, curve.marker, curve.ve, curve.lower, curve.upper)
+def sheet_for(summary: Summary, name: str) -> Sheet:
+    return Sheet(name, say=labels.vocabulary(summary))
 
 
-def _level(summary: Summary) -> str:
+def level_of(summary: Summary) -> str:
     return numbers.level(summary.settings.questions.alpha)
 
 
-def efficacy(name: str, content: AnalysisContent) -> Picture | None:
-    """The findings' figure. VE(s) is in it only with a verdict."""
-    summary, curve, series, said = content.summary, content.curve, [], []
-    if summary.verdict and curve:
-        series.append(_principal("VE(s)", curve))
-        said.append(
-            "VE(s) is efficacy among people who would have that response, as one minus the hazard "
-            "ratio."
-        )
-        if relaxed := summary.sensitivity and summary.sensitivity.a4_relaxed:
-            label = "VE(s), if the predictor affects risk"
-            series.append(Series(label, SERIES[2], curve.marker, relaxed.ve))
-        for group in summary.censored:
-            at, (side, mark) = group.efficacy, ("below", "<") if group.side < 0 else ("above", ">")
-            values = np.array([[at.marker], [at.ve], [at.lower], [at.upper]])
-            series.append(Series(f"All {side} the limit", Style(BLUE, mark=mark, size=8), *values))
-    found = summary.correlates and summary.correlates.curve
-    if found and not np.isnan(found.ve).all():
-        columns = found.marker, found.ve, found.lower, found.upper
-        series.insert(0, Series("Controlled efficacy", SERIES[1], *columns))
-        said.insert(
-            0,
-            "Controlled efficacy imagines setting everyone's response to that level, and is one "
-            f"minus the risk ratio{by_time(summary)}.",
-        )
-    if not series:
-        return None
-    said.append(
-        f"Shading and bars are {_level(summary)} intervals. The vaccinees' responses are in grey "
-        "below."
-    )
-    bins = content.evidence.marker_histogram if content.evidence else summary.marker_histogram
-    return _against_marker(f"{name}/efficacy", summary.marker, series, " ".join(said), bins=bins)
+def risk_label(summary: Summary) -> str:
+    return f"Risk{labels.by_time(summary)}"
 
 
 def unreliable(name: str, summary: Summary, curve: Curve) -> Picture:
-    series = [_principal("VE(s), unreliable", curve, GREY)]
+    style = Style(GREY, mark="o")
+    series = [Series("VE(s), unreliable", style, curve.marker, curve.ve, curve.lower, curve.upper)]
     caption = "The curve that was fitted. It supports no conclusion."
-    return _against_marker(f"{name}/unreliable", summary.marker, series, caption)
+    return _against_marker(
+        sheet_for(summary, f"{name}/unreliable"), summary.marker, series, caption
+    )
 
 
 def two_ratios(name: str, summary: Summary, curve: Curve, risk: RiskCurve) -> Picture:
     label = "One minus the hazard ratio"
     series = [Series(label, SERIES[0], curve.marker, curve.ve, curve.band_lower, curve.band_upper)]
-    caption = f"VE(s), with a {_level(summary)} band that holds for the whole curve at once."
     if risk.ve is not None:
-        label = f"One minus the risk ratio{by_time(summary)}"
-        series.append(Series(label, SERIES[3], risk.marker, risk.ve))
-        caption += " The band is the hazard ratio's."
-    return _against_marker(f"{name}/ratios", summary.marker, series, caption)
-
-
-def _risk_label(summary: Summary) -> str:
-    return f"Risk{by_time(summary)}"
+        label = f"One minus the risk ratio{labels.by_time(summary)}"
+        series.append(Series(label, SERIES[1], risk.marker, risk.ve))
+    caption = (
+        f"The model behind the test of a rise, with a {level_of(summary)} band for the hazard "
+        "ratio "
+        "that holds for the whole curve at once."
+    )
+    if summary.free and summary.shape.kind == "linear":
+        caption += " It is a straight line in the log hazard, so do not read levels from it."
+    return _against_marker(sheet_for(summary, f"{name}/ratios"), summary.marker, series, caption)
 
 
 def risks(name: str, summary: Summary, curve: RiskCurve) -> list[Picture]:
@@ -180,32 +170,36 @@ def risks(name: str, summary: Summary, curve: RiskCurve) -> list[Picture]:
         values = (getattr(curve, column + part) for part in ("", "_lower", "_upper"))
         return Series(label, style, curve.marker, *values)
 
-    scale, title = summary.marker, _risk_label(summary)
-    among = f"among people who would have that response, with {_level(summary)} intervals."
+    scale, title = summary.marker, risk_label(summary)
+    among = f"among people who would have that response, with {level_of(summary)} intervals."
     arms = [series("Vaccine", SERIES[0], "vaccine"), series("Placebo", SERIES[1], "placebo")]
     saved = [series("Placebo minus vaccine", SERIES[2], "difference")]
-    caption = f"The difference in risk{by_time(summary)} {among}"
+    caption = f"The difference in risk{labels.by_time(summary)} {among}"
+    first, second = (sheet_for(summary, f"{name}/{file}") for file in ("risk", "risk_difference"))
     return [
-        _against_marker(f"{name}/risk", scale, arms, f"{title} in each arm {among}", title),
-        _against_marker(f"{name}/risk_difference", scale, saved, caption, "Risk difference"),
+        _against_marker(first, scale, arms, f"{title} in each arm {among}", title),
+        _against_marker(second, scale, saved, caption, "Risk difference"),
     ]
 
 
-def controlled_risk(name: str, summary: Summary, curve: ControlledCurve) -> Picture:
-    correlates, title = summary.correlates, _risk_label(summary)
-    assert correlates
+def controlled_risk(name: str, summary: Summary, found: Correlates) -> Picture | None:
+    curve, title = found.free_curve or found.curve, risk_label(summary)
+    if curve is None:
+        return None
     values = curve.marker, curve.risk, curve.risk_lower, curve.risk_upper
-    series = [Series("Controlled risk", SERIES[1], *values)]
-    rows = [(row.low, row.risk.estimate) for row in correlates.thresholds]
-    series.append(Series("Observed at or above", SERIES[0], *np.transpose(rows)))
-    if placebo := correlates.placebo_risk:
-        level = np.full(len(curve.marker), placebo.estimate)
-        series.append(Series("All placebo recipients", Style(GREY, mark="X"), curve.marker, level))
+    series = [Series("Controlled risk", SERIES[0], *values)]
+    if rows := [(row.low, row.risk.estimate) for row in found.thresholds]:
+        series.append(Series("Observed at or above", SERIES[1], *np.transpose(rows)))
+    if placebo := found.adjusted_placebo_risk or found.placebo_risk:
+        across = np.linspace(curve.marker[0], curve.marker[-1], 2 * FEW_VALUES)
+        level = np.full(len(across), placebo.estimate)
+        series.append(Series("All placebo recipients", Style(GREY, "--"), across, level))
     caption = (
-        f"{title} if every vaccinee's response were set to that level, with its {_level(summary)} "
-        "interval, and the risk observed among vaccinees at or above it."
+        f"{title} if every vaccinee's response were set to that level, with its "
+        f"{level_of(summary)} interval, and the risk observed among vaccinees at or above it."
     )
-    return _against_marker(f"{name}/controlled_risk", summary.marker, series, caption, title)
+    sheet = sheet_for(summary, f"{name}/controlled_risk")
+    return _against_marker(sheet, summary.marker, series, caption, title)
 
 
 def compared(
@@ -213,16 +207,17 @@ def compared(
     scale: Scale,
     curves: Mapping[str, tuple[Floats, Floats, Floats | None, Floats | None]],
     caption: str,
+    say: Vocabulary = AGAINST_PLACEBO,
 ) -> Picture:
     """Several curves, each as markers, VE, and perhaps its lower and upper limits."""
     series = [
         Series(label, SERIES[k % len(SERIES)], *values)
         for k, (label, values) in enumerate(curves.items())
     ]
-    return _against_marker(name, scale, series, caption)
+    return _against_marker(Sheet(name, say=say), scale, series, caption)
 
 
-def by_group(name: str, summary: Summary) -> list[Picture]:
+def by_group(name: str, summary: Summary) -> Iterator[Picture]:
     """A period's groups share a figure. Without groups, the periods do."""
     rows = summary.groups
     sets = [list(rows)]
@@ -232,17 +227,41 @@ def by_group(name: str, summary: Summary) -> list[Picture]:
     parts = [
         s[k : k + CURVES_PER_FIGURE] for s in sets for k in range(0, len(s), CURVES_PER_FIGURE)
     ]
-    caption = f"VE(s) by group or period, with {_level(summary)} intervals."
-    caption += " The table has those that are not drawn." * (len(parts) > MOST_GROUP_FIGURES)
-    return [
-        compared(
-            f"{name}/groups_{number}",
-            summary.marker,
-            {group_label(summary, r): (r.marker, r.ve, r.lower, r.upper) for r in part},
-            caption,
+    for number, part in enumerate(parts[:MOST_GROUP_FIGURES], 1):
+        drawn: dict[str, tuple[Floats, Floats, Floats | None, Floats | None]] = {}
+        caption, few = (
+            "VE(s) by group or period",
+            len(part) <= 2,
+        )  # more bands would hide each other
+        for row in part:
+            curve = row.free or row
+            limits = (curve.lower, curve.upper) if few else (None, None)
+            drawn[labels.group_label(summary, row)] = (curve.marker, curve.ve, *limits)
+        caption += f", with {level_of(summary)} intervals." if few else "."
+        if len(parts) > MOST_GROUP_FIGURES:
+            caption += " The table has those that are not drawn."
+        file = f"{name}/groups_{number}"
+        yield compared(file, summary.marker, drawn, caption, labels.vocabulary(summary))
+
+
+def interactions(name: str, summary: Summary, found: Together) -> Iterator[Picture]:
+    """Risk by the response, at a low, a middling and a high value of each interacting marker."""
+    others = {row.other.column: row.other for row in found.interactions}
+    for number, other in enumerate(others.values(), 1):
+        rows = [row for row in found.interactions if row.other.column == other.column]
+        series = []
+        for k, (row, style) in enumerate(
+            zip(rows, (SERIES[1], SERIES[6], SERIES[0]), strict=False)
+        ):
+            limits = (row.lower, row.upper) if k in (0, len(rows) - 1) else (None, None)
+            label = f"{other.label} at {labels.response(other, row.value)}"
+            series.append(Series(label, style, row.marker, row.risk, *limits))
+        caption = (
+            f"{risk_label(summary)} among vaccinees by their response, where {other.label} is low, "
+            f"middling or high. The outer two have {level_of(summary)} intervals."
         )
-        for number, part in enumerate(parts[:MOST_GROUP_FIGURES], 1)
-    ]
+        sheet = sheet_for(summary, f"{name}/interaction_{number}")
+        yield _against_marker(sheet, summary.marker, series, caption, risk_label(summary))
 
 
 def _cells(values: Floats) -> tuple[Floats, Floats]:
@@ -253,7 +272,7 @@ def _cells(values: Floats) -> tuple[Floats, Floats]:
 
 
 def surface(name: str, summary: Summary, found: Surface) -> Picture:
-    scale, sheet = summary.marker, Sheet(f"{name}/surface")
+    scale, sheet = summary.marker, sheet_for(summary, f"{name}/surface")
     x, y = np.array(_cells(found.marker)), np.array(_cells(found.placebo_marker))
     across = replace(assay_axis(scale, *span(x, margin=0)), label=f"{scale.label}, with vaccine")
     up = replace(assay_axis(scale, *span(y, margin=0)), label="The same, with placebo")
@@ -265,7 +284,7 @@ def surface(name: str, summary: Summary, found: Surface) -> Picture:
             label = f"{start:.0%} to {(*starts, 1)[k + 1]:.0%}" if k else "Below 0%"
             sheet.legend[label] = Style(colour, width=9)
     unsure = ~((found.lower > 0) | (found.upper < 0))
-    dots = Style(GREY, "", "o", size=2)
+    dots = Style(GREY, "", "D", size=1.8)
     panel.plot(found.marker[unsure], found.placebo_marker[unsure], dots, "Interval holds 0")
     ends = [across.low, across.high]
     panel.plot(ends, ends, Style("black", "--", width=1.2), "Vaccine does not move it")

@@ -1,15 +1,22 @@
-"""What a reader calls times, groups and predictors."""
+"""What a reader calls times, levels, groups and predictors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from vecurve.report.numbers import on_assay, percent, plain
+from vecurve.report.vocabulary import Vocabulary
 from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.correlates.record import RiskGroup
+from vecurve.stats.inference.efficacy import Crossing
 from vecurve.stats.inference.modification import GroupCurve
 from vecurve.stats.summary import CensoredGroup, Summary
 
-PEOPLE = {"vaccine": "Vaccinees", "placebo": "Placebo recipients"}
+PEOPLE = {
+    "vaccine": "Vaccinees",
+    "placebo": "Placebo recipients",
+    "comparator": "Placebo recipients",  # which the vocabulary rewords
+}
 
 
 def listed(items: Iterable[str], last: str = "and") -> str:
@@ -21,17 +28,32 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def counted(number: int, one: str, several: str = "") -> str:
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
+def vocabulary(summary: Summary, *more_labels: str) -> Vocabulary:
+    scales = [summary.marker, *predictors(summary)]
+    own = [scale.label for scale in scales] + list(summary.marker.levels)
+    return Vocabulary(summary.comparator, (*own, *summary.covariates, *more_labels))
+
+
 def times(summary: Summary, *values: float, last: str = "and") -> str:
-    """Such as "180 days", or "time 180" where the unit is not known."""
-    unit, text = summary.settings.design.time_unit, listed(map(plain, values), last)
-    return f"{text} {unit}" if unit else f"time {text}"
+    """Such as "180 days". Without a unit, the numbers are those of the export's time column."""
+    text = listed((plain(float(f"{value:.5g}")) for value in values), last)
+    return f"{text} {summary.settings.design.time_unit or 'units of time'}"
 
 
 def by_time(summary: Summary, time: float | None = None) -> str:
     """To follow a risk. A yes/no endpoint has no time."""
-    if summary.settings.design.events == "binary":
+    design, time = summary.settings.design, time or summary.risk_time
+    if design.events == "binary":
         return ""
-    return f" by {times(summary, time or summary.risk_time)}"
+    if design.time_unit is None and time == summary.visits[-1]:
+        return (
+            " by the last visit" if summary.tally.late_events.total else " by the end of follow-up"
+        )
+    return f" by {times(summary, time)}"
 
 
 def time_label(summary: Summary, what: str = "Time") -> str:
@@ -39,19 +61,48 @@ def time_label(summary: Summary, what: str = "Time") -> str:
     return f"{what} ({unit})" if unit else what
 
 
-def value_range(scale: Scale, low: float, high: float) -> str:
-    return " to ".join(dict.fromkeys(on_assay(scale, end) for end in (low, high)))
+def side_of(scale: Scale, value: float) -> int:
+    return int(scale.side(np.array([value]))[0])
 
 
 def response(scale: Scale, value: float) -> str:
-    """A value below the limit only stands for whatever lies there."""
-    below = scale.side(np.array([value]))[0] < 0
-    return on_assay(scale, value) + " (below the assay's limit)" * bool(below)
+    """A value beyond a limit stands for all that lies there."""
+    side = side_of(scale, value)
+    if side == 0:
+        return on_assay(scale, value)
+    limit = on_assay(scale, scale.limit(side))
+    return f"under {limit}" if side < 0 else f"{limit} or more"
+
+
+def value_range(scale: Scale, low: float, high: float) -> str:
+    if side_of(scale, low) < 0 <= side_of(scale, high):
+        return f"up to {on_assay(scale, high)}"
+    if side_of(scale, low) == 0 < side_of(scale, high):
+        return f"{on_assay(scale, low)} or more"
+    return " to ".join(dict.fromkeys(response(scale, end) for end in (low, high)))
+
+
+def ranges(scale: Scale, groups: Sequence[RiskGroup]) -> list[str]:
+    """Of tertiles or levels. The outer ends stay open, since each is one person's value."""
+    said = [value_range(scale, group.low, group.high) for group in groups]
+    if len(groups) > 1 and not scale.levels:
+        if " to " in said[0]:
+            said[0] = f"up to {on_assay(scale, groups[0].high)}"
+        if " to " in said[-1]:
+            said[-1] = f"{on_assay(scale, groups[-1].low)} or more"
+    return said if scale.levels else [capital(text) for text in said]
+
+
+def crossing(scale: Scale, place: Crossing) -> str:
+    if place.marker is not None:
+        return response(scale, place.marker)
+    return "the lowest studied" if place.side == "below" else "beyond the range studied"
 
 
 def beyond(scale: Scale, group: CensoredGroup) -> str:
     side, limit = "below" if group.side < 0 else "at or above", on_assay(scale, group.limit)
-    return f"{side} the assay's limit of {limit} ({percent(group.share)} of vaccinees)"
+    share = percent(group.share) if group.share >= 0.005 else "under 1%"
+    return f"{side} the assay's limit of {limit} ({share} of vaccinees)"
 
 
 def per_unit(scale: Scale) -> str:
@@ -84,9 +135,16 @@ def adjusted_for(summary: Summary) -> str:
     return listed(dict.fromkeys(filter(None, [*covariates, *affecting, summary.risk_strata])))
 
 
+def baseline_group(summary: Summary, group: str) -> str:
+    """From "SEROSTATUS=negative" to "SEROSTATUS negative"."""
+    parts = (part.partition("=") for part in group.split(", "))
+    return ", ".join(f"{label_of(summary, name)} {value}".strip() for name, _, value in parts)
+
+
 def group_label(summary: Summary, row: GroupCurve) -> str:
-    design, group = summary.settings.design, f", {row.group}"
-    for column in design.modifiers:
-        group = group.replace(f", {column}=", f", {label_of(summary, column)} ")
-    period = times(summary, row.start, row.end, last="to") if design.waning else ""
-    return ", ".join(filter(None, [group[2:] * bool(design.modifiers), period]))
+    design, parts = summary.settings.design, []
+    if design.modifiers:
+        parts.append(baseline_group(summary, row.group))
+    if design.waning:
+        parts.append(times(summary, row.start, row.end, last="to"))
+    return ", ".join(parts)

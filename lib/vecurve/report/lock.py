@@ -1,97 +1,172 @@
-"""The report of one lock."""
+"""The report of one lock: a first page, the primary analyses, a row for each other, appendices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from vecurve.report import sentences
-from vecurve.report.analysis import analysis
-from vecurve.report.blocks import Block, Report, Section, Text
-from vecurve.report.content import LockContent
+from vecurve.report import analysis, details, labels, methods, observed, overview, people, trial
+from vecurve.report.blocks import Block, Report, Section, Text, reworded, walk
+from vecurve.report.content import LockContent, Provenance
+from vecurve.report.entries import Entry, entries, title
+from vecurve.report.first_page import first_page
 from vecurve.report.numbers import count
-from vecurve.report.overview import Entry, entries, overview
-from vecurve.report.page import render
+from vecurve.report.plotting import Picture
+from vecurve.report.table import Table
+from vecurve.report.vocabulary import Vocabulary
 
-# With more analyses than this, each is opened on demand.
-MOST_OPEN = 3
+
+def vocabulary(lock: LockContent) -> Vocabulary:
+    """A study has one control arm, so all its analyses share this."""
+    own = [labels.vocabulary(content.summary) for content in lock.analyses.values()]
+    places = [text for place in lock.places.values() for text in (place.endpoint, place.population)]
+    texts = [*lock.analyses, *places, *(label for one in own for label in one.labels)]
+    return Vocabulary(own[0].comparator, tuple(texts))
+
+
+def opening(lock: LockContent) -> Report:
+    """The first page alone."""
+    return reworded(_opening(lock, entries(lock)), vocabulary(lock))
+
+
+def _opening(lock: LockContent, rows: Sequence[Entry]) -> Report:
+    subtitle = "Immune response and " + (
+        "risk" if rows[0].summary.control == "none" else "protection"
+    )
+    if lock.lock:
+        subtitle += f". Data lock {lock.lock}"
+    if lock.cutoff:
+        subtitle += f", cut off at {lock.cutoff}"
+    return Report(lock.study, subtitle, first_page(lock, rows))
 
 
 def describe(lock: LockContent) -> Report:
-    rows, blocks = entries(lock), list[Block]()
+    rows = entries(lock)
+    first = _opening(lock, rows)
+    on_first = {part.name for part in _parts(first.first_page)}
+    primary, others = [row for row in rows if row.primary], [row for row in rows if not row.primary]
+
+    sections = [_reading(rows), trial.section(lock, rows, on_first)]
     if len(rows) > 1:
-        blocks += [
-            Text(f"{harms[0]} Response: {row.title}. {row.place}", "alert", sentences.HARM)
-            for row in rows
-            if (harms := sentences.harms(row.summary))
-        ]
-        blocks.append(Section(f"The {len(rows)} analyses side by side", list(overview(lock, rows))))
-    blocks += [
-        Section(
-            row.title,
-            list(analysis(row.name, lock.analyses[row.name], row.adjusted)),
-            f"{row.place} Analysis: {row.name}.{_warned(row) * (len(rows) > MOST_OPEN)}",
-            folded=len(rows) > MOST_OPEN,
-            anchor=row.anchor * (len(rows) > 1),
-        )
-        for row in rows
+        sections.append(overview.section(rows, primary_shown="findings" in on_first))
+    sections += [_section(row, rows) for row in primary]
+
+    appendices = [methods.appendix(rows), people.appendix(rows)]
+    if len(rows) > 1:
+        appendices.append(overview.appendix(lock, rows))
+    appendices.append(_details(primary, rows))
+    if others:
+        appendices.append(_other_analyses(others, rows))
+    if lock.provenance:
+        appendices.append(_provenance(lock, lock.provenance, rows[0]))
+    appendices[0] = replace(appendices[0], new_page=True)
+
+    report = replace(first, sections=sections, appendices=appendices)
+    shown = {part.file for part in _parts(report.blocks)}
+    filed = [
+        *(table for row in rows for table in people.tables(row)),
+        *(part for row in others for part in _parts(details.chapters(row))),
     ]
-    blocks.append(Section("Reading this report", list(_notes(lock, rows))))
-    blocks.append(Section("Provenance", list(_provenance(lock, rows))))
-    cutoff = f", cut off at {lock.cutoff}" if lock.cutoff else ""
-    return Report(
-        lock.study, f"Immune response and protection. Data lock {lock.lock}{cutoff}", blocks
+    report = replace(report, unshown=[part for part in filed if part.file not in shown])
+    return reworded(report, vocabulary(lock))
+
+
+def pictures_of(lock: LockContent) -> dict[str, Picture]:
+    """The figures of a lock's one analysis, by the names of their files, the main one first."""
+    (row,) = entries(lock)
+    parts = _parts([*analysis.main_part(row, ()), *details.chapters(row)])
+    found = {part.name.rpartition("/")[2]: part for part in parts if isinstance(part, Picture)}
+    if arms := observed.incidence_by_arm("incidence_by_arm", row.summary, ""):
+        found[arms.name] = arms
+    return found
+
+
+def _parts(blocks: Sequence[Block]) -> Iterator[Table | Picture]:
+    return (block for block in walk(blocks) if isinstance(block, Table | Picture))
+
+
+def _section(entry: Entry, rows: Sequence[Entry]) -> Section:
+    summary = entry.summary
+    about = [f"{entry.place}." if str(entry.place) else ""]
+    about.append(
+        f"Analysis {entry.name}, with {summary.markers_used.vaccine:,} vaccinees measured."
     )
+    if entry.mark:
+        about.append(entry.mark.sentence())
+    blocks = list(analysis.main_part(entry, list(trial.shared_warnings(rows))))
+    return Section(title(entry, rows), blocks, entry.anchor, " ".join(about).strip(), new_page=True)
 
 
-def _warned(row: Entry) -> str:
-    """For a section that is folded."""
-    codes = dict.fromkeys(notice.code.replace("_", " ") for notice in row.summary.warnings)
-    return f" Warnings: {'; '.join(codes)}." * bool(codes)
+def _details(primary: Sequence[Entry], rows: Sequence[Entry]) -> Section:
+    if len(rows) == 1:
+        return Section("The analysis in detail", details.chapters(rows[0]), "details", folded=True)
+    parts = [
+        Section(title(row, rows), chapters, f"{row.anchor}-details", folded=True)
+        for row in primary
+        if (chapters := details.chapters(row))
+    ]
+    return Section("The primary analyses in detail", parts, "details")
 
 
-def _notes(lock: LockContent, rows: list[Entry]) -> Iterator[Block]:
-    summary, looks = rows[0].summary, "; repeated looks at the trial are not otherwise adjusted for"
-    if plan := lock.spending:
-        function = "Pocock" if plan.function == "pocock" else "O'Brien–Fleming"
-        looks = (
-            f", which {function} spending of {plan.alpha:g} allots between information "
-            f"{plan.start:g} and {plan.information:g}"
+def _other_analyses(others: Sequence[Entry], rows: Sequence[Entry]) -> Section:
+    note = "Their remaining figures and tables are files in report/, beside the lock's report.html."
+    parts: list[Block] = [Text(note)]
+    for row in others:
+        main = _section(row, rows)
+        blocks = [*main.blocks, *details.essentials(row)]
+        parts.append(replace(main, blocks=blocks, folded=True, new_page=False))
+    return Section("The other analyses", parts, "other-analyses", new_page=True)
+
+
+def _reading(rows: Sequence[Entry]) -> Section:
+    summary = rows[0].summary
+    said = [
+        "A confidence interval (CI) holds the values that the data allow. Where a finding is not "
+        "shown, the data are too weak to establish it, which does not make it false. A low and a "
+        "high response are usually the vaccinees' 10th and 90th percentiles."
+    ]
+    if summary.control != "none":
+        said[0] += (
+            " Efficacy is the share by which the rate or the risk is lower with vaccine than with "
+            "placebo."
         )
-    yield Text(
-        "Efficacy is the share by which vaccination lowers the rate or the risk of the event. A "
-        "confidence interval (CI) shows the values that the data allow. Tests at this lock use "
-        f"α = {summary.settings.questions.alpha:g}{looks}."
-    )
     if summary.correlates is None:
-        yield Text(
+        said.append(
             "An earlier version made these results. It had no correlates of risk, and did not "
             "judge whether a rise is firm. Its own report did not count an analysis without a "
             "verdict as p = 1."
         )
-        return
-    yield Text(
-        "Controlled efficacy and VE(s) answer different questions. The first imagines setting a "
-        "vaccinee's response, and is wrong if those who respond well differ in other ways that "
-        "affect risk. The second compares the arms among people who would respond alike, which "
-        "randomisation makes fair, but must infer how placebo recipients would have responded. A "
-        "rise in VE(s) is firm if it survives the breaks of its assumptions that were tried."
-    )
+    elif summary.control != "none":
+        said.append(
+            "A response can predict risk without protecting, so two curves ask what it brings. "
+            "VE(s) compares the arms among people who would respond alike. Randomisation makes "
+            "that "
+            "fair, but it must infer how placebo recipients would have responded. Controlled "
+            "efficacy imagines setting a vaccinee's response, and is wrong if those who respond "
+            "well differ in other ways that affect risk."
+        )
+    return Section("How to read this report", [Text(text) for text in said], "reading")
 
 
-def _provenance(lock: LockContent, rows: list[Entry]) -> Iterator[Block]:
-    found, readings = lock.provenance, rows[0].summary.reading.tables
-    for k, (export, read) in enumerate(zip(found.tables, readings, strict=True), 1):
-        said = f"Table {k}: {read.how}; {count(read.rows)} rows, {count(read.kept)} selected."
-        yield Text(f"{said} SHA-256 {export.sha256}", "note", export.name)
-    for export in found.other_exports:
-        yield Text(f"SHA-256 {export.sha256}", "note", export.name)
-    yield Text(f"SHA-256 {found.code_digest}", "note", "Code")
-    yield Text(", ".join(f"{k} {v}" for k, v in found.versions.items()), "note", "Software")
-    yield Text(
-        "manifest.json, beside this report, records every file and setting, and vecurve verify "
-        "checks them. The folder report/ holds the figures as SVG and the tables as CSV. This "
-        "report holds no participant's data.",
-        "note",
-    )
-
-
-def lock_report(content: LockContent, cores: int = 1) -> dict[str, str]:
-    return render("lock.html", cores, report=describe(content))
+def _provenance(lock: LockContent, found: Provenance, first: Entry) -> Section:
+    blocks = []
+    for export, read in zip(found.tables, first.summary.reading.tables, strict=True):
+        said = f"{labels.capital(read.how)}; {count(read.rows)} rows, {count(read.kept)} selected."
+        blocks.append(Text(f"{said} SHA-256 {export.sha256}", "note", export.name))
+    blocks += [
+        Text(f"SHA-256 {export.sha256}", "note", export.name) for export in found.other_exports
+    ]
+    for number, freeze in enumerate(lock.plan.freezes if lock.plan else ()):
+        blocks.append(
+            Text(f"SHA-256 {freeze.digest}", "note", f"Amendment {number}" if number else "Plan")
+        )
+    versions = ", ".join(f"{name} {version}" for name, version in found.versions.items())
+    blocks += [
+        Text(f"SHA-256 {found.code_digest}", "note", "Code"),
+        Text(versions, "note", "Software"),
+        Text(
+            "The lock's manifest.json records every file and setting, and vecurve verify checks "
+            "them. Its folder report/ holds the figures as SVG and the tables as CSV. This report "
+            "lists no participant.",
+            "note",
+        ),
+    ]
+    return Section("Provenance", blocks, "provenance", folded=True)

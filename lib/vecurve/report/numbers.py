@@ -4,7 +4,6 @@ from collections.abc import Callable
 from math import floor, inf, isfinite, log10
 
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.inference.efficacy import Crossing
 from vecurve.stats.numerics.percentile import Interval
 
 Format = Callable[[float], str]
@@ -62,21 +61,35 @@ def risk(value: float) -> str:
 
 
 def p_value(value: float) -> str:
-    return (
-        "<\N{NO-BREAK SPACE}0.001"
-        if value < 0.001
-        else f"{value:.3f}"
-        if value < 0.1
-        else f"{value:.2f}"
-    )
+    if value < 0.001:
+        return "<\N{NO-BREAK SPACE}0.001"
+    return f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
 
 
 def p_equals(value: float) -> str:
     return f"p {p_value(value)}" if value < 0.001 else f"p = {p_value(value)}"
 
 
+def after_holm(holm: float | None, tests: int) -> str:
+    """To follow a p-value, if its family has others."""
+    if holm is None or tests < 2:
+        return ""
+    return f"; {p_equals(holm)} after Holm's adjustment for {tests} analyses"
+
+
 def level(alpha: float) -> str:
-    return f"{100 * (1 - alpha):.6g}%"
+    """A confidence level, to a tenth of a percent unless that would round it to 100%."""
+    decimals = max(1, -floor(log10(100 * alpha)))
+    return f"{round(100 * (1 - alpha), decimals):.12g}%"
+
+
+def target(value: float) -> str:
+    return f"{100 * value:.4g}%"
+
+
+def with_range(found: Interval, show: Format) -> str:
+    """For a table, whose caption gives the level."""
+    return f"{show(found.estimate)} ({show(found.lower)} to {show(found.upper)})"
 
 
 def with_ci(found: Interval, show: Format, alpha: float) -> str:
@@ -88,9 +101,3 @@ def on_assay(scale: Scale, value: float) -> str:
         return scale.show(value)
     text = number(float(scale.show(value)))
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-
-
-def crossing(scale: Scale, place: Crossing) -> str:
-    if place.marker is not None:
-        return on_assay(scale, place.marker)
-    return "the lowest observed, or less" if place.side == "below" else "none in the observed range"

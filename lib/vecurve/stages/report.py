@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from vecurve.arrays import Texts
 from vecurve.files import write_each, write_text
 from vecurve.report.content import Place, lock_content, places_of
-from vecurve.report.lock import lock_report
+from vecurve.report.lock_page import lock_report
 from vecurve.report.stored import OVERVIEW
 from vecurve.stages._results import analysis_content
 from vecurve.stages.task import Task
@@ -28,7 +28,7 @@ def run(task: Task) -> None:
         tuple(_correlations(task, summaries, places)),
     )
     task.save(OVERVIEW, overview)
-    files = lock_report(lock_content(task.settings, analyses, overview), task.cores)
+    files = lock_report(lock_content(task.settings, analyses, overview))
     write_each(write_text, {task.output(name): text for name, text in files.items()})
 
 

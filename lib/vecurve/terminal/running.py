@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,11 +13,8 @@ from vecurve.parallel import usable_cores
 from vecurve.pipeline.launch import Snakemake, steps_done
 from vecurve.pipeline.run import Run, open_run
 from vecurve.pipeline.workflow import STARTED
-from vecurve.report.sentences import further_warnings, headline
-from vecurve.report.stored import OVERVIEW
-from vecurve.stats.families import Overview
-from vecurve.stats.summary import Summary
-from vecurve.storage import load
+from vecurve.report.as_text import lock_text, paragraph
+from vecurve.report.published import read_lock
 
 
 def run_with_progress(
@@ -59,7 +55,8 @@ def _logged(run: Run, snakemake: Snakemake) -> bool:
         raise
     except (VecurveError, OSError):
         outcome = "failure"
-        print(*run.plan.notes, sep="\n", end="\n" * bool(run.plan.notes), file=sys.stderr)
+        for note in run.plan.notes:
+            print(note, file=sys.stderr)
         raise
     finally:
         if count := snakemake.submissions.count:
@@ -98,10 +95,6 @@ def _progress(verbatim: bool) -> Iterator[Callable[[str], None]]:
         yield report
 
 
-def _wrapped(text: str, indent: str) -> str:
-    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
-
-
 def print_results(run: Run) -> None:
     """Only folders that are up to date or sealed are shown, never an earlier run's."""
     results, plan = run.results, run.plan
@@ -114,19 +107,17 @@ def print_results(run: Run) -> None:
             continue
         if scope in plan.sealed and damaged_files(results / scope, manifest):
             continue
-        overview = results / scope / OVERVIEW
-        adjusted = load(Overview, overview).adjusted if OVERVIEW in manifest.files else {}
-        for analysis in manifest.config.get("analyses", ()):
-            summary = load(Summary, results / scope / analysis / "summary.json")
-            sealed = ", sealed" if scope in plan.sealed else ""
-            print(f"\nLock {scope}{sealed}: {analysis} ({summary.design or 'correlates alone'})")
-            for paragraph in headline(summary, adjusted.get(analysis)):
-                print(_wrapped(paragraph, "  "))
-            for notice in further_warnings(summary):
-                print(_wrapped(f"{notice.code}: {notice.message}", "  ! "))
+        if manifest.config.get("analyses"):
+            heading = f"Lock {scope}, sealed" if scope in plan.sealed else f"Lock {scope}"
+            print("", *lock_text(read_lock(results / scope), heading), sep="\n")
+        if scope.startswith("simulations/"):
+            from vecurve.report.simulation_answer import stored_answer  # it imports the estimators
+
+            for answer in stored_answer(results / scope):
+                print("\n" + paragraph(answer, "  "))
         reports.append(results / scope / "report.html")
     for note in plan.notes:
-        print("\n" + _wrapped(note, "! "))
+        print("\n" + paragraph(note, "! "))
     if stale:
         print(f"\nNot up to date: {', '.join(stale)}")
     print("", *(f"Report: {path}" for path in reports), sep="\n")

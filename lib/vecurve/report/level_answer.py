@@ -1,0 +1,222 @@
+"""What level protects? And which of the two curves should be used, for what?"""
+
+from vecurve.report import labels
+from vecurve.report.blocks import Answer
+from vecurve.report.judgement import Estimand, Judgement, Rise, Risk, warned_of
+from vecurve.report.numbers import level, percent, ratio, risk, target, with_ci
+from vecurve.stats.cohort.scale import Scale
+from vecurve.stats.correlates.record import Correlates
+from vecurve.stats.inference.efficacy import Threshold
+from vecurve.stats.summary import Summary
+
+QUESTION = "What level protects?"
+QUESTION_WITHOUT_CONTROL = "What risk goes with a given level?"
+# The curves differ if their estimates at a low, middle or high response are this far apart.
+NOTICEABLE = 0.1
+
+
+def on_line(summary: Summary, curve: Estimand) -> str:
+    """Why that curve's levels rest on a straight line, as a clause; or nothing."""
+    if curve is Estimand.PRINCIPAL:
+        shape = summary.free.shape if summary.free else None
+        is_line = summary.shape.kind == "linear"
+    else:
+        shape = summary.correlates.free_shape if summary.correlates else None
+        is_line = True
+    if shape:
+        return shape.on_line or ""
+    return "an earlier version made these results" if is_line else ""
+
+
+def rests_on_line(summary: Summary, curve: Estimand) -> list[str]:
+    if reason := on_line(summary, curve):
+        return [f"These levels rest on a straight line, because {reason}."]
+    return []
+
+
+def no_confounding(summary: Summary, found: Correlates) -> str:
+    """What a controlled effect assumes, and how strong a hidden factor would undo it."""
+    covariates = labels.adjusted_for(summary)
+    besides = f" besides {covariates}" if covariates else ""
+    said = f"nothing{besides} affects both a vaccinee's response and their risk."
+    tried = found.confounding
+    if tried is None or tried.e_value_limit <= 1:
+        return said
+    outcome = "could explain the association away"
+    if tried.survives:
+        outcome = "could not explain the association away, though a stronger one could"
+    return (
+        f"{said} A hidden factor that doubled both the risk and the chance of a low response "
+        f"{outcome} (E-value {ratio(tried.e_value)}; {ratio(tried.e_value_limit)} for the limit "
+        "nearer 1)."
+    )
+
+
+def reached(scale: Scale, row: Threshold) -> str:
+    """Such as "70% at 400"."""
+    if row.estimate.marker is None:
+        return f"{target(row.target)} at the lowest level studied"
+    return f"{target(row.target)} at {labels.crossing(scale, row.estimate)}"
+
+
+def limits(scale: Scale, row: Threshold) -> str:
+    if row.upper.side == "below":
+        return "the lowest level studied"
+    if row.lower.marker is None or labels.side_of(scale, row.lower.marker) < 0:
+        return f"up to {labels.crossing(scale, row.upper)}"
+    return f"{labels.crossing(scale, row.lower)} to {labels.crossing(scale, row.upper)}"
+
+
+def _why_no_level(summary: Summary, judged: Judgement) -> tuple[str, str]:
+    """A finding, and its gist."""
+    if warned_of(summary, "curve_disagrees_with_overall"):
+        said = "No level is given, because the fitted curve disagrees with the overall result."
+        return said, "The curve does not fit"
+    if judged.rise is Rise.RESPONDERS_ALONE:
+        return "No level is shown to protect better than any measurable response.", ""
+    if judged.risk is Risk.LOWER and judged.confounding:
+        return f"The response is not shown to protect: {judged.confounding}.", "Confounded"
+    if judged.risk is Risk.LOWER:
+        return "No level is given, because the placebo arm has no cases.", ""
+    return "No protective level is given.", ""
+
+
+def level_answer(summary: Summary, judged: Judgement) -> Answer:
+    scale, curve, found = summary.marker, judged.curve, summary.correlates
+    if curve is None:
+        finding, gist = _why_no_level(summary, judged)
+        details = []
+        if not judged.has_finding or judged.risk is Risk.HIGHER:
+            details.append("A higher response is not shown to bring more efficacy.")
+        return Answer(QUESTION, finding, "None shown", gist, tuple(details))
+    if not judged.levels or any(row.shown is None for row in judged.levels):
+        finding = "These results do not say whether any level is shown to protect."
+        return Answer(QUESTION, finding, "Not assessed")
+
+    shown, assumption, condition = judged.shown_levels, "", ""
+    if curve is Estimand.CONTROLLED and found:
+        condition, assumption = (
+            "if the response itself lowers the risk",
+            no_confounding(summary, found),
+        )
+    elif judged.rise is Rise.FRAGILE:
+        condition = "if the rise is real"
+    sentences = []
+    if shown:
+        sentences.append(f"efficacy reaches {labels.listed(reached(scale, row) for row in shown)}.")
+        if condition:
+            sentences[0] = f"{condition}, {sentences[0]}"
+    if missed := [row.target for row in judged.levels if not row.shown]:
+        sentences.append(
+            f"the trial does not show that any level brings {target(min(missed))} efficacy."
+        )
+    finding = " ".join(map(labels.capital, sentences))
+
+    details = [*_level_details(summary, judged, curve), *rests_on_line(summary, curve)]
+    if not shown:
+        return Answer(QUESTION, finding, "None shown", "", tuple(details), assumption)
+    evidence = "; ".join(filter(None, [f"Interval {limits(scale, shown[-1])}", condition]))
+    return Answer(
+        QUESTION, finding, reached(scale, shown[-1]), evidence, tuple(details), assumption
+    )
+
+
+def _level_details(summary: Summary, judged: Judgement, curve: Estimand) -> list[str]:
+    scale, alpha, shown = summary.marker, summary.settings.questions.alpha, judged.shown_levels
+    by_time, details = labels.by_time(summary), []
+    if curve is Estimand.CONTROLLED and summary.correlates:
+        low, high = summary.correlates.landmarks[0], summary.correlates.landmarks[-1]
+        if low.ve and high.ve:
+            details.append(
+                f"Controlled efficacy{by_time} is {with_ci(low.ve, percent, alpha)} if everyone "
+                f"had a low response ({labels.response(scale, low.marker)}), and "
+                f"{with_ci(high.ve, percent, alpha)} at a high one "
+                f"({labels.response(scale, high.marker)})."
+            )
+    if shown:
+        intervals = labels.listed(f"{limits(scale, row)} for {target(row.target)}" for row in shown)
+        details.append(f"The level's {level(alpha)} interval is {intervals}.")
+    if shown and curve is Estimand.PRINCIPAL:
+        said = "Efficacy here is VE(s), one minus the hazard ratio."
+        if as_risk := [reached(scale, row) for row in summary.risk_thresholds if row.shown]:
+            said += (
+                f" As one minus the risk ratio{by_time}, which a product's label mostly means, it "
+                f"reaches {labels.listed(as_risk)}."
+            )
+        details.append(said)
+        if summary.groups:
+            details.append("These are averages, and efficacy in one group or period may be lower.")
+    return details
+
+
+def risk_by_level(summary: Summary, found: Correlates, judged: Judgement) -> Answer:
+    """In place of a protective level, for a trial that has no control arm."""
+    question, scale, alpha = (
+        QUESTION_WITHOUT_CONTROL,
+        summary.marker,
+        summary.settings.questions.alpha,
+    )
+    if not found.landmarks:
+        return Answer(question, "Without that model, risk by level is not estimated.", "No model")
+    low, high = found.landmarks[0], found.landmarks[-1]
+    at_low, at_high = (labels.response(scale, row.marker) for row in (low, high))
+    finding = (
+        f"The risk{labels.by_time(summary)} is {risk(low.risk.estimate)} at a low response "
+        f"({at_low}) and {risk(high.risk.estimate)} at a high one ({at_high})"
+    )
+    finding += "." if judged.has_finding else ", but that difference could be chance."
+    details = (
+        f"Those risks are {with_ci(low.risk, risk, alpha)} and {with_ci(high.risk, risk, alpha)}.",
+        *rests_on_line(summary, Estimand.CONTROLLED),
+        f"To read them as the effect of the response, assume that {no_confounding(summary, found)}",
+    )
+    brief = f"{risk(low.risk.estimate)} at {at_low}; {risk(high.risk.estimate)} at {at_high}"
+    return Answer(question, finding, brief, "", details)
+
+
+def _widest_gap(summary: Summary, found: Correlates) -> str:
+    """Where the curves differ most, if they differ noticeably. Both are ratios of risks here."""
+    controlled = {row.marker: row.ve.estimate for row in found.landmarks if row.ve}
+    pairs = [
+        (row, controlled[row.marker]) for row in summary.risk_landmarks if row.marker in controlled
+    ]
+    if not pairs:
+        return ""
+    row, other = max(pairs, key=lambda pair: abs(pair[0].ve - pair[1]))
+    if not abs(row.ve - other) >= NOTICEABLE:
+        return ""
+    return (
+        f"The two differ: at a response of {labels.response(summary.marker, row.marker)}, as "
+        f"ratios of risks, VE(s) is {percent(row.ve)} and controlled efficacy {percent(other)}. "
+    )
+
+
+def which_curve(summary: Summary, judged: Judgement) -> str:
+    """Nothing, unless both curves are drawn."""
+    found = summary.correlates
+    if summary.verdict is None or found is None or not any(row.ve for row in found.landmarks):
+        return ""
+    if warned_of(summary, "curve_disagrees_with_overall"):
+        return "Use neither until the warning about the overall result has been dealt with."
+    gap = _widest_gap(summary, found)
+    principal = (
+        "Use VE(s) for the efficacy of people who reach a given level, because it compares the "
+        "randomised arms among people who respond alike."
+    )
+    if judged.confounding:
+        return (
+            f"{gap}{principal} Do not act on controlled efficacy here: {judged.confounding}, and "
+            "it credits that to the response."
+        )
+    if judged.curve is Estimand.CONTROLLED:
+        return (
+            f"{gap}The levels come from controlled efficacy, which predicts what raising the "
+            "response would do. VE(s), which compares the randomised arms, does not confirm a "
+            "rise, so treat them as a hypothesis."
+        )
+    if judged.curve is None:
+        return f"{gap}Neither supports a protective level. The overall efficacy is the best guide."
+    return (
+        f"{gap}{principal} Use controlled efficacy only to predict what raising the response "
+        "would do, which assumes that nothing hidden affects both response and risk."
+    )
