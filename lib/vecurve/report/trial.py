@@ -72,7 +72,7 @@ def people(summary: Summary) -> str:
     if late := summary.tally.late_events.total:
         said += f". Not counted: {labels.counted(late, 'case')} after the last visit"
     if summary.clusters:
-        said += f". The intervals allow for clustering by {summary.clusters}"
+        said += f". The intervals allow for {summary.n_clusters:,} clusters, by {summary.clusters}"
     return f"{said}."
 
 
