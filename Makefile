@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
-STUDIES := table1 table2 planning calibration real_trials correlates diagnostics estimators
+STUDIES := table1 table2 planning calibration real_trials correlates diagnostics estimators levels
 
 .PHONY: run install test quick lint schema release bench $(STUDIES)
 

@@ -12,6 +12,7 @@ locks:
     closeout: false   # not collected yet, so this lock uses the baseline predictor alone
   final:
     data: exports/final.csv
+    alpha: 0.04       # the rest of a total of 0.05; `spending` can share it out for you
 
 # What the export's columns mean.
 columns:

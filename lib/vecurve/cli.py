@@ -33,19 +33,45 @@ def _version(version: Annotated[bool, typer.Option("--version", help="Print it."
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(help="Where to put the study.")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put the study.")],
+    planning: Annotated[
+        bool, typer.Option("--planning", help="Write a config that plans a trial instead.")
+    ] = False,
+) -> None:
     """Make a study folder with a commented config and a simulated example trial."""
     from vecurve.pipeline.launch import HOME
 
     example = HOME / "config"
-    sources = [example / "config.yaml", *sorted(example.glob("exports/*.csv"))]
-    targets = [folder / source.relative_to(example) for source in sources]
-    if taken := [str(target) for target in targets if target.exists()]:
+    copies = {folder / "config.yaml": example / ("planning.yaml" if planning else "config.yaml")}
+    if not planning:
+        exports = sorted(example.glob("exports/*.csv"))
+        copies |= {folder / source.relative_to(example): source for source in exports}
+    if taken := [str(target) for target in copies if target.exists()]:
         raise InputError(f"{', '.join(taken)}: already there, and left alone. Name a new folder")
-    for source, target in zip(sources, targets, strict=True):
+    for target, source in copies.items():
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, target)
-    print(f"Wrote {targets[0]} and a simulated trial. To analyse it: vecurve run {targets[0]}")
+    config = folder / "config.yaml"
+    if planning:
+        print(f"Wrote {config}. Put your trial's figures in it, and then: vecurve run {config}")
+    else:
+        print(f"Wrote {config} and a simulated trial. To analyse it: vecurve run {config}")
+
+
+@app.command()
+def freeze(
+    config: Config,
+    by: Annotated[str | None, typer.Option(help="Who freezes it; by default, your login.")] = None,
+    results: Annotated[
+        Path | None,
+        typer.Option(help="The results folder, if runs name another than the config's."),
+    ] = None,
+) -> None:
+    """Record the analysis plan with the date, and print a digest to file. Needs no exports."""
+    from vecurve.terminal.freezing import print_freeze
+
+    print_freeze(config, by, results)
 
 
 @app.command()
@@ -73,6 +99,7 @@ def run(
 
     if ran := run_with_progress(config, results, cores, profile, snakemake_args or []):
         print_results(ran)
+        ran.refuse_if_edited()
 
 
 @app.command()
@@ -121,7 +148,9 @@ def verify(
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Also rerun it in a scratch folder, and compare.")
     ] = False,
-    digest: Annotated[str | None, typer.Option(help="The digest that `seal` printed.")] = None,
+    digest: Annotated[
+        list[str] | None, typer.Option(help="A digest that `seal` or `freeze` printed.")
+    ] = None,
     exports: Annotated[
         list[Path] | None, typer.Option(help="A file or folder in which to find the exports.")
     ] = None,
@@ -140,7 +169,7 @@ def verify(
 
     found = verification.verify(
         lock,
-        digest=digest,
+        digest=digest or (),
         exports=exports or (),
         runner=runner if recompute or keep else None,
         replay=replay,
@@ -151,7 +180,8 @@ def verify(
         raise VecurveError(f"{lock} FAILED verification")
     if not (digest or recompute or keep):
         print("This shows agreement with its own manifest alone: add --digest or --recompute.")
-    print(f"{lock} is verified" + ", except for what is NOT CHECKED above" * bool(found.unchecked))
+    exceptions = ", except for what is NOT CHECKED above" if found.unchecked else ""
+    print(f"{lock} is verified{exceptions}")
 
 
 def main() -> None:

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
+import stat
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -15,6 +16,19 @@ T = TypeVar("T")
 
 # The version of everything that vecurve stores. A release reads all versions up to its own.
 FORMAT = 1
+# The files that have a row for each participant.
+_PARTICIPANT_LEVEL = ("*.npz", "*.xpt", "analysis_data.csv", "across*/changes.csv")
+
+
+def holds_participants(path: Path) -> bool:
+    return any(path.match(pattern) for pattern in _PARTICIPANT_LEVEL)
+
+
+def keep_from_others(path: Path) -> None:
+    """Leave a file or a folder to its owner and its group at most."""
+    with suppress(OSError):  # it may be a colleague's, or on a file system without modes
+        if (mode := stat.S_IMODE(path.stat().st_mode)) & stat.S_IRWXO:
+            path.chmod(mode & ~stat.S_IRWXO)
 
 
 @contextmanager
@@ -24,6 +38,8 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
     partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
     try:
         with partial.open("wb") as file:
+            if holds_participants(path):
+                keep_from_others(partial)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -9,10 +9,13 @@ import pandas as pd
 import pytest
 
 from tests import trials
-from tests.commands import contents, vecurve
+from tests.commands import ROOT, contents, vecurve
+from vecurve.audit import runlog
 from vecurve.audit.integrity import Seal, read_seal
 from vecurve.audit.manifest import read_manifest, record_text
+from vecurve.audit.publishing import publish
 from vecurve.audit.sealing import seal
+from vecurve.audit.sharing import share
 from vecurve.audit.verification import verify
 from vecurve.config.study import load_config
 from vecurve.errors import InputError, VecurveError
@@ -20,6 +23,7 @@ from vecurve.files import json_text, sha256
 from vecurve.pipeline.amendments import refuse_if_edited, staleness
 from vecurve.pipeline.planning import make_plan
 from vecurve.pipeline.run import open_run
+from vecurve.report.plan_record import History
 
 
 def plan_of(config, results=None):
@@ -59,10 +63,14 @@ def test_an_edited_seal_is_shown_up_by_its_checksum_the_log_and_its_digest(study
 
 def test_by_default_a_seal_names_the_login(study, monkeypatch):
     monkeypatch.setenv("LOGNAME", "login")
-    lock = study / "results/final"
+    lock, before = study / "results/final", runlog.now()
     seal(lock)
-    expected = Seal(sha256(lock / "manifest.json"), "login", None, False)
-    assert read_seal(lock, read_manifest(lock)) == expected
+    found = read_seal(lock, read_manifest(lock))
+    assert found == Seal(
+        sha256(lock / "manifest.json"), "login", None, False, found.time, History()
+    )
+    assert before <= found.time <= runlog.now()
+    assert found.time in "".join(verify(lock).notes)
 
 
 def test_a_copied_study_is_held_to_its_own_config_before_sealing(study):
@@ -144,7 +152,9 @@ def test_a_renamed_sealed_lock_stays_sealed(study):
     locks = {"primary": {"data": "trial.csv"}, "later": {"data": "trial.csv"}}
     plan = plan_of(trials.write_config(study, locks=locks))
     assert (plan.sealed, plan.damaged) == (("primary",), False)
-    assert plan.notes == ("Lock primary was sealed as final, which its report still calls it.",)
+    total, renamed = plan.notes
+    assert "alphas add up to 0.1," in total
+    assert renamed == "Lock primary was sealed as final, which its report still calls it."
     assert [bundle.scope for bundle in plan.bundles] == ["later", "across-locks"]
     (study / "results/primary/seal.json").unlink()
     plan = plan_of(study / "config.yaml")
@@ -171,8 +181,25 @@ def test_a_plan_cannot_change_or_spend_again_a_sealed_locks_alpha(study):
     vecurve("run", planned(final=0.5))
     summary = json.loads((study / "results/final/primary/summary.json").read_text())
     assert summary["settings"]["questions"]["alpha"] == pytest.approx(0.001525, abs=5e-7)
+    (note,) = plan_of(planned(later=1)).notes
+    assert re.search(r"Lock final was run at alpha 0\.001525\d*, and this config leaves", note)
+    assert plan_of(planned(start=0.5, later=1)).notes == ()
+    assert plan_of(planned(renamed=0.5)).notes == ()
+    (study / "results/final").rename(study / "aside")  # the log still knows
+    assert plan_of(planned(later=1)).notes == (note,)
+    (study / "aside").rename(study / "results/final")
+
     seal(study / "results/final")
+    shutil.copytree(study / "results/final", study / "results/backup")
+    shared = "\n".join(share(study / "results/final", study / "results/a bundle"))
+    assert "replaced 1 earlier run" in shared
+    about = " ".join((study / "results/a bundle/about.txt").read_text().split())
+    assert re.search(r"total of 0\.025\. .* has spent 0\.001525\d* by this lock's", about)
     assert plan_of(planned(final=0.5, later=1)).notes == ()
+    with pytest.raises(InputError, match=r"total of 0\.025, which cannot be raised to 0\.05"):
+        plan_of(planned(spent=0.05, start=0.6, later=1))
+    with pytest.raises(InputError, match="is a bundle, where the lock"):
+        plan_of(planned(**{"final": 0.5, "a bundle": 1}))
     assert plan_of(planned(start=0.5, later=1)).notes == ()
     for edit in ({"final": 0.6}, {"earlier": 0.4, "final": 0.5}, {"spent": 0.05, "final": 0.5}):
         with pytest.raises(InputError, match=r"sealed with alpha 0\.001525"):
@@ -189,6 +216,33 @@ def test_a_plan_cannot_change_or_spend_again_a_sealed_locks_alpha(study):
         "spending of 0.025 allots between information 0 and 0.5"
         in (study / "results/final/report.html").read_text()
     )
+
+
+def test_a_lock_sealed_at_a_fixed_alpha_counts_against_a_later_plan(study):
+    seal(study / "results/final")
+    locks = {"later": {"data": "trial.csv", "information": 1}}
+    config = trials.write_config(study, locks=locks, spending={"function": "pocock", "alpha": 0.05})
+    with pytest.raises(InputError, match=r"\(final\) have spent an alpha of 0\.05"):
+        plan_of(config)
+
+
+def test_the_example_spends_no_more_than_the_usual_alpha():
+    example = load_config(ROOT / "config/config.yaml")
+    assert sum(map(example.alpha_at, example.locks)) == pytest.approx(0.05)
+
+
+def test_an_export_or_a_config_that_is_edited_during_a_run_fails_it(study):
+    before = contents(study / "results/final")
+    run = open_run(trials.write_config(study, study="Renamed"), None, 1)
+    with run.claim:
+        for name in ("trial.csv", "config.yaml"):
+            with (study / name).open("a") as file:
+                file.write("\n")
+        with pytest.raises(VecurveError, match=r"trial\.csv changed during the run, so final was"):
+            publish(run.plan, "final", run.results)
+        with pytest.raises(VecurveError, match=r"trial\.csv, .*config\.yaml changed during"):
+            run.refuse_if_edited()
+    assert contents(study / "results/final") == before
 
 
 def test_a_lock_that_is_out_of_date_is_not_handed_on_in_silence(study):

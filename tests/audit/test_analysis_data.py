@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from tests import trials
 from tests.audit.forging import recompute, swap
 from tests.commands import ROOT, contents, vecurve
+from vecurve.audit.analysis_data import Variable, transport_file
 from vecurve.audit.manifest import record_text
 from vecurve.audit.sharing import read_share, share
 from vecurve.files import sha256
@@ -61,11 +62,27 @@ def test_the_data_set_is_the_export_as_analysed(study, tmp_path):
     assert data.weight.sum() == pytest.approx((data.vaccine * data.at_risk).sum())
 
     dictionary = pd.read_csv(folder / "data_dictionary.csv")
-    transport = pyreadstat.read_xport(folder / "analysis_data.xpt")[0]
+    transport, described = pyreadstat.read_xport(folder / "analysis.xpt")
+    assert described.table_name == "ANALYSIS"
+    assert (folder / "analysis_data.xpt").read_bytes() == (folder / "analysis.xpt").read_bytes()
     assert dictionary.column.tolist() == list(data)
     assert dictionary.sas_name.tolist() == list(transport)
     assert transport.ID.tolist() == data.id.tolist()
     np.testing.assert_allclose(transport.iloc[:, 1:], data.iloc[:, 1:], rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("covariate:Région[Côte d'Ivoire]", "covariate:Region Cote d Ivoire"),
+        ("covariate:年齢[≥65]", "covariate:?? ge 65"),
+        ("covariate:" + "é" * 50, "covariate:" + "e" * 30),
+    ],
+)
+def test_a_transport_files_labels_are_plain_ascii(name, label, tmp_path):
+    variable = Variable(name, "COV1", "", np.ones(1))
+    (tmp_path / "a.xpt").write_bytes(transport_file([variable], {name: [1.0]}))
+    assert pyreadstat.read_xport(tmp_path / "a.xpt")[1].column_labels == [label]
 
 
 def test_an_edited_data_set_fails_the_recomputation(study, tmp_path):
@@ -97,6 +114,6 @@ def test_a_bundle_with_a_cutoff_is_the_same_whatever_happened_later(tmp_path):
         digest = sha256(folder / "trial.csv").encode()
         bundles.append({k: v.replace(digest, b"") for k, v in contents(folder / "bundle").items()})
     differing = {name for name, content in bundles[0].items() if content != bundles[1][name]}
-    # These hold the export's digest, or in the transport file the time of writing.
+    # These hold the export's digest, or that of a file which does.
     expected = {"manifest.json", "bundle.json", "ro-crate-metadata.json", "report.docx"}
-    assert differing <= expected | {"primary/analysis_data.xpt"}
+    assert differing <= expected | {"about.txt"}

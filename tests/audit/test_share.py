@@ -1,20 +1,22 @@
 import json
-import shutil
 from collections import Counter
 from dataclasses import replace
 from itertools import product
 
+import pandas as pd
 import pytest
 from rocrate.rocrate import ROCrate
 
 from tests import trials
 from tests.audit.forging import cover_up, recompute
-from tests.commands import contents
+from tests.commands import contents, vecurve
+from vecurve.audit.disclosure import refuse_disclosure
 from vecurve.audit.manifest import read_manifest, record_text
 from vecurve.audit.sealing import seal
 from vecurve.audit.sharing import read_share, share
 from vecurve.audit.verification import verify
 from vecurve.errors import InputError, VecurveError
+from vecurve.pipeline.run import open_run
 
 
 @pytest.fixture
@@ -103,9 +105,77 @@ def test_what_is_not_shared(bundle, lock, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_config_that_names_participants_is_not_shared(lock, tmp_path):
-    lock = shutil.copytree(lock, tmp_path / "copy")
-    populations = {"chosen": {"label": None, "where": {"trial.ID": ["000017"]}}}
-    cover_up(lock, config=read_manifest(lock).config | {"populations": populations})
-    with pytest.raises(VecurveError, match="picks participants by id"):
+def with_where(lock, place, where):
+    config = read_manifest(lock).config
+    if place == "population":
+        config["populations"] = {"chosen": {"label": None, "where": where}}
+    else:
+        config["locks"]["final"]["data"][0]["where"] = where
+    cover_up(lock, config=config)
+    return read_manifest(lock)
+
+
+@pytest.mark.parametrize("place", ["population", "table"])
+def test_a_list_is_judged_by_the_people_to_each_value_and_not_by_its_name(lock, tmp_path, place):
+    refuse_disclosure(lock, with_where(lock, place, {"SITEID": list(map(str, range(60)))}), False)
+    for column, size in {"trial.ID": 1, "SCREENING": 1200, "HOUSEHOLD": 400}.items():
+        manifest = with_where(lock, place, {column: [f"X{k}" for k in range(size)]})
+        with pytest.raises(VecurveError, match=f"picks participants by {column}"):
+            share(lock, tmp_path / "out")
+        refuse_disclosure(lock, manifest, with_data=True)
+
+
+def test_a_second_id_is_found_in_a_long_table_of_a_few_of_the_subjects(tmp_path):
+    data = trials.frame()
+    measured = data[data.marker.notna()].sample(200, random_state=1)
+    lab = measured[["id", "marker"]].assign(tube=lambda rows: "T" + rows.id)
+    long = pd.concat([lab.assign(visit=visit) for visit in range(8)])
+    tables = [
+        "trial.csv",
+        {
+            "path": "lab.csv",
+            "where": {"tube": lab.tube.tolist()},
+            "pivot": {"names": "visit", "values": "marker"},
+        },
+    ]
+    config = trials.write_study(
+        tmp_path,
+        data.drop(columns="marker"),
+        locks={"final": {"data": tables}},
+        analyses={"primary": {"marker": "0"}},
+    )
+    long.to_csv(tmp_path / "lab.csv", index=False)
+    vecurve("run", config)
+    with pytest.raises(VecurveError, match="picks participants by tube"):
+        share(tmp_path / "results/final", tmp_path / "out")
+
+
+def test_an_earlier_lock_whose_blank_follows_by_subtraction_is_not_shared(lock, tmp_path):
+    summary = json.loads((lock / "primary/summary.json").read_text())
+    for row in summary["correlates"]["immunogenicity"]:
+        if row["group"] == "cases":
+            row["estimate"] = None
+    (lock / "primary/summary.json").write_text(json.dumps(summary))
+    cover_up(lock)
+    with pytest.raises(VecurveError, match="vaccine cases are left blank"):
         share(lock, tmp_path / "out")
+
+
+def test_participant_level_files_are_kept_from_other_users(lock, study, tmp_path):
+    def is_open(path):
+        return bool(path.stat().st_mode & 0o007)
+
+    private = [*lock.glob("*/*.npz"), study / "results/.work", study / "results/logs"]
+    share(lock, tmp_path / "out", with_data=True)
+    private += [tmp_path / "out", *tmp_path.glob("out/primary/analysis*")]
+    assert len(private) == 11
+    assert not list(filter(is_open, private))
+    for path in (
+        lock / "primary/subjects.npz",
+        study / "results/superseded/final/v1-a/a/cohort.npz",
+    ):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        path.chmod(0o644)  # as an earlier release left it
+        open_run(study / "config.yaml", None, 1).claim.close()
+        assert path.stat().st_mode & 0o777 == 0o640

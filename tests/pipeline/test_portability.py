@@ -10,7 +10,7 @@ import sys
 
 import pytest
 
-from tests.commands import contents, vecurve
+from tests.commands import ROOT, contents, vecurve
 from vecurve.audit import runlog
 from vecurve.errors import VecurveError
 
@@ -61,7 +61,7 @@ def test_without_what_only_linux_has_a_run_gives_the_same_bytes(study, tmp_path)
     (tmp_path / "sitecustomize.py").write_text(LIKE_MACOS)
     expected = contents(study / "results/final")
     shutil.rmtree(study / "results")
-    like_macos = os.environ | {"PYTHONPATH": str(tmp_path)}
+    like_macos = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT / 'lib'}"}
     said = vecurve("run", study / "config.yaml", "--", "--printshellcmds", env=like_macos)
     assert "-m vecurve.stages fit" in said
     assert contents(study / "results/final") == expected

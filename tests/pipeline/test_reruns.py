@@ -10,6 +10,7 @@ import pytest
 from tests import trials
 from tests.commands import ROOT, contents, run, vecurve
 from vecurve.audit import runlog
+from vecurve.jobs import code
 from vecurve.pipeline.run import open_run
 
 FROM_FIT = {"fit", "bootstrap", "gather", "evidence", "inference", "report", "publish"}
@@ -71,6 +72,24 @@ def test_what_changes_no_content_reruns_nothing(study):
     vecurve("run", config)
     assert "Nothing to be done" in (study / "results/logs/snakemake.log").read_text()
     assert contents(study / "results/final") == before
+
+
+def test_a_stages_code_includes_what_it_imports_relatively(tmp_path, monkeypatch):
+    package = tmp_path / "vecurve"
+    sources = {
+        "stages/new.py": "from . import _near\nfrom ..stats.deep import (\n    far,\n)\n",
+        "stages/_near.py": "",
+        "stats/deep/__init__.py": "from .inner import thing\n",
+        "stats/deep/inner.py": "",
+        "stats/deep/far.py": "def later():\n    from ...files import sha256\n",
+        "files.py": "",
+    }
+    for name, text in (sources | {"stats/unused.py": ""}).items():
+        (package / name).parent.mkdir(parents=True, exist_ok=True)
+        (package / name).write_text(text)
+    monkeypatch.setattr(code, "PACKAGE", package)
+    monkeypatch.setattr(code, "_source", code._source.__wrapped__)  # without what it has cached
+    assert code.code_of.__wrapped__("new").sources.keys() == sources.keys()
 
 
 def test_with_nothing_to_do_no_export_is_parsed_and_nothing_is_started(study):

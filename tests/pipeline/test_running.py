@@ -109,4 +109,5 @@ def test_the_page_across_locks_counts_what_changed(study):
     assert counts[counts > 0].to_dict() == {k: v for k, v in expected.items() if v}
     rows = pd.read_csv(folder / "changes.csv", dtype=str)
     assert {*data.id[revised], *("'" + added.id)} == set(rows.subject)
+    assert not (folder / "changes.csv").stat().st_mode & 0o007
     assert "α = 0.01" in (study / "results/later/report.html").read_text()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import time
@@ -38,9 +39,9 @@ def test_short_analyses_share_a_job_and_give_a_local_runs_bytes(tmp_path):
 
 
 @pytest.mark.slurm
-def test_shards_can_go_as_an_array(study, tmp_path):
-    config = trials.write_study(tmp_path / "new", bootstrap={"replicates": 40, "shards": 2})
-    vecurve("run", config, *ON_SLURM, *OFTEN, "--slurm-array-jobs", "bootstrap")
+def test_shards_can_go_as_an_array_of_no_more_than_the_users_jobs(study, tmp_path):
+    config = trials.write_study(tmp_path / "new", bootstrap={"replicates": 40, "shards": 3})
+    vecurve("run", config, *ON_SLURM, *OFTEN, "--slurm-array-jobs", "bootstrap", "--jobs", 2)
     assert contents(config.parent / "results/final") == contents(study / "results/final")
     assert sorted(task for task in queue(config.parent, "%K") if task != "N/A") == ["1", "2"]
     assert set(queue(config.parent, "%T")) == {"COMPLETED"}
@@ -76,6 +77,16 @@ def test_an_interrupt_cancels_what_was_submitted(tmp_path):
             time.sleep(0.2)
         process.send_signal(signal.SIGINT)
     assert queue(tmp_path, "%T") == ["CANCELLED"]
+
+
+def test_without_slurm_it_says_so(tmp_path):
+    (tmp_path / "bin").mkdir()
+    for tool in ("bash", "which"):
+        (tmp_path / "bin" / tool).symlink_to(shutil.which(tool))
+    bare = os.environ | {"PATH": str(tmp_path / "bin")}
+    said = vecurve("run", trials.write_study(tmp_path), "--profile", "slurm", status=2, env=bare)
+    assert "Slurm is not installed here" in said
+    assert "refused" not in said
 
 
 def test_only_an_analysis_with_shards_is_split_among_jobs(tmp_path):

@@ -1,6 +1,8 @@
 """An analysis's data set, a row for each subject, from which a second programmer can refit it."""
 
 import re
+import tempfile
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +14,7 @@ import pyreadstat
 from numpy.typing import NDArray
 
 from vecurve.errors import EstimationError, VecurveError
+from vecurve.files import atomic
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.cohort.selection import cohort_order, select_cohort
@@ -19,8 +22,13 @@ from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.cohort.weights import Sample
 from vecurve.storage import load, write_csv
 
-FILES = ("analysis_data.csv", "analysis_data.xpt", "data_dictionary.csv")
-# Version 5 of SAS transport, which regulators ask for, has labels of up to 40 bytes.
+DATA, DICTIONARY = "analysis_data.csv", "data_dictionary.csv"
+# Regulators ask for version 5 of SAS transport, in a file that is named for its data set. That name
+# has at most 8 characters, and labels have up to 40, in ASCII.
+DATA_SET = "ANALYSIS"
+TRANSPORT = f"{DATA_SET.lower()}.xpt"
+# The same file, under the name by which programs already know it.
+TRANSPORT_COPY = "analysis_data.xpt"
 _HEADERS = 7 * 80
 _LONGEST_LABEL = 40
 
@@ -38,7 +46,9 @@ class Variable:
 def _on(scale: Scale) -> str:
     if scale.levels:
         return f"{scale.label}, as {_coded(scale.levels, 0)}"
-    return scale.label + f", on the {scale.transform} scale" * (scale.transform != "none")
+    if scale.transform == "none":
+        return scale.label
+    return f"{scale.label}, on the {scale.transform} scale"
 
 
 def _coded(levels: tuple[str, ...], first: int) -> str:
@@ -174,21 +184,42 @@ def write_analysis_data(analysis: Path, into: Path, limits: bool = True) -> tupl
         name: [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
         for name, values in columns.items()
     }
-    write_csv(into / FILES[0], whole)
-    pyreadstat.write_xport(
-        pd.DataFrame({variable.short: columns[variable.name] for variable in chosen}),
-        into / FILES[1],
-        table_name="ANALYSIS",
-        column_labels=[v.name.encode()[:_LONGEST_LABEL].decode(errors="ignore") for v in chosen],
-        file_format_version=5,
-    )
-    content = (into / FILES[1]).read_bytes()  # its headers hold the time, which no result may
-    headers = re.sub(rb"\d\d[A-Z]{3}\d\d(:\d\d){3}", b"01JAN60:00:00:00", content[:_HEADERS])
-    (into / FILES[1]).write_bytes(headers + content[_HEADERS:])
+    write_csv(into / DATA, whole)
+    transport = transport_file(chosen, columns)
+    for name in (TRANSPORT, TRANSPORT_COPY):
+        with atomic(into / name) as file:
+            file.write(transport)
     dictionary = {
         "column": [variable.name for variable in chosen],
         "sas_name": [variable.short for variable in chosen],
         "description": [variable.description for variable in chosen],
     }
-    write_csv(into / FILES[2], dictionary)
-    return FILES
+    write_csv(into / DICTIONARY, dictionary)
+    return DATA, TRANSPORT, TRANSPORT_COPY, DICTIONARY
+
+
+def transport_file(chosen: list[Variable], columns: dict[str, list[Any]]) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="vecurve-") as private:
+        pyreadstat.write_xport(
+            pd.DataFrame({variable.short: columns[variable.name] for variable in chosen}),
+            Path(private, TRANSPORT),
+            table_name=DATA_SET,
+            file_label="Analysis data, a row for each subject",
+            column_labels=[_label(variable.name) for variable in chosen],
+            file_format_version=5,
+        )
+        content = Path(private, TRANSPORT).read_bytes()
+    # Its headers hold the time, which no result may.
+    headers = re.sub(rb"\d\d[A-Z]{3}\d\d(:\d\d){3}", b"01JAN60:00:00:00", content[:_HEADERS])
+    return headers + content[_HEADERS:]
+
+
+def _label(name: str) -> str:
+    """In ASCII, without the quotes, brackets and angles that the FDA's guide warns of.
+
+    The dictionary has the full name.
+    """
+    spelt = name.replace("<", " lt ").replace(">", " gt ").replace("≤", " le ").replace("≥", " ge ")
+    letters = (c for c in unicodedata.normalize("NFKD", spelt) if not unicodedata.combining(c))
+    plain = re.sub(r"[^ -~]", "?", re.sub(r"""[][(){}'"`\s]""", " ", "".join(letters)))
+    return " ".join(plain.split())[:_LONGEST_LABEL].rstrip()

@@ -85,7 +85,9 @@ def content(path: Path, reworded: Mapping[str, str] | None = None) -> Any:
         return pyreadstat.read_xport(path, encoding="utf-8", output_format="dict")[0]
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".txt":
-        return {"lines": text.splitlines()}
+        comments = re.findall("^#.*", text, re.MULTILINE)
+        lines = [line for line in text.splitlines() if not line.startswith("#")]
+        return {"description": "\n".join(comments), "lines": lines}
     if path.suffix == ".csv":
         header, *rows = csv.reader(io.StringIO(text, newline=""))
         columns = zip(header, *rows, strict=True)

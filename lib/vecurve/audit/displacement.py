@@ -54,8 +54,10 @@ def own_files(folder: Path, manifest: Manifest | None) -> list[str]:
     files = manifest.files if manifest else {}
     edited = [n for n, d in files.items() if (folder / n).exists() and not holds(folder / n, d)]
     own = [*unlisted_files(folder, [*files, MANIFEST])[0], *edited]
-    more = f" and {len(own) - _MOST_NAMED} more" * (len(own) > _MOST_NAMED)
-    return [f"files not as vecurve wrote them: {', '.join(own[:_MOST_NAMED])}{more}"] * bool(own)
+    if not own:
+        return []
+    more = f" and {len(own) - _MOST_NAMED} more" if len(own) > _MOST_NAMED else ""
+    return [f"files not as vecurve wrote them: {', '.join(own[:_MOST_NAMED])}{more}"]
 
 
 def _not_remade(folder: Path, manifest: Manifest | None, bundle: Bundle) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vecurve.audit import runlog
+from vecurve.audit.history import results_of
 from vecurve.audit.integrity import differs_in_line_endings
 from vecurve.files import holds
 from vecurve.jobs.plan import Export
@@ -12,7 +13,7 @@ from vecurve.jobs.plan import Export
 def usual_places(lock: Path, export: Export) -> list[Path]:
     """Relative to its config, to the folder that holds the results, then to other configs."""
     lock = lock.resolve()
-    results = lock.parents[2] if lock.parent.parent.name == runlog.SUPERSEDED else lock.parent
+    results = results_of(lock)
     configs = (entry.get("config") for entry in reversed(runlog.entries(results)))
     moved = (path.parent for path in runlog.configs_of(results, lock.name)[:1] if path.is_file())
     folders = [*moved, results.parent, *(Path(config).parent for config in configs if config)]

@@ -18,6 +18,7 @@ from vecurve.audit.manifest import (
 from vecurve.audit.releases import ANALYSIS_FILES, is_first_layout
 from vecurve.errors import VecurveError
 from vecurve.files import holds, json_text, sha256
+from vecurve.report.plan_record import History
 
 # What a file manager, an office program or a file server leaves in a folder that is only looked at.
 _LITTER = re.compile(
@@ -29,12 +30,14 @@ _LITTER = re.compile(
 
 @dataclass(frozen=True)
 class Seal:
-    """The first release recorded the manifest's digest alone."""
+    """The first release recorded the manifest's digest alone. The second stopped at `as_is`."""
 
     manifest_sha256: str
     by: str | None = None
     reason: str | None = None
     as_is: bool | None = None
+    time: str | None = None
+    history: History | None = None
 
     def __str__(self) -> str:
         if self.as_is is None:
@@ -45,7 +48,8 @@ class Seal:
             if self.as_is
             else "without --as-is"
         )
-        return f"Sealed by {self.by!r}; {reason}; {how}"
+        date = f"on {self.time}" if self.time else "on a date that it does not record"
+        return f"Sealed by {self.by!r}; {reason}; {how}; {date}"
 
 
 def read_seal(folder: Path, manifest: Manifest) -> Seal:
@@ -73,12 +77,13 @@ def damaged_files(folder: Path, manifest: Manifest) -> list[str]:
 
 
 def _damaged(folder: Path, files: Mapping[str, str]) -> list[str]:
-    return [
-        f"{'changed' if (folder / name).exists() else 'missing'}: {name}"
-        + f" ({LINE_ENDINGS})" * differs_in_line_endings(folder / name, digest)
-        for name, digest in files.items()
-        if not holds(folder / name, digest)
-    ]
+    problems = []
+    for name, digest in files.items():
+        if not holds(folder / name, digest):
+            state = "changed" if (folder / name).exists() else "missing"
+            cause = f" ({LINE_ENDINGS})" if differs_in_line_endings(folder / name, digest) else ""
+            problems.append(f"{state}: {name}{cause}")
+    return problems
 
 
 def unlisted_files(folder: Path, listed: Collection[str]) -> tuple[list[str], list[str]]:
@@ -119,7 +124,7 @@ def _seal_problems(folder: Path, manifest: Manifest) -> list[str]:
     if logged and logged.get("digest") != sha256(folder / MANIFEST):
         problems.append(f"changed: {MANIFEST} is not the one that the run log records as sealed")
     if not (folder / SEAL).is_file():
-        return problems + [f"missing: {SEAL}"] * bool(logged)
+        return [*problems, f"missing: {SEAL}"] if logged else problems
     try:
         read_seal(folder, manifest)
     except VecurveError as error:

@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 MANIFEST = "manifest.json"
 SEAL = "seal.json"
+FROZEN_PLAN = "plan.json"
+SHARE = "bundle.json"
 LINE_ENDINGS = "only its line endings differ, as when git or a transfer converts text"
 
 
@@ -67,7 +69,8 @@ def read_record(kind: type[T], path: Path) -> T:
     written = json_text(plain).encode()
     if plain.get("checksum") != _checksum(plain) or stored != written:
         converted = b"\r" in stored and stored.splitlines() == written.splitlines()
-        raise VecurveError(f"changed: {path.name}" + f" ({LINE_ENDINGS})" * converted)
+        cause = f" ({LINE_ENDINGS})" if converted else ""
+        raise VecurveError(f"changed: {path.name}{cause}")
     try:
         return from_plain(kind, plain)
     except (TypeError, AttributeError):

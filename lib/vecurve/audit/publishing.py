@@ -4,13 +4,14 @@ The new folder is built aside and renamed in. The one that it replaces moves, wh
 superseded/. So a published folder always matches its manifest, whenever a run stops.
 """
 
+import hashlib
 import os
 import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from vecurve.audit.manifest import MANIFEST, Manifest, Step
+from vecurve.audit.manifest import FROZEN_PLAN, MANIFEST, Manifest, Step
 from vecurve.audit.runlog import SUPERSEDED
 from vecurve.audit.sealing import is_sealed
 from vecurve.audit.workspace import (
@@ -37,6 +38,11 @@ def publish(plan: Plan, scope: str, results: Path) -> None:
             if job.stage in changed:
                 shutil.rmtree(results / job.folder, ignore_errors=True)
         raise VecurveError(f"the code of {', '.join(changed)} changed during the run. Run again")
+    if edited := bundle.edited_exports():
+        raise VecurveError(
+            f"{', '.join(edited)} changed during the run, so {scope} was not published. Run again "
+            "once it is at rest"
+        )
     receipts = sound_receipts(results, bundle)
     kept = [job for job in bundle.jobs[:-1] if not is_scratch(job)]
     if unsound := [job.folder for job in kept if job.key not in receipts]:
@@ -55,6 +61,8 @@ def publish(plan: Plan, scope: str, results: Path) -> None:
                 for name in receipts[job.key]["outputs"]
             }
             write_each(lambda path, source: copy_durably(source, path), sources)
+            if bundle.frozen_plan:
+                write_text(staged / FROZEN_PLAN, bundle.frozen_plan)
             write_text(staged / MANIFEST, manifest.text())
             target.parent.mkdir(exist_ok=True)
             archive(results, scope)
@@ -98,6 +106,9 @@ def _manifest(plan: Plan, bundle: Bundle, receipts: dict[str, dict[str, Any]]) -
         inputs = {path: digest for path, digest in used if path}
         sets = tuple(receipt["instruction_sets"])
         steps.append(Step(job.stage, job.key, job.code, job.settings, inputs, outputs, sets))
+    files = {name: digest for step in steps for name, digest in step.outputs.items()}
+    if bundle.frozen_plan:
+        files[FROZEN_PLAN] = hashlib.sha256(bundle.frozen_plan.encode()).hexdigest()
     used_sets = sorted({name for step in steps for name in step.instruction_sets})
     environment = bundle.environment | {"instruction_set": ", ".join(used_sets)}
     if known := commit():
@@ -110,6 +121,6 @@ def _manifest(plan: Plan, bundle: Bundle, receipts: dict[str, dict[str, Any]]) -
         environment=environment,
         config=bundle.config,
         exports=tuple(bundle.exports.values()),
-        files={name: digest for step in steps for name, digest in step.outputs.items()},
+        files=files,
         steps=tuple(steps),
     )

@@ -57,8 +57,8 @@ class Release:
             step.code in (self.code[step.stage].digest(manifest.environment), *self.previews)
             for step in pages
         )
-        results = (kind_of(name, manifest) for name in manifest.files if not is_page(name))
-        return bool(pages) and drew and self.fields.keys() >= set(results)
+        results = {kind_of(name, manifest) for name in manifest.files if not is_page(name)}
+        return bool(pages) and drew and results <= self.fields.keys()
 
 
 @cache
@@ -93,5 +93,5 @@ def is_first_layout(manifest: Manifest) -> bool:
 
 
 def is_page(name: str) -> bool:
-    """Whether a lock's file is part of its report. No analysis may have one of these names."""
-    return name.partition("/")[0] in ("report", "report.html", "report.docx")
+    """Whether a lock's file is made for reading. No analysis may have one of these names."""
+    return name.partition("/")[0] in ("report", "report.html", "report.docx", "about.txt")

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from vecurve.audit.manifest import MANIFEST
-from vecurve.errors import VecurveError
-from vecurve.files import FORMAT, holds
+from vecurve.errors import InputError, VecurveError
+from vecurve.files import FORMAT, holds, keep_from_others
 from vecurve.jobs.plan import WORK
 
 _BUSY = "another vecurve is running in {}. Wait for it to end, or stop it"
@@ -29,6 +29,7 @@ def claim(results: Path) -> IO[bytes]:
     file system that has no such locks gets a `_Marker`.
     """
     (results / WORK).mkdir(parents=True, exist_ok=True)
+    keep_from_others(results / WORK)
     holder = (results / WORK / "run.lock").open("ab")
     try:
         fcntl.flock(holder, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -79,7 +80,8 @@ def entries(results: Path) -> list[dict[str, Any]]:
             entry = json.loads(line)
         except ValueError:  # a line cut short by a kill or a full disk
             continue
-        found += [entry] * isinstance(entry, dict)
+        if isinstance(entry, dict):
+            found.append(entry)
     return found
 
 
@@ -90,10 +92,20 @@ def user() -> str:
         return str(os.getuid())
 
 
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def require_text(option: str, text: str | None) -> None:
+    """For a name or a reason that will be recorded."""
+    if text is not None and not (text.strip() and text == text.encode(errors="ignore").decode()):
+        raise InputError(f"{option}: is empty, or is not text. Type it again, or leave it out")
+
+
 def record(results: Path, event: str, /, **details: Any) -> None:
     entry = {
         "format": FORMAT,
-        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "time": now(),
         "user": user(),
         "host": socket.gethostname(),
         "event": event,
@@ -101,7 +113,8 @@ def record(results: Path, event: str, /, **details: Any) -> None:
     with (results / RUN_LOG).open("a+b") as log:
         log.seek(max(log.tell() - 1, 0))
         cut_short = log.read(1) not in (b"", b"\n")
-        log.write(b"\n" * cut_short + json.dumps(entry | details).encode() + b"\n")
+        line = json.dumps(entry | details).encode() + b"\n"
+        log.write(b"\n" + line if cut_short else line)
         log.flush()
         os.fsync(log.fileno())
 

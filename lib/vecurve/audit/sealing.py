@@ -8,10 +8,11 @@ import shutil
 from pathlib import Path
 
 from vecurve.audit import runlog
+from vecurve.audit.history import history_of
 from vecurve.audit.integrity import Seal, problems_in, read_seal
 from vecurve.audit.manifest import MANIFEST, SEAL, Manifest, read_manifest, record_text
 from vecurve.errors import InputError, VecurveError
-from vecurve.files import sha256, write_text
+from vecurve.files import holds_participants, keep_from_others, sha256, write_text
 from vecurve.jobs.plan import WORK
 
 
@@ -46,18 +47,16 @@ def seal(lock: Path, by: str | None = None, reason: str | None = None, as_is: bo
     """Sealing again changes nothing. `by` is the login name, unless it is given."""
     lock = lock.resolve()
     results = lock.parent
-    for option, text in (("--by", by), ("--reason", reason)):
-        if text is not None and not (
-            text.strip() and text == text.encode(errors="ignore").decode()
-        ):
-            raise InputError(f"{option}: is empty, or is not text. Type it again, or leave it out")
+    runlog.require_text("--by", by)
+    runlog.require_text("--reason", reason)
     intact_lock(lock, "sealed")
     if results.parent.name == runlog.SUPERSEDED:
         raise InputError(f"{lock} is not a lock of the study. Only those can be sealed")
     with runlog.claim(results):
         manifest = intact_lock(lock, "sealed")
         if not (lock / SEAL).exists():
-            record = Seal(sha256(lock / MANIFEST), by or runlog.user(), reason, as_is)
+            who, history = by or runlog.user(), history_of(lock, manifest)
+            record = Seal(sha256(lock / MANIFEST), who, reason, as_is, runlog.now(), history)
             # Made outside the lock, so that a kill cannot leave a stray file in it.
             write_text(results / WORK / SEAL, record_text(record))
             (results / WORK / SEAL).replace(lock / SEAL)
@@ -70,5 +69,7 @@ def seal(lock: Path, by: str | None = None, reason: str | None = None, as_is: bo
             runlog.record(results, "sealed", lock=lock.name, **digests, **said)
         for name in (*manifest.files, MANIFEST, SEAL):
             (lock / name).chmod((lock / name).stat().st_mode & ~0o222)
+            if holds_participants(lock / name):
+                keep_from_others(lock / name)
         shutil.rmtree(results / WORK / lock.name, ignore_errors=True)
     return record

@@ -4,24 +4,34 @@ The manifest and the seal are copied as they are, so a filed digest holds for th
 """
 
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from vecurve import __version__
+from vecurve.audit.about import ABOUT, about_text, disclosure_lines, history_lines
 from vecurve.audit.crate import CRATE, crate_text
+from vecurve.audit.disclosure import refuse_disclosure, small_cells
+from vecurve.audit.history import history_of
 from vecurve.audit.installation import REQUIREMENTS, requirements_text
-from vecurve.audit.manifest import MANIFEST, SEAL, Manifest, read_manifest, read_record, record_text
+from vecurve.audit.integrity import read_seal
+from vecurve.audit.manifest import (
+    MANIFEST,
+    SEAL,
+    SHARE,
+    Manifest,
+    read_manifest,
+    read_record,
+    record_text,
+)
 from vecurve.audit.releases import is_first_layout, release_of, releases
 from vecurve.audit.sealing import intact_lock
-from vecurve.config.data import label_key
-from vecurve.errors import InputError, VecurveError
-from vecurve.files import sha256, write_text
+from vecurve.errors import InputError
+from vecurve.files import keep_from_others, sha256, write_text
+from vecurve.report.plan_record import History
 
-SHARE = "bundle.json"
 WORD = "report.docx"
+_MOST_CELLS = 12
 # Results and pages hold no participant's data. Every other kind of file is withheld.
 _SHARED = (".json", ".csv", ".html", ".svg", ".docx")
 
@@ -32,6 +42,7 @@ class Share:
 
     `withheld` is for a reader. What may be absent is decided by `is_shared`, not by this record.
     `version` is that of the vecurve that made the bundle. The first to make one left it out.
+    `history` is None if the lock had been taken from its results folder, and its seal has none.
     """
 
     date: str
@@ -40,6 +51,7 @@ class Share:
     withheld: tuple[str, ...]
     added: dict[str, str]
     version: str | None = None
+    history: History | None = None
 
     def is_earlier(self, manifest: Manifest) -> bool:
         """Whether an earlier release made the bundle, which takes a lock that is as old."""
@@ -65,14 +77,14 @@ def share(lock: Path, out: Path, with_data: bool = False) -> list[str]:
     if (lock / SHARE).exists():
         raise InputError(f"{lock} is a bundle already. Hand it on as it is")
     manifest = intact_lock(lock, "shared")
-    _refuse_disclosure(lock, manifest, with_data)
+    refuse_disclosure(lock, manifest, with_data)
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
         raise InputError(f"{out} is already there, and was left alone. Name a new folder")
     if any((folder / MANIFEST).exists() for folder in out.resolve().parents):
         raise InputError(f"{out} lies inside a lock or a bundle. Name a folder outside it")
     withheld = tuple(name for name in manifest.files if not is_shared(name))
-    sealed = (lock / SEAL).exists()
-    record = Share(date.today().isoformat(), sealed, with_data, withheld, {}, __version__)
+    sealed, history = (lock / SEAL).exists(), _history(lock, manifest)
+    record = Share(date.today().isoformat(), sealed, with_data, withheld, {}, __version__, history)
     out.resolve().parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".sharing-", dir=out.resolve().parent) as aside:
         staged = Path(aside, "new")
@@ -83,12 +95,26 @@ def share(lock: Path, out: Path, with_data: bool = False) -> list[str]:
         names = write_additions(record, lock, lock, staged)
         added = {name: sha256(staged / name) for name in names}
         write_text(staged / SHARE, record_text(replace(record, added=added)))
+        if with_data:
+            keep_from_others(staged)
         staged.rename(out.resolve())
-    held = "It holds PARTICIPANT-LEVEL DATA" if with_data else "It holds no participant-level data"
+    cells = small_cells(lock, manifest)
+    listed = [f"  {cell}" for cell in cells[:_MOST_CELLS]]
+    if len(cells) > _MOST_CELLS:
+        listed.append(f"  and {len(cells) - _MOST_CELLS} more, which {out / ABOUT} lists")
     return [
-        f"Wrote {out}, from a lock that is {'sealed' if record.sealed else 'NOT sealed'}. {held}.",
+        f"Wrote {out}, from a lock that is {'sealed' if sealed else 'NOT sealed'}.",
+        *history_lines(history),
         f"Withheld: {withheld_files(manifest)}",
+        *disclosure_lines(cells, with_data),
+        *listed,
     ]
+
+
+def _history(lock: Path, manifest: Manifest) -> History | None:
+    """What the seal recorded or, failing that, what the lock's results folder shows now."""
+    sealed = read_seal(lock, manifest).history if (lock / SEAL).exists() else None
+    return sealed or history_of(lock, manifest)
 
 
 def withheld_files(manifest: Manifest) -> str:
@@ -100,18 +126,19 @@ def withheld_files(manifest: Manifest) -> str:
     everywhere = len(manifest.config.get("analyses", ()))
     common = [kind for kind, names in kinds.items() if len(names) == everywhere > 1]
     rest = [name for kind, names in kinds.items() if kind not in common for name in names]
-    return ", ".join([f"each analysis's {', '.join(common)}"] * bool(common) + rest)
+    return ", ".join([f"each analysis's {', '.join(common)}", *rest] if common else rest)
 
 
 def write_additions(record: Share, results: Path, data: Path, into: Path) -> list[str]:
     """What a bundle adds, from the folders with a lock's results and its participants' data."""
     from vecurve.report.word import word_report  # `verify` alone has no need of Matplotlib
 
-    manifest, names = read_manifest(results), [WORD, REQUIREMENTS]
+    manifest, names = read_manifest(results), [WORD, ABOUT, REQUIREMENTS]
     earlier = record.is_earlier(manifest)
     write_text(into / REQUIREMENTS, requirements_text(manifest))
     if not earlier:  # whose pages are not compared
         (into / WORD).write_bytes(word_report(results))
+        write_text(into / ABOUT, about_text(results, manifest, record.history, record.with_data))
     if record.with_data:
         from vecurve.audit.analysis_data import write_analysis_data  # nor of pandas
 
@@ -123,31 +150,3 @@ def write_additions(record: Share, results: Path, data: Path, into: Path) -> lis
         names = [name for name in record.added if name != CRATE]
     write_text(into / CRATE, crate_text(results, manifest, record.date, names, record.withheld))
     return [*names, CRATE]
-
-
-def _refuse_disclosure(lock: Path, manifest: Manifest, with_data: bool) -> None:
-    (source,) = manifest.config["locks"].values()
-    if source["cutoff"] and is_first_layout(manifest):
-        raise VecurveError(
-            f"{lock} was not shared: it has a cutoff, and the version that made it reported events "
-            "after the cutoff, by arm. Run it again, under a new name if it is sealed"
-        )
-    ids = manifest.config["columns"]["id"]
-    selecting = {_unqualified(column) for column in _selecting_columns(manifest.config)}
-    if ids and _unqualified(ids["column"]) in selecting and not with_data:
-        raise VecurveError(
-            f"{lock} was not shared: a `where` picks participants by {ids['column']}, so the "
-            "config in its manifest names them. Pick them by a flag in the export instead"
-        )
-
-
-def _unqualified(column: str) -> str:
-    return label_key(column).rpartition(".")[2]
-
-
-def _selecting_columns(config: Any) -> Iterator[str]:
-    if isinstance(config, dict):
-        yield from config.get("where") or ()
-        config = list(config.values())
-    for part in config if isinstance(config, list) else ():
-        yield from _selecting_columns(part)

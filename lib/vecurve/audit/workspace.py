@@ -7,8 +7,9 @@ from typing import Any
 
 from vecurve.audit.integrity import damaged_files
 from vecurve.audit.manifest import Manifest, read_manifest
+from vecurve.audit.runlog import SUPERSEDED
 from vecurve.errors import VecurveError
-from vecurve.files import holds, read_json, write_json
+from vecurve.files import holds, holds_participants, keep_from_others, read_json, write_json
 from vecurve.jobs.plan import RECEIPT, WORK, Bundle, Job, Plan
 
 
@@ -93,8 +94,18 @@ def _restore(results: Path, bundle: Bundle, manifest: Manifest, jobs: list[Job])
 def copy_durably(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     shutil.copy2(source, target)
+    if holds_participants(source):
+        keep_from_others(target)
     with target.open("rb") as file:
         os.fsync(file.fileno())
+
+
+def restrict_earlier_results(results: Path) -> None:
+    """Earlier releases left participant-level files open to everyone."""
+    for folder in ("*", f"{SUPERSEDED}/*/*"):
+        for pattern in ("*/*.npz", "changes.csv"):
+            for path in results.glob(f"{folder}/{pattern}"):
+                keep_from_others(path)
 
 
 def prune(results: Path, bundle: Bundle) -> None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vecurve.files import digest_of, read_json, write_json
+from vecurve.files import digest_of, read_json, sha256, write_json
 from vecurve.jobs.graph import SHARD
 from vecurve.serial import from_plain, to_plain
 
@@ -110,6 +110,8 @@ class Bundle:
         In an order that can be run. The last publishes the rest.
     exports
         By their absolute paths on this machine.
+    frozen_plan
+        The text of the record that `vecurve freeze` made, for a lock of a study that has one.
     """
 
     scope: str
@@ -117,6 +119,12 @@ class Bundle:
     environment: dict[str, str]
     exports: dict[str, Export]
     jobs: tuple[Job, ...]
+    frozen_plan: str | None = None
+
+    def edited_exports(self) -> list[str]:
+        """Those that no longer hold what was planned. One that was moved away is not among them."""
+        present = (path for path in self.exports if Path(path).is_file())
+        return [path for path in present if sha256(Path(path)) != self.exports[path].sha256]
 
     @property
     def key(self) -> str:

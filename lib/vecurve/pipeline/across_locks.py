@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from vecurve.audit.manifest import read_manifest
+from vecurve.audit.settings import setting_changes
 from vecurve.config.study import Study
 from vecurve.jobs.graph import analysis_stages
 from vecurve.jobs.plan import Bundle
-from vecurve.pipeline.amendments import recorded_study, setting_changes
+from vecurve.pipeline.amendments import recorded_study
 from vecurve.pipeline.jobs import make_bundle, make_job
 from vecurve.pipeline.locks import files_of
 
@@ -42,12 +43,14 @@ def across_locks(
     for lock in locks:
         if lock in planned:
             alone, key = study.alone(lock), planned[lock].key
+            report = next(job.settings for job in planned[lock].jobs if job.stage == "report")
             exports = {export.sha256 for export in planned[lock].exports.values()}
             for feed, paths in feeds.items():
                 paths += files_of(job for job in planned[lock].jobs if job.stage == feed)
         else:
             manifest = read_manifest(results / lock)
             alone, key = recorded_study(manifest), manifest.key
+            report = next(step.settings for step in manifest.steps if step.stage == "report")
             exports = {export.sha256 for export in manifest.exports}
             for feed, paths in feeds.items():  # an earlier release wrote fewer files
                 names = analysis_stages()[feed].files
@@ -60,7 +63,8 @@ def across_locks(
                 "population": each.population,
                 "family": each.family,
             }
-            entry = {"lock": lock, "analysis": name, "place": place}
+            mark = report["plan"]["marks"][name] if report.get("plan") else None
+            entry = {"lock": lock, "analysis": name, "place": place, "mark": mark}
             entries.append(entry | _since(*latest.get(name, now), *now))
             latest[name] = now
         keys.append(key)

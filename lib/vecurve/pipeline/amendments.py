@@ -1,22 +1,18 @@
 """What differs between a finished lock and the config and exports as they are now."""
 
-from collections.abc import Iterator
-from math import inf, isclose
 from pathlib import Path
-from typing import Any
 
 from vecurve.audit import runlog
+from vecurve.audit.freezing import plan_file
 from vecurve.audit.integrity import differs_in_line_endings, problems_in
-from vecurve.audit.manifest import LINE_ENDINGS, MANIFEST, SEAL, Manifest, read_manifest
+from vecurve.audit.manifest import FROZEN_PLAN, LINE_ENDINGS, MANIFEST, Manifest, read_manifest
 from vecurve.audit.sealing import is_sealed
+from vecurve.audit.settings import setting_changes
 from vecurve.config.loading import validated
 from vecurve.config.study import Study, load_config
 from vecurve.errors import InputError, VecurveError
 from vecurve.files import holds, sha256
 from vecurve.pipeline.locks import location, resolved_config, tables_of
-
-# A setting, as an earlier release recorded it and as the same config is recorded now.
-_RESPELLED = [("columns.arm.placebo", ["0"], [])]
 
 
 def recorded_study(manifest: Manifest) -> Study:
@@ -49,48 +45,6 @@ def review_sealed(study: Study, lock: str, folder: Path, results: Path) -> tuple
     return True, notes
 
 
-def refuse_respending(study: Study, results: Path) -> None:
-    """A sealed lock has spent its alpha, and the other locks' alphas are only valid beside it."""
-    problems, left_out = [], 0.0
-    sealed = {str(e.get("lock")) for e in runlog.entries(results) if e.get("event") == "sealed"}
-    for lock in sorted({path.parent.name for path in results.glob(f"*/{SEAL}")} | sealed):
-        try:
-            manifest = read_manifest(results / lock)
-            then = recorded_study(manifest)
-        except VecurveError:  # damage is reported for the locks that the config names
-            continue
-        spent, information = then.alpha_at(manifest.name), then.locks[manifest.name].information
-        if lock in study.locks:
-            alpha = study.alpha_at(lock)
-            if (study.spending or then.spending) and not isclose(alpha, spent, rel_tol=1e-6):
-                problems.append(
-                    f"locks.{lock}: it was sealed with alpha {spent:.6g}, and this plan would give "
-                    f"it {alpha:.6g}. Put spending, and each lock's information up to it, back as "
-                    "they were"
-                )
-        elif information and information > (study.spending.start if study.spending else 1):
-            problems.append(
-                f"locks: the sealed lock {lock} spent alpha up to information {information:g}, "
-                "which this plan would spend again. Put that lock back, under its folder's name, "
-                "or set spending.start"
-            )
-        elif information and not study.spending and information < 1:
-            problems.append(
-                f"spending: missing, but the sealed lock {lock} spent alpha under such a plan. Put "
-                "it back, or give this config a results folder of its own"
-            )
-        elif information:
-            left_out += spent
-    allowed = study.spending.spent_by(study.spending.start) if study.spending else inf
-    if not problems and left_out > allowed * (1 + 1e-6):
-        problems.append(
-            f"spending: sealed locks have spent an alpha of {left_out:.6g}, but this plan allows "
-            f"{allowed:.6g} by its start. Put the function and its alpha back as they were"
-        )
-    if problems:
-        raise InputError(*problems)
-
-
 class _Stale(VecurveError):
     """Why a lock may be out of date."""
 
@@ -110,6 +64,9 @@ def _compared(lock: Path) -> list[str]:
         raise _Stale(f"{config} no longer has a lock {lock.name}")
     if changes := changes_since_run(study, lock.name, config.parent, read_manifest(lock)):
         raise _Stale(f"since it was run from {config}, {changes}")
+    frozen = plan_file(config)
+    if frozen.is_file() and sha256(frozen) != read_manifest(lock).files.get(FROZEN_PLAN):
+        raise _Stale(f"it lacks the latest entry of the frozen plan, {frozen}")
     paths = (Path(location(table, config.parent)) for table in tables_of(study, lock.name))
     return [f"NOT CHECKED: the export {path} is not there" for path in paths if not path.is_file()]
 
@@ -147,25 +104,6 @@ def changes_since_run(study: Study, lock: str, folder: Path, manifest: Manifest)
         digests = [e.sha256 for e in manifest.exports if Path(e.path).name == path.name]
         if path.is_file() and sha256(path) not in digests:  # absent means archived
             converted = any(differs_in_line_endings(path, digest) for digest in digests)
-            changes.append(
-                f"the export {table.path} has other content" + f" ({LINE_ENDINGS})" * converted
-            )
+            cause = f" ({LINE_ENDINGS})" if converted else ""
+            changes.append(f"the export {table.path} has other content{cause}")
     return "; ".join(dict.fromkeys(changes))
-
-
-def setting_changes(then: Any, now: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    """Each key that differs between two recorded configs, and a phrase that says how."""
-    aligned = isinstance(then, list) and isinstance(now, list) and len(then) == len(now)
-    if aligned and all(isinstance(item, dict) for item in then):
-        then, now = dict(enumerate(then, 1)), dict(enumerate(now, 1))
-    if isinstance(then, dict) and isinstance(now, dict):
-        for name in then | now:
-            inner = f"{key}.{name}".removeprefix(".")
-            if name in then and name in now:
-                yield from setting_changes(then[name], now[name], inner)
-            else:
-                yield inner, f"{inner} was {'removed' if name in then else 'added'}"
-    elif then != now and (key, then, now) not in _RESPELLED:
-        brief = not any(isinstance(value, dict) or "{" in str(value) for value in (then, now))
-        then, now = ("nothing" if value is None else value for value in (then, now))
-        yield key, f"{key} changed from {then} to {now}" if brief else f"{key} changed"

@@ -8,14 +8,14 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from vecurve import parallel
 from vecurve.errors import InputError, VecurveError
 from vecurve.jobs.code import PACKAGE
-from vecurve.jobs.plan import RECEIPT, WORK
+from vecurve.jobs.plan import RECEIPT, WORK, Job
 from vecurve.pipeline import slurm
 from vecurve.pipeline.run import Run
 from vecurve.pipeline.workflow import PLANNED, SERVER
@@ -38,7 +38,11 @@ def profile_folder(name: str) -> str:
 
 
 class Snakemake(ExitStack):
-    """With `extra` arguments its standard output is this process's, as for `--dag`."""
+    """The Snakemake process of one run, and the job server beside it. Both end with this context.
+
+    `extra` are the user's arguments for Snakemake. With any, its standard output is this process's,
+    as `--dag` needs.
+    """
 
     def __init__(self, cores: int | None, profile: str, extra: Sequence[str]) -> None:
         super().__init__()
@@ -63,54 +67,70 @@ class Snakemake(ExitStack):
 
     def run(self, run: Run, on_line: Callable[[str], None]) -> None:
         """Raises VecurveError with the failed jobs' causes."""
-        results = run.results
-        (results / SNAKEMAKE_LOG).parent.mkdir(exist_ok=True)
+        log = run.results / SNAKEMAKE_LOG
         if run.idle:
-            (results / SNAKEMAKE_LOG).write_text(
-                "Nothing to be done, so Snakemake did not start.\n"
-            )
+            log.write_text("Nothing to be done, so Snakemake did not start.\n")
             return
-        process = self.warm_up()
-        assert process.stdin
-        assert process.stderr
-        due = [job for job in run.plan.jobs if not (results / job.file(RECEIPT)).exists()]
+        due = [job for job in run.plan.jobs if not (run.results / job.file(RECEIPT)).exists()]
         for job in due:  # so that a log without a receipt is from this run
-            (results / job.log).unlink(missing_ok=True)
-        environment = {PLANNED: str(results), "XDG_CACHE_HOME": str(results / WORK / ".cache")}
-        if self.profile == str(PROFILES / "default") and parallel.CAN_FORK:
-            with suppress(OSError):  # without the server, each job starts Python itself
-                stages = {job.stage for job in due}
-                workers = min(self.cores or parallel.usable_cores(), len(due))
-                server = _job_server(results, stages, workers)
-                environment[SERVER] = self._server.enter_context(server)
-        order = {"folder": str(results), "environment": environment}
-        with (results / SNAKEMAKE_LOG).open("w", buffering=1, encoding="utf-8") as log:
-            try:
-                with suppress(BrokenPipeError):  # its own words will say why it ended
-                    print(json.dumps(order), file=process.stdin, flush=True)
-                for line in process.stderr:
-                    log.write(line)
-                    on_line(line)
-                    self.submissions.read(line)
-            except BaseException:
-                self._stop(process)
-                raise
-        if process.wait() and not (run.plan.damaged and run.is_complete):
+            (run.results / job.log).unlink(missing_ok=True)
+        process = self.warm_up()
+        order = {"folder": str(run.results), "environment": self._environment(run.results, due)}
+        try:
+            self._follow(process, order, log, on_line)
+        except BaseException:
+            self._stop(process)
+            raise
+        failed = process.wait() != 0
+        # A damaged sealed lock fails the workflow on purpose, and the plan's notes say so.
+        only_damaged = run.plan.damaged and run.is_complete
+        if failed and not only_damaged:
+            if self.profile == str(PROFILES / "slurm"):
+                slurm.require_slurm()
             self.submissions.cancel()
             raise VecurveError(f"{_causes(run)}\n{self.submissions.last_failure}".rstrip())
 
+    def _environment(self, results: Path, due: list[Job]) -> dict[str, str]:
+        """What Snakemake and its jobs are told. For a local run this starts the job server."""
+        environment = {PLANNED: str(results), "XDG_CACHE_HOME": str(results / WORK / ".cache")}
+        if self.profile == str(PROFILES / "default") and parallel.CAN_FORK:
+            stages = {job.stage for job in due}
+            workers = min(self.cores or parallel.usable_cores(), len(due))
+            with suppress(OSError):  # without the server, each job starts Python itself
+                server = _job_server(results, stages, workers)
+                environment[SERVER] = self._server.enter_context(server)
+        return environment
+
+    def _follow(
+        self,
+        process: subprocess.Popen[str],
+        order: Mapping[str, object],
+        log: Path,
+        on_line: Callable[[str], None],
+    ) -> None:
+        """Tell the waiting Snakemake where to work, and then read all that it says."""
+        assert process.stdin
+        assert process.stderr
+        with log.open("w", buffering=1, encoding="utf-8") as file:
+            with suppress(BrokenPipeError):  # its own words will say why it ended
+                print(json.dumps(order), file=process.stdin, flush=True)
+            for line in process.stderr:
+                file.write(line)
+                on_line(line)
+                self.submissions.read(line)
+
     def _arguments(self) -> list[str]:
-        on_slurm = self.profile == str(PROFILES / "slurm")
-        return [
-            *self.extra,
-            *(slurm.options(self.extra) if on_slurm else ()),
-            *("--snakefile", str(HOME / "Snakefile"), "--profile", self.profile),
+        arguments = list(self.extra)
+        if self.profile == str(PROFILES / "slurm"):
+            arguments += slurm.options(self.extra)
+        arguments += ["--snakefile", str(HOME / "Snakefile"), "--profile", self.profile]
+        if "--workflow-profile" not in self.extra:
             # Snakemake would take a lock's folder named `default` for a profile.
-            *([] if "--workflow-profile" in self.extra else ["--workflow-profile", "none"]),
-            *(["--cores", str(self.cores)] if self.cores else []),
-            # The claim replaces Snakemake's lock, and receipts its records of finished jobs.
-            *("--nolock", "--ignore-incomplete", "--drop-metadata", "--nocolor"),
-        ]
+            arguments += ["--workflow-profile", "none"]
+        if self.cores:
+            arguments += ["--cores", str(self.cores)]
+        # The claim replaces Snakemake's lock, and receipts its records of finished jobs.
+        return [*arguments, "--nolock", "--ignore-incomplete", "--drop-metadata", "--nocolor"]
 
     def _stop(self, process: subprocess.Popen[str]) -> None:
         """Its executor gets a moment to cancel its jobs, and to finish any submission under way."""
@@ -144,18 +164,23 @@ def _job_server(results: Path, stages: set[str], workers: int) -> Iterator[str]:
 
 def steps_done(line: str) -> tuple[int, int] | None:
     """Jobs done and jobs in all, if this line of Snakemake's output tells."""
-    if match := re.match(r"(\d+) of (\d+) steps|total +(\d+)$", line):
-        return int(match[1] or 0), int(match[2] or match[3])
+    if progress := re.match(r"(\d+) of (\d+) steps", line):
+        return int(progress[1]), int(progress[2])
+    if total := re.match(r"total +(\d+)$", line):  # the last row of its opening table
+        return 0, int(total[1])
     return None
 
 
 def _causes(run: Run) -> str:
+    """The end of each failed job's log, or of Snakemake's own if no job failed."""
     results, causes = run.results, []
     for job in run.plan.jobs:
         log = results / job.log
         if log.exists() and not (results / job.file(RECEIPT)).exists():
-            said = log.read_text(errors="replace").splitlines()[1:][-12:]
-            cause = "\n".join(said) or "It was stopped, perhaps for lack of memory, time or disk."
+            said = log.read_text(errors="replace").splitlines()[1:]  # the first is its command
+            cause = (
+                "\n".join(said[-12:]) or "It was stopped, perhaps for lack of memory, time or disk."
+            )
             causes.append(f"The {job.stage} job of {job.scope} failed ({log}):\n{cause}")
     if not causes:
         said = (results / SNAKEMAKE_LOG).read_text(errors="replace").splitlines()[-15:]

@@ -7,6 +7,8 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from vecurve.audit.freezing import FrozenPlan, plan_record
+from vecurve.audit.history import data_digest
 from vecurve.config.data import Measurements, Source, Table
 from vecurve.config.plan import Planned
 from vecurve.config.study import Study
@@ -16,6 +18,7 @@ from vecurve.jobs.graph import SHARD, analysis_stages, earlier_than
 from vecurve.jobs.plan import Bundle, Export, Job, numbers_digest
 from vecurve.pipeline.analysis import settings_of
 from vecurve.pipeline.jobs import make_bundle, make_job, ranges, seconds_per_fit
+from vecurve.report.plan_record import PlanRecord
 
 REPORT_FEEDS = ("ingest", "cohort", "evidence", "inference")
 # A shard is at least worth a job, and at most what one would care to lose.
@@ -24,8 +27,13 @@ SHORTEST_SHARD, LONGEST_SHARD = 0.1, 300.0
 SHORT_ANALYSIS = 30.0
 
 
-def lock_settings(study: Study, lock: str, name: str) -> dict[str, Any]:
-    return settings_of(study, name, study.alpha_at(lock), study.locks[lock].closeout)
+def lock_settings(
+    study: Study, lock: str, name: str, record: PlanRecord | None = None
+) -> dict[str, Any]:
+    settings = settings_of(study, name, study.alpha_at(lock), study.locks[lock].closeout)
+    if record:
+        settings["prespecified"] = record.marks[name].status == "prespecified"
+    return settings
 
 
 def tables_of(study: Study, lock: str) -> list[Table]:
@@ -68,11 +76,18 @@ def resolved_config(study: Study, lock: str) -> dict[str, Any]:
 class LockPlanner:
     """`cores` is how many shards can run at once. `people` has the analyses' sizes, by scope."""
 
-    def __init__(self, study: Study, lock: str, folder: Path, cores: int) -> None:
+    def __init__(
+        self, study: Study, lock: str, folder: Path, cores: int, frozen: FrozenPlan | None = None
+    ) -> None:
         self.study, self.lock, self.folder, self.cores = study, lock, folder, cores
         self.planned = study.analyses_at(lock)
         tables = {location(table, folder): table for table in tables_of(study, lock)}
         self.exports = {path: fingerprint(table, folder) for path, table in tables.items()}
+        source = study.locks[lock]
+        digests = (self.exports[location(table, folder)].sha256 for table in source.data)
+        self.data = data_digest(digests, source.cutoff.isoformat() if source.cutoff else None)
+        self.frozen = frozen
+        self.record = plan_record(frozen, study, lock, self.data) if frozen else None
 
     def bundle(self, people: Mapping[str, int]) -> Bundle:
         """Sizes change forecasts and the split into shards, and never the bundle's key."""
@@ -84,7 +99,9 @@ class LockPlanner:
             for job in self._analysis_jobs(name, people.get(f"{self.lock}/{name}", guess))
         ]
         config = resolved_config(self.study, self.lock)
-        return make_bundle(self.lock, config, self.exports, [*jobs, self._report_job(jobs)])
+        bundle = make_bundle(self.lock, config, self.exports, [*jobs, self._report_job(jobs)])
+        # The report's settings hold the plan's digests, so the bundle's key covers this text.
+        return replace(bundle, frozen_plan=self.frozen.text() if self.frozen else None)
 
     def _readings(self, planned: Planned) -> dict[str, tuple[list[Table], dict[str, Any]]]:
         """The tables and the settings of each stage that reads exports."""
@@ -116,7 +133,8 @@ class LockPlanner:
         return [job] if tables else []
 
     def _analysis_jobs(self, name: str, people: int) -> list[Job]:
-        scope, known = f"{self.lock}/{name}", lock_settings(self.study, self.lock, name)
+        scope = f"{self.lock}/{name}"
+        known = lock_settings(self.study, self.lock, name, self.record)
         per_fit = seconds_per_fit(people, known["marker_model"], known["risk_model"])
         made = {
             stage: self._reading_jobs(stage, scope, *reading, people)
@@ -165,6 +183,7 @@ class LockPlanner:
         spending = self.study.alone(self.lock).spending
         settings = {
             "spending": spending and spending.model_dump() | {"information": source.information},
+            "plan": self.record,
             "study": self.study.study,
             "lock": self.lock,
             "cutoff": source.cutoff and source.cutoff.isoformat(),

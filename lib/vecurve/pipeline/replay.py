@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from vecurve.audit.freezing import stored_record
 from vecurve.audit.manifest import Manifest
 from vecurve.jobs.graph import SHARD
 from vecurve.pipeline.amendments import recorded_study
@@ -12,5 +13,7 @@ from vecurve.stages.task import Task
 
 
 def replay(manifest: Manifest, analysis: str, stage: str, inputs: list[Path], into: Path) -> None:
-    settings = lock_settings(recorded_study(manifest), manifest.name, analysis)
+    settings = lock_settings(
+        recorded_study(manifest), manifest.name, analysis, stored_record(manifest)
+    )
     run_job(stage, Task(into, to_plain(settings | {SHARD: (0, settings["replicates"])}), inputs))

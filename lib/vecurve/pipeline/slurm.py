@@ -2,22 +2,32 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vecurve.errors import VecurveError
+from vecurve.errors import InputError, VecurveError
 from vecurve.pipeline.tethered import EXECUTOR_SAYS
 
 # The executor puts Slurm's words, or its own about an account, among the details of its call.
 _REFUSAL = re.compile(r"message was '(.*?)'\.\n +sbatch call:|with exception: (.*)", re.DOTALL)
+_UNREACHABLE = re.compile("Could not establish a configuration source|Unable to contact slurm")
+
+
+def require_slurm() -> None:
+    if shutil.which("sbatch") is None:
+        raise InputError(
+            "--profile: Slurm is not installed here, as there is no `sbatch` on the PATH. Run from "
+            "a login node or load Slurm's module, or leave out --profile to run on this machine"
+        )
 
 
 def options(extra: Sequence[str]) -> list[str]:
     """For vecurve's own profile. The executor cannot write an array as a script."""
     if any(word.startswith("--slurm-array-jobs") for word in extra):
-        return ["--jobs", "unlimited"]  # or it would wait for the rest of an array for ever
+        return []
     # As a script, a path with quotes or dollar signs is not read by one more shell.
     return ["--slurm-pass-command-as-script"]
 
@@ -45,16 +55,22 @@ class Submissions:
         if said["submitted"]:
             self.last_failure = said["message"]
             return
+        require_slurm()
         match = _REFUSAL.search(said["message"]) or _REFUSAL.search(self._recent)
+        words = match[1] or match[2] if match else said["message"]
+        if _UNREACHABLE.search(words):
+            raise VecurveError(
+                f"Slurm could not be reached from this machine:\n{words}\nRun from a login node, "
+                "or leave out --profile to run here. Finished jobs are kept"
+            )
         raise VecurveError(
-            f"Slurm refused a job:\n{match[1] or match[2] if match else said['message']}\n"
-            "To name an account or a partition, add `-- --default-resources slurm_account=A "
-            "slurm_partition=P`. Finished jobs are kept"
+            f"Slurm refused a job:\n{words}\nTo name an account or a partition, add "
+            "`-- --default-resources slurm_account=A slurm_partition=P`. Finished jobs are kept"
         )
 
     def cancel(self) -> None:
         """By name: the executor forgets its jobs while it asks for their status."""
-        if self.name is None:
+        if self.name is None or shutil.which("sbatch") is None:
             return
         command = ["scancel", "--name", self.name]
         try:

@@ -47,6 +47,14 @@ def _report_what_slurm_says() -> None:
     Executor.print_job_error, Executor.run_job = print_job_error, run_job
 
 
+def _submit_arrays_as_they_come() -> None:
+    """The executor drops the jobs of an array until it is handed them all at once. Under `--jobs`
+    that may never happen, so it is told that no more are to come."""
+    import snakemake_executor_plugin_slurm as plugin
+
+    plugin.pending_jobs_for_rule = lambda dag, rule: 0
+
+
 def main() -> int:
     orders: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
@@ -59,11 +67,12 @@ def main() -> int:
         parser, arguments = cli.parse_args(sys.argv[1:])
         if arguments.executor == "slurm":
             _report_what_slurm_says()
+            _submit_arrays_as_they_come()
         if not any(word.startswith("--max-jobs-per") for word in sys.argv) and (
             arguments.executor in (None, "local") or arguments.slurm_array_jobs
         ):
-            # The limiter's timers multiply while jobs queue, until they take a core. And the Slurm
-            # executor waits for ever for an array that the limiter has cut short.
+            # The limiter's timers multiply while jobs queue, until they take a core. And it would
+            # cut an array short.
             arguments.max_jobs_per_timespan = None
         order = json.loads(orders.get())
         os.chdir(order["folder"])

@@ -124,7 +124,8 @@ class Workflow:
 
     def targets(self, *scopes: str) -> list[str]:
         self._begin()
-        return self.receipts(*scopes) + [self.path(f"{WORK}/damaged-seal")] * self.plan.damaged
+        failing = [self.path(f"{WORK}/damaged-seal")] if self.plan.damaged else []
+        return self.receipts(*scopes) + failing
 
     def published_files(self) -> dict[str, str]:
         """The scope of each report, and of any other published file that the command names."""

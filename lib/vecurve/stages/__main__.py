@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -15,14 +16,19 @@ from vecurve.jobs.plan import WORK, command_line
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def import_stages(stages: Iterable[str]) -> None:
-    # These must be set before NumPy and Matplotlib are imported. BLAS threads would fight the
-    # other jobs for cores and change the order of sums; a machine's fonts would change figures.
+@cache
+def _set_up() -> None:
+    """Once for a process, before NumPy and Matplotlib are imported."""
+    # BLAS threads would fight the other jobs for cores and change the order of sums, and a
+    # machine's fonts would change figures.
     os.environ.update(dict.fromkeys(_THREADS, "1"))
-    cache = Path(WORK, ".cache").resolve()
-    os.environ.update(MPLCONFIGDIR=str(cache), MPL_IGNORE_SYSTEM_FONTS="1")
+    os.environ.update(MPLCONFIGDIR=str(Path(WORK, ".cache").resolve()), MPL_IGNORE_SYSTEM_FONTS="1")
     # Freeing one large block stops glibc from handing every temporary array back to the system.
     bytes(30 * 2**20)
+
+
+def import_stages(stages: Iterable[str]) -> None:
+    _set_up()
     modules = {f"vecurve.stages.{stage}" for stage in ("_runner", *stages)}
     if missing := sorted(modules.difference(sys.modules)):
         # Imports are most of a small job, and they leave no garbage worth looking for.

@@ -6,24 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from vecurve.arrays import Floats
+from vecurve.audit.freezing import plan_beside
 from vecurve.audit.sealing import is_sealed
 from vecurve.config.study import Study, load_config
-from vecurve.pipeline.amendments import review_sealed
 from vecurve.pipeline.check import Checked, check_locks
-from vecurve.pipeline.locks import location, tables_of
+from vecurve.pipeline.locks import LockPlanner, location, tables_of
 from vecurve.pipeline.run import refuse_what_would_stop
-from vecurve.simulation.design import expand
 from vecurve.stats.checks.warnings import advised_replicates
 from vecurve.stats.cohort.people import ByArm
 from vecurve.stats.cohort.selection import cohort_order
 from vecurve.stats.cohort.subjects import Subjects
 from vecurve.terminal.quartiles import quartile_table
+from vecurve.terminal.simulations import print_simulation
 
 
 def print_check(config: Path) -> None:
     project = load_config(config)
     if isinstance(project, Study):
-        results = config.parent / project.results
+        results, frozen = config.parent / project.results, plan_beside(config)
         archived = [lock for lock in project.locks if _archived(project, lock, config.parent)]
         for lock in archived:
             print(f"Lock {lock} is sealed, and its exports are no longer here.\n")
@@ -34,22 +34,24 @@ def print_check(config: Path) -> None:
             if project.bootstrap.replicates < (advised := advised_replicates(alpha)):
                 print(f"  few_replicates: set bootstrap.replicates to at least {advised}.")
             if is_sealed(results / lock):
-                notes = review_sealed(project, lock, config.parent, results)[1]
-                print(*(f"  {note}" for note in notes or ["It is sealed."]), sep="\n")
+                print("  It is sealed.")
+            elif frozen:
+                record = LockPlanner(project, lock, config.parent, 1, frozen).record
+                assert record is not None
+                for name, mark in record.marks.items():
+                    print(f"  {name}: {mark.sentence()}")
+                if record.dropped:
+                    print(f"  Planned and not run: {', '.join(record.dropped)}.")
             tables = next(iter(analyses.values())).cohort.reading.tables
             for table, read in zip(project.locks[lock].data, tables, strict=True):
                 print(f"  {table.path}: {read.how}; {read.rows} rows, {read.kept} selected")
             for name, checked in analyses.items():
                 _print_analysis(name, checked)
             print()
-    for name, simulation in project.simulations.items():
-        grid = expand(name, simulation, project.seed)
-        rows = sum(len(cell.approaches) for cell in grid.cells)
-        print(
-            f"Simulation {name}: {len(grid.cells)} scenarios, {rows} analyses in all, "
-            f"{grid.trials} trials each with {simulation.replicates} replicates"
-        )
-    refuse_what_would_stop(project, config)
+    for name in project.simulations:
+        print_simulation(project, name, config.parent)
+    for note in refuse_what_would_stop(project, config).notes:
+        print(f"! {note}")
     print("Nothing stops a run. Read the counts, and any warnings, above.")
 
 
