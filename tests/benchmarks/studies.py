@@ -13,7 +13,7 @@ import pandas as pd
 from tests.benchmarks.timing import print_table
 from tests.commands import ROOT
 from vecurve.config.study import load_config
-from vecurve.simulation.run import CHECKS, PER_TRIAL, Outcomes
+from vecurve.simulation.outcomes import CHECKS, PER_TRIAL, Outcomes
 from vecurve.storage import load
 
 BETAS = ["vaccine", "marker", "vaccine:marker"]

@@ -38,19 +38,19 @@ def test_logistic_protection_has_its_midpoint_steepness_and_ceiling():
             stated, abs=0.06
         )
     levels = true_levels(trial.story)
-    assert levels["level_70"] == pytest.approx(-0.3 + np.log(7) / 3)
+    assert levels["level_for_70"] == pytest.approx(-0.3 + np.log(7) / 3)
     # A risk falls by less than its hazard, so controlled efficacy needs a higher level.
     needed = 1 - np.log(1 - 0.03) / np.log(1 - 0.1)
     expected = -0.3 + np.log(needed / (0.8 - needed)) / 3
-    assert levels["controlled_level_70"] == pytest.approx(expected, abs=1e-5)
-    assert levels["level_90"] == levels["controlled_level_90"] == np.inf
+    assert levels["controlled_level_for_70"] == pytest.approx(expected, abs=1e-5)
+    assert levels["level_for_90"] == levels["controlled_level_for_90"] == np.inf
 
 
 def test_a_step_protects_above_its_midpoint_alone():
     trial = large(protection={"curve": "step", "midpoint": -0.4, "ceiling": 0.85})
     below = trial.marker < -0.4
     assert [efficacy(trial, below), efficacy(trial, ~below)] == pytest.approx([0, 0.85], abs=0.05)
-    assert true_levels(trial.story)["level_50"] == pytest.approx(-0.4)
+    assert true_levels(trial.story)["level_for_50"] == pytest.approx(-0.4)
 
 
 @pytest.mark.parametrize("at_random", [False, True])

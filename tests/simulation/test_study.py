@@ -7,7 +7,8 @@ from tests import trials
 from tests.commands import vecurve
 from vecurve.config.simulation import Simulation
 from vecurve.simulation.design import expand
-from vecurve.simulation.run import Outcomes, run_trials
+from vecurve.simulation.outcomes import Outcomes
+from vecurve.simulation.run import run_trials
 from vecurve.storage import load
 
 STUDY = {

@@ -220,6 +220,7 @@ class SimulatedAnalysis(Estimation):
     checks: bool = False
     examine: bool = False
     correlates: bool = False
+    free_curve: bool = False
     only: dict[str, Annotated[list[str], OneOrMore]] = {}
 
 

@@ -22,6 +22,8 @@ LONGEST_SHARD, SHORTEST_SHARD = 45.0, 1.0
 FEWEST_ROUNDS = 6
 # In fits' time: all but the bootstrap, and the checks of the assumptions or of a rise's firmness.
 FIT_OVERHEAD, EXAMINATION = 30, 1000
+# What the free curve adds to a replicate.
+FREE_CURVE = 2
 
 
 def planned_grid(project: Project, name: str, folder: Path) -> Grid:
@@ -85,6 +87,7 @@ def _shards(scope: str, cell: Cell, trials: int, cores: int, fewest_rounds: int)
     for approach in cell.approaches.values():
         further = EXAMINATION / approach.every if approach.checks or approach.examine else 0
         per_fit = seconds_per_fit(people, approach.marker_model, approach.risk_model)
+        further += FREE_CURVE * cell.replicates / approach.every if approach.free_curve else 0
         per_trial += per_fit * (cell.replicates + FIT_OVERHEAD + further)
     rounds = max(ceil(trials * per_trial / LONGEST_SHARD / cores), fewest_rounds)
     parts = min(rounds * cores, ceil(trials * per_trial / SHORTEST_SHARD))

@@ -9,9 +9,10 @@ from vecurve.report.simulation_figures import performance_plots, power_plots, tr
 from vecurve.report.simulation_plan import implied_table, pilot_paragraphs, plan_report
 from vecurve.report.table import ABSENT, Column, Table, figures, words
 from vecurve.serial import to_plain
+from vecurve.simulation.outcomes import CHECKS
 from vecurve.simulation.performance import DesignRow, EstimateRow, Measure, Performance
-from vecurve.simulation.run import CHECKS
 from vecurve.simulation.trial import Scenario
+from vecurve.simulation.truth import TARGETS
 
 _ALWAYS_SHOWN = ("size", "allocation", "placebo_risk", "intervals", "dropout", "rho")
 _TITLES = {
@@ -36,6 +37,27 @@ _TITLES = {
     "controlled_ve_50": "Controlled efficacy at the marker's median",
     "controlled_ve_90": "Controlled efficacy at the marker's 90th percentile",
     "proportion_mediated": "The proportion mediated",
+    **{
+        f"free_{name}_{percentile}": f"The free curve's {what} at the marker's {place}"
+        for name, what in (("log_hr", "log hazard ratio"), ("controlled_ve", "controlled efficacy"))
+        for percentile, place in ((10, "10th percentile"), (50, "median"), (90, "90th percentile"))
+    },
+    **{
+        f"{name}_for_{target}": f"The level at which {what} reaches {target}%"
+        for name, what in (("level", "VE(s)"), ("controlled_level", "controlled efficacy"))
+        for target in TARGETS
+    },
+    "controlled_bridged_ve": "The new formulation's efficacy, bridged from the controlled curve",
+    "together_marker": "The marker's log hazard ratio, in one model with the other marker",
+    "together_other": "The other marker's log hazard ratio, in that model",
+    "together_marker:other": "The log hazard ratio of the two markers' product",
+}
+_CLAIMS = {
+    "claims_harm": "Any harm",
+    "claims_harm_in_group": "Harm in a group",
+    "claims_protection_without_response": "Protection without a response",
+    **{f"claims_level_for_{target}": f"A level for {target}%," for target in TARGETS},
+    **{f"claims_controlled_level_for_{k}": f"A controlled level for {k}%," for k in TARGETS},
 }
 
 
@@ -94,18 +116,24 @@ def _design_tables(performance: Performance, rows: list[DesignRow]) -> list[Tabl
         rejects_no_unmoved_ve="Effect if unmoved",
         model_disagrees="Not normal",
     )
-    checks += [c for k in CHECKS for c in _measures(f"{k} %", (r.fires[k] for r in rows), _percent)]
-    return [
-        Table(
-            "power",
-            "Power to conclude that efficacy rises, or that the marker predicts risk",
-            which + sizes + power,
-        ),
+    for check in CHECKS:
+        checks += _measures(f"{check} %", (row.fires[check] for row in rows), _percent)
+    claims = []
+    for name, heading in _CLAIMS.items():
+        claims += _measures(f"{heading} %", (row.rates.get(name) for row in rows), _percent)
+
+    of_power = "Power to conclude that efficacy rises, or that the marker predicts risk"
+    tables = [
+        Table("power", of_power, which + sizes + power),
         Table(
             "failures", "Failures, and the test and band among the fits", which + failures + levels
         ),
-        *([Table("checks", "How often other tests reject", which + checks)] if checks else []),
     ]
+    if checks:
+        tables.append(Table("checks", "How often other tests reject", which + checks))
+    if claims:
+        tables.append(Table("claims", "How often each finding is shown", which + claims))
+    return tables
 
 
 def _estimate_table(performance: Performance, quantity: str, rows: list[EstimateRow]) -> Table:

@@ -120,6 +120,7 @@ def suited_analysis(scenario: Scenario, design: DesignName) -> SimulatedAnalysis
             "cluster": scenario.cluster_size > 1,
             "examine": True,
             "correlates": True,
+            "free_curve": True,
         }
     )
 
@@ -192,6 +193,7 @@ def _approach(analysis: SimulatedAnalysis, scenario: Scenario) -> Approach:
         by_site="site" in analysis.risk_strata,
         by_cluster="cluster" in analysis.risk_strata,
         clustered=analysis.cluster,
+        free_curve=analysis.free_curve,
     )
 
 

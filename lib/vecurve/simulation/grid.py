@@ -1,6 +1,6 @@
 """What a simulation study is to run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -32,7 +32,21 @@ class Approach:
     by_site: bool = False
     by_cluster: bool = False
     clustered: bool = False
+    free_curve: bool = False
     every: int = 1
+
+    @property
+    def uses_predictor(self) -> bool:
+        return "BIP" in self.uses
+
+    @property
+    def uses_closeout(self) -> bool:
+        return "CPV" in self.uses
+
+    def in_trial(self, number: int) -> "Approach":
+        if number % self.every == 0:
+            return self
+        return replace(self, checks=False, examine=False, correlates=False, free_curve=False)
 
 
 @dataclass(frozen=True)

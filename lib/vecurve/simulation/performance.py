@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.simulation.grid import Cell, Grid
-from vecurve.simulation.run import CHECKS, FURTHER_FACTS, PER_TRIAL, Outcomes
+from vecurve.simulation.grid import Approach, Cell, Grid
+from vecurve.simulation.outcomes import (
+    CHECKS,
+    FURTHER,
+    FURTHER_FACTS,
+    PER_QUANTITY,
+    PER_TRIAL,
+    QUANTITIES,
+    Outcomes,
+)
 from vecurve.simulation.trial import Scenario
 from vecurve.simulation.truth import (
-    FURTHER,
-    QUANTITIES,
+    PERCENTILES,
     fates,
     overall_efficacy,
     true_curve,
-    true_values,
+    true_quantities,
 )
 from vecurve.stats.checks.evidence import CHECK_LEVEL
 from vecurve.stats.numerics.wald import critical_value
@@ -56,7 +63,9 @@ class DesignRow:
 
     `power` is the share of all trials whose verdict is that efficacy rises, so a failed fit or a
     withheld verdict counts against it. `rejects` is the bare test, among trials with an estimate.
-    `firm_power` is the share of all trials with a rise that is firm too.
+    `firm_power` is the share of all trials with a rise that is firm too, and `verdict_given` and
+    `correlate_power` are shares of all trials as well. `rates` has how often each claim is made,
+    and each doubt is the first to undo a rise. `interval_widths` are medians, by percentile.
     """
 
     cell: int
@@ -84,7 +93,9 @@ class DesignRow:
     rejects_no_unmoved_ve: Measure | None = None
     rejects_no_correlate: Measure | None = None
     correlate_power: Measure | None = None
-    interval_widths: dict[str, float | None] = field(default_factory=dict)
+    verdict_given: Measure | None = None
+    rates: dict[str, Measure | None] = field(default_factory=dict)
+    interval_widths: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -136,7 +147,8 @@ class Performance:
 
     def _table(self, rows: tuple[EstimateRow, ...] | tuple[DesignRow, ...]) -> dict[str, list[Any]]:
         flat = [self.grid.labels[row.cell] | _flattened(row) for row in rows]
-        return {name: [row[name] for row in flat] for name in flat[0]}
+        names = dict.fromkeys(name for row in flat for name in row)
+        return {name: [row.get(name) for row in flat] for name in names}
 
 
 def _flattened(row: EstimateRow | DesignRow) -> dict[str, Any]:
@@ -144,38 +156,43 @@ def _flattened(row: EstimateRow | DesignRow) -> dict[str, Any]:
     if isinstance(row, DesignRow):
         values["failures"] = "; ".join(f"{cause} {n}" for cause, n in row.failures.items())
         values |= {f"fires_{check}": rate for check, rate in values.pop("fires").items()}
-        del values["interval_widths"]
+        values |= values.pop("rates")
+        values |= {f"width_{k}": width for k, width in values.pop("interval_widths").items()}
     flat: dict[str, Any] = {}
     for name, value in values.items():
         if value is None or isinstance(value, Measure):
-            flat |= {name: value and value.value, f"{name}_mcse": value and value.mcse}
+            flat[name] = value.value if value else None
+            flat[f"{name}_mcse"] = value.mcse if value else None
         else:
             flat[name] = value
     return flat
 
 
 def measure_performance(grid: Grid, outcomes: Outcomes) -> Performance:
-    assert outcomes.further is not None
-    estimates, designs, quantities = [], [], np.hstack([outcomes.quantities, outcomes.further])
+    estimates, designs = [], []
     for index, cell in enumerate(grid.cells):
         for name, approach in cell.approaches.items():
             mine = (outcomes.cell == cell.name) & (outcomes.approach == name)
-            fitted, truth = quantities[mine & (outcomes.cause == "")], true_values(cell.scenario)
-            always = QUANTITIES[3 * (approach.risk_model.shape != "linear") :] * (
-                approach.uses != "none"
-            )
-            for quantity, values in zip(
-                (*QUANTITIES, *FURTHER), fitted.swapaxes(0, 1), strict=True
-            ):
+            truths = true_quantities(cell.scenario, approach.free_curve)
+            for quantity in (*QUANTITIES, *FURTHER, *outcomes.named_quantities):
+                values = outcomes.quantity(quantity)[mine & (outcomes.cause == "")]
                 values = values[~np.isnan(values[:, 0])]
-                if quantity in truth and (len(values) or quantity in always):
+                if quantity in truths and (len(values) or quantity in _always_sought(approach)):
+                    truth = truths[quantity]
                     estimates.append(
-                        _estimate_row(index, name, quantity, truth[quantity], values, cell.alpha)
+                        _estimate_row(index, name, quantity, truth, values, cell.alpha)
                     )
             designs.append(_design_row(index, name, cell, outcomes, mine))
     curves = tuple(TrueCurve(*true_curve(cell.scenario)) for cell in grid.cells)
     implied = tuple(Implied.by(cell.scenario) for cell in grid.cells)
     return Performance(grid, tuple(estimates), tuple(designs), curves, implied)
+
+
+def _always_sought(approach: Approach) -> tuple[str, ...]:
+    """These have a row even if no trial gave an estimate. Only a line has the three βs."""
+    if approach.uses == "none":
+        return ()
+    return QUANTITIES if approach.risk_model.shape == "linear" else QUANTITIES[3:]
 
 
 def mean(values: Floats | Flags) -> Measure | None:
@@ -214,13 +231,15 @@ def _efficiency(complete: Floats, estimate: Floats) -> Measure | None:
 def _estimate_row(
     cell: int, analysis: str, quantity: str, truth: float, values: Floats, alpha: float
 ) -> EstimateRow:
-    estimate, se, sandwich_se, covers, complete = values.T
+    """A protective level that lies out of reach is infinite, and counts for coverage alone."""
+    covers = values[:, PER_QUANTITY.index("covers")]
+    estimate, se, sandwich_se, _, complete = values[np.isfinite(values[:, 0])].T
     return EstimateRow(
         cell,
         analysis,
         quantity,
         truth,
-        bias=mean(estimate - truth),
+        bias=mean(estimate - truth) if np.isfinite(truth) else None,
         sd=_sd(estimate),
         mean_se=mean(se),
         mean_sandwich_se=mean(sandwich_se),
@@ -231,14 +250,27 @@ def _estimate_row(
     )
 
 
+def _firm_power(rises: Flags, firm: Flags, examined: Flags) -> Measure | None:
+    """Where only some trials are examined, they give the share of the rises that are firm."""
+    if examined.all():
+        return mean(firm)
+    power, kept = mean(rises), mean(firm[examined & rises])
+    if power is None or kept is None:
+        return mean(firm[examined])
+    error = np.hypot(power.mcse * kept.value, kept.mcse * power.value)
+    return Measure(power.value * kept.value, float(error))
+
+
 def _design_row(
     index: int, analysis: str, cell: Cell, outcomes: Outcomes, mine: Flags
 ) -> DesignRow:
-    facts, causes = dict(zip(PER_TRIAL, outcomes.facts[mine].T, strict=True)), outcomes.cause[mine]
-    assert outcomes.further_facts is not None
-    facts |= zip(FURTHER_FACTS, outcomes.further_facts[mine].T, strict=True)
+    names = (*PER_TRIAL, *FURTHER_FACTS, *outcomes.named_facts)
+    facts, causes = {name: outcomes.fact(name)[mine] for name in names}, outcomes.cause[mine]
+    known = {name: values for name, values in facts.items() if not np.isnan(values).all()}
     approach = cell.approaches[analysis]
+    seeks_curve, examined = approach.uses != "none", outcomes.trial[mine] % approach.every == 0
     rises = (facts["p_sufficiency"] < cell.alpha) & (facts["withheld"] == 0)
+    predicts_risk = facts["p_correlate"][examined] < cell.alpha
     return DesignRow(
         index,
         analysis,
@@ -246,7 +278,7 @@ def _design_row(
         failures=dict(sorted(Counter(causes[causes != ""].tolist()).items())),
         failed=mean(causes != ""),
         withheld=mean(facts["withheld"]),
-        power=None if approach.uses == "none" else mean(rises),
+        power=mean(rises) if seeks_curve else None,
         rejects=_below(facts["p_sufficiency"], cell.alpha),
         rejects_constant_ve=_below(facts["p_constant"], cell.alpha),
         rejects_linearity=_below(facts["p_linear"], cell.alpha),
@@ -258,10 +290,22 @@ def _design_row(
         marker_assays=mean(facts["marker_assays"]),
         predictor_assays=mean(facts["predictor_assays"]),
         fires={check: _below(facts[check], CHECK_LEVEL) for check in CHECKS},
-        firm_power=mean(facts["firm"] == 1) if approach.examine else None,
+        firm_power=_firm_power(rises, facts["firm"] == 1, examined) if approach.examine else None,
         model_disagrees=mean(facts["disagrees"]),
         rejects_no_modifier=_below(facts["p_modifier"], cell.alpha),
         rejects_no_waning=_below(facts["p_waning"], cell.alpha),
         rejects_no_unmoved_ve=_below(facts["p_unmoved"], cell.alpha),
         rejects_no_correlate=_below(facts["p_correlate"], cell.alpha),
+        correlate_power=mean(predicts_risk) if approach.correlates else None,
+        verdict_given=mean(facts["withheld"] == 0) if seeks_curve else None,
+        rates={
+            name: mean(values)
+            for name, values in known.items()
+            if name.startswith(("claims_", "first_lost_to_"))
+        },
+        interval_widths={
+            str(k): float(np.nanmedian(known[f"width_{k}"]))
+            for k in PERCENTILES
+            if f"width_{k}" in known
+        },
     )

@@ -1,7 +1,7 @@
 """One simulated trial. The defaults are the paper's, with "large" missingness."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -11,9 +11,10 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.simulation.scores import Scores, levels
 from vecurve.simulation.story import HALVED, People, Story
 from vecurve.stats.cohort.scale import Scale
-from vecurve.stats.cohort.subjects import Assayed, Covariate, Factor, Subjects
+from vecurve.stats.cohort.subjects import Assayed, Covariate, Factor, NewGroup, Reading, Subjects
 
 OTHER_MARKER = "other"
+NEW_GROUP_SIZE = 200
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,16 @@ class Scenario(Story):
             story=self,
             cluster=cluster,
         )
+
+    def new_group(self, random: np.random.Generator) -> NewGroup:
+        """The markers of people like the trial's who are given the new formulation."""
+        markers = self.reformulated(self.people(Scores.draw(random, NEW_GROUP_SIZE)).marker)
+        errors = np.sqrt(self.assay_error / self.readings) * random.standard_normal(len(markers))
+        return NewGroup(np.sort(as_reported(markers + errors, self)), Reading())
+
+    @cached_property
+    def without_limits(self) -> "Scenario":
+        return replace(self, below_lloq=0.0, above_uloq=0.0)
 
     def _randomise(self, random: np.random.Generator) -> tuple[Flags, Ints]:
         """Each person's arm and cluster."""

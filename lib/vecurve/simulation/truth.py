@@ -13,22 +13,6 @@ from vecurve.simulation.trial import OTHER_MARKER, Scenario
 from vecurve.stats.inference.efficacy import GRID_POINTS
 
 PERCENTILES = (10, 50, 90)
-# log_hr_* is log(1 − VE) at that percentile of the marker; log_risk is the placebo arm's at its
-# median, from the first visit to the last.
-QUANTITIES = (
-    "vaccine",
-    "marker",
-    "vaccine:marker",
-    *(f"log_hr_{k}" for k in PERCENTILES),
-    "log_risk",
-)
-# These exist only in some scenarios, or where the correlates are asked for.
-FURTHER = (
-    *("log_hr_below", "log_hr_above", "log_hr_subgroup", "log_hr_late", "log_hr_unmoved"),
-    *("vaccine:placebo_marker", "log_risk_10", "log_risk_90", "bridged_ve", "correlate_log_hr"),
-    *(f"controlled_ve_{k}" for k in PERCENTILES),
-    "proportion_mediated",
-)
 # The efficacies, in percent, whose protective levels are sought.
 TARGETS = (50, 70, 90)
 CROWD = 400_000
@@ -43,9 +27,18 @@ def true_curve(scenario: Scenario) -> tuple[Floats, Floats]:
     return marker, -np.expm1(scenario.log_hazard_ratio(marker))
 
 
+def true_quantities(scenario: Scenario, free_curve: bool) -> dict[str, float]:
+    """`true_values`, and if asked those of the quantities that are read from the free curves."""
+    truths = true_values(scenario)
+    if not free_curve:
+        return truths
+    on_curves = (f"{curve}_{k}" for curve in ("log_hr", "controlled_ve") for k in PERCENTILES)
+    return truths | {f"free_{name}": truths[name] for name in on_curves} | true_levels(scenario)
+
+
 @cache
 def true_values(scenario: Scenario) -> dict[str, float]:
-    """Of the quantities that have a meaning in this scenario."""
+    """Of the quantities that have a meaning in this scenario. docs/simulation.md lists them."""
     people = scenario.population
     if people.frailty.any():  # then who has a given marker must be read off a crowd
         people = scenario.people(Scores.draw(np.random.default_rng(0), CROWD))
@@ -204,7 +197,7 @@ def true_levels(scenario: Scenario) -> dict[str, float]:
                 level = -np.inf
             else:
                 level = crossing(curve, target / 100, *markers[reaching[0] - 1 : reaching[0] + 1])
-            found[f"{name}_{target}"] = level
+            found[f"{name}_for_{target}"] = level
     return found
 
 

@@ -2,9 +2,9 @@
 
 from vecurve.config.simulation import Simulation
 from vecurve.simulation.design import expand
+from vecurve.simulation.outcomes import Outcomes
 from vecurve.simulation.performance import measure_performance
 from vecurve.simulation.pilot import PilotFit
-from vecurve.simulation.run import Outcomes
 from vecurve.stages.task import Task
 from vecurve.storage import load, write_csv
 
