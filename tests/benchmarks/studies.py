@@ -13,7 +13,10 @@ import pandas as pd
 from tests.benchmarks.timing import print_table
 from tests.commands import ROOT
 from vecurve.config.study import load_config
-from vecurve.simulation.outcomes import CHECKS, PER_TRIAL, Outcomes
+from vecurve.simulation.large_sample import Fractions, LargeSample
+from vecurve.simulation.outcomes import CHECKS, PER_QUANTITY, Outcomes
+from vecurve.simulation.performance import Performance
+from vecurve.stats.numerics.wald import critical_value
 from vecurve.storage import load
 
 BETAS = ["vaccine", "marker", "vaccine:marker"]
@@ -78,19 +81,42 @@ def beside_the_paper(folders):
     print_table(header, sorted(rows, key=lambda row: row[0]))
 
 
+def against_the_search(folder):
+    """For each design: its labels, its row of results, and the power that the search gives it."""
+    performance = load(Performance, folder / "performance.json")
+    for row in performance.designs:
+        cell = performance.grid.cells[row.cell]
+        scenario, approach = cell.scenario, cell.approaches[row.analysis]
+        predictor = scenario.predictor_fraction if approach.uses_predictor else 0
+        fractions = np.array(
+            [[scenario.marker_fraction], [predictor], [scenario.closeout_fraction]]
+        )
+        theory = LargeSample(scenario, reads_closeout=approach.uses_closeout)
+        (power,) = theory.power(Fractions(*fractions), critical_value(2 * cell.alpha))
+        yield performance.grid.labels[row.cell], row, power
+
+
 def planning(folders):
-    table = pd.read_csv(folders["power"] / "designs.csv")
-    rows = (
-        [
-            *key,
-            *(f"{part[f'{kind}_assays'].mean():,.0f}" for kind in ("marker", "predictor")),
-            *(percent(power, 0) for power in part.power),
-        ]
-        for key, part in table.groupby(["analysis", "sampling"], sort=False)
-    )
-    powers = (f"ρ = {rho}" for rho in table.rho.unique())
-    header = ("Design", "Sampling", "Marker assays", "Predictor assays", *powers)
-    print_table(header, sorted(rows, key=lambda row: row[0]))
+    def assays(row):
+        return [f"{row.marker_assays.value:,.0f}", f"{row.predictor_assays.value:,.0f}"]
+
+    rows, gaps = {}, []
+    for labels, row, searched in against_the_search(folders["power"]):
+        key = row.analysis, labels["sampling"]
+        both = f"{percent(row.power.value, 0)} ({percent(searched, 0)})"
+        rows.setdefault(key, [*key, *assays(row)]).append(both)
+        gaps.append(searched - row.power.value)
+    header = ("Design", "Sampling", "Marker assays", "Predictor assays")
+    by_design = sorted(rows.values(), key=lambda row: row[0])
+    print_table((*header, "ρ = 0.3", "ρ = 0.6", "ρ = 0.9"), by_design)
+
+    rows = []
+    for labels, row, searched in against_the_search(folders["designs"]):
+        powers = percent(row.power.value, 0), percent(searched, 0)
+        rows.append([row.analysis, labels["sampling"], *assays(row), *powers])
+        gaps.append(searched - row.power.value)
+    print_table((*header, "Simulated", "Search"), rows)
+    print(f"The search less the simulated power, in points: {np.round(100 * np.array(gaps), 1)}")
 
 
 def calibration(folders):
@@ -108,8 +134,9 @@ def calibration(folders):
     print_table((*header, "Wald"), sorted(rows, key=lambda row: row[:2]))
 
     trials = Outcomes.join(load(Outcomes, folder / "trials.npz") for folder in folders.values())
-    facts = pd.DataFrame(trials.facts, columns=PER_TRIAL)
-    facts = facts.assign(covers=trials.quantities[:, 2, 3], failed=trials.cause != "")
+    facts = pd.DataFrame({name: trials.fact(name) for name in ("effective_cases", "band_covers")})
+    covers = trials.quantity("vaccine:marker")[:, PER_QUANTITY.index("covers")]
+    facts = facts.assign(covers=covers, failed=trials.cause != "")
     bins = pd.cut(facts.effective_cases, [0, 0.25, 0.5, 1, 2, 4, 8, 32, np.inf], right=False)
     rows = (
         [f"{within.left:g} to {within.right:g}".replace("to inf", "or more"), f"{len(part):,}"]
@@ -193,6 +220,107 @@ def correlates(folders):
     )
     header = ("Trial", "Vaccine cases", "Hazard ratio", "Controlled VE", "Proportion mediated")
     print_table((*header, "Rejects"), rows)
+    rows = (
+        [row.trial, quantity, *accuracy_of(estimates.loc[quantity])]
+        for row, estimates in designs(folders["together"])
+        for quantity in estimates.index[estimates.index.str.contains("together|bridged|mediated")]
+    )
+    print_table(("Trial", "Quantity", "Truth", "Bias", "SD", "Coverage"), rows)
+
+
+def accuracy_of(row):
+    return [three(row.truth), three(row.bias), three(row.sd), percent(row.coverage)]
+
+
+def levels(folders):
+    def rows(*names):
+        return [pair for name in names for pair in designs(folders[name])]
+
+    def at_three(estimates, name, measure="coverage"):
+        found = estimates.reindex([f"{name}_{k}" for k in (10, 50, 90)])
+        if found.coverage.isna().all():
+            return "–"
+        if measure == "coverage":
+            return ", ".join(map(percent, found.coverage))
+        return ", ".join(f"{ratio:.2f}" for ratio in (found.bias / found.sd).abs())
+
+    curves = ("free_log_hr", "log_hr", "free_controlled_ve", "controlled_ve")
+    print_table(
+        ("Protection", "Trials", "Vaccine cases", "VE(s)", "Its line", "Controlled", "Its line"),
+        (
+            [row.trial, str(row.trials), f"{row.vaccine_cases:.0f}"]
+            + [at_three(estimates, name) for name in curves]
+            for row, estimates in rows("curves", "non_responders")
+        ),
+    )
+
+    def level(row, estimates, name):
+        """Its interval's coverage, and how often it is shown. A star marks one that is absent."""
+        absent = "*" if np.isnan(estimates.truth[name]) else ""
+        return f"{percent(estimates.coverage[name])} ({percent(row[f'claims_{name}'])}{absent})"
+
+    names = [f"{curve}_for_{k}" for curve in ("level", "controlled_level") for k in (50, 70, 90)]
+    print_table(
+        ("Protection", *names),
+        (
+            [row.trial, *(level(row, estimates, name) for name in names)]
+            for row, estimates in rows("curves", "non_responders")
+        ),
+    )
+
+    def mediated(estimates):
+        if "proportion_mediated" not in estimates.index:
+            return ["–"] * 4
+        return accuracy_of(estimates.loc["proportion_mediated"])
+
+    claims = ("claims_harm", "claims_protection_without_response")
+    print_table(
+        ("Protection", "Harm", "Protected without", "Mediated", "Bias", "SD", "Coverage"),
+        (
+            [row.trial, *(percent(row[name]) for name in claims), *mediated(estimates)]
+            for row, estimates in rows("curves", "non_responders")
+        ),
+    )
+
+    doubts = ("non_responders", "efficacy_differs_by_group", "closeout_drift")
+    print_table(
+        ("Trial", "Trials", "Verdict", "A rise", "A firm rise", *doubts),
+        (
+            [
+                row.trial,
+                str(row.trials),
+                *map(percent, row[["verdict_given", "power", "firm_power"]]),
+            ]
+            + [percent(row[f"first_lost_to_{doubt}"]) for doubt in doubts]
+            for row, _ in rows("non_responders", "rises", "races")
+        ),
+    )
+    print_table(
+        ("Trial", "Trials", "Bias / SD", "Coverage"),
+        (
+            [row.trial, str(row.trials)]
+            + [
+                at_three(estimates, "free_controlled_ve", measure)
+                for measure in ("bias", "coverage")
+            ]
+            for row, estimates in rows("follow_up")
+        ),
+    )
+
+    def correlate(estimates):
+        if "correlate_log_hr" not in estimates.index:
+            return ["–"] * 4
+        return accuracy_of(estimates.loc["correlate_log_hr"])
+
+    header = ("Trial", "Analysis", "Trials", "No estimate", "Log HR", "Bias", "SD", "Coverage")
+    print_table(
+        (*header, "VE(s)", "Its line", "Controlled", "Its line"),
+        (
+            [row.trial, row.analysis, str(row.trials), percent(row.failed), *correlate(estimates)]
+            + [at_three(estimates, name) for name in curves]
+            for row, estimates in rows("clusters")
+        ),
+    )
 
 
 def estimators(folders):
@@ -220,7 +348,7 @@ def estimators(folders):
 if __name__ == "__main__":
     study, results = sys.argv[1:]
     names = load_config(ROOT / "config/examples" / f"{study}.yaml").simulations
-    printers = (planning, calibration, real_trials, correlates, diagnostics, estimators)
+    printers = (planning, calibration, real_trials, correlates, diagnostics, estimators, levels)
     tables = {printer.__name__: printer for printer in printers}
     tables.get(study, beside_the_paper)(
         {name: Path(results, "simulations", name) for name in names}

@@ -48,7 +48,7 @@ def _fitted(name: str, pilot: Pilot, folder: Path) -> PilotFit:
 
 
 def simulation_bundle(
-    project: Project, name: str, simulation: Simulation, cores: int, folder: Path = Path()
+    project: Project, name: str, simulation: Simulation, cores: int, folder: Path
 ) -> Bundle:
     scope = f"simulations/{name}"
     grid, pilot = planned_grid(project, name, folder), simulation.scenario.pilot
