@@ -128,6 +128,37 @@ def test_admiralvaccines_adis_pivots_with_its_censored_results(desk, shared):
     np.testing.assert_array_equal(read.marker[:, 0], [150, 4, np.nan])
 
 
+@pytest.mark.parametrize("values", ["AVAL", "ISSTRESN", "ISSTRESC"])
+def test_admiralvaccines_results_are_the_same_from_any_of_their_columns(desk, shared, values):
+    """The limits are the file's own. Its <2 stands under a limit of 8 too."""
+    ids = ["ABC-1001", "ABC-1002"]
+    desk.csv(pd.DataFrame({"USUBJID": ids, "time": 3, "event": 0}))
+    path = str(shared / "data/admiralvaccine_adis.csv")
+    tables = [
+        "trial.csv",
+        {"path": path, "pivot": {"names": ["PARAMCD", "AVISIT"], "values": values}},
+    ]
+
+    def read(column, **keys):
+        analysis = dict.fromkeys(["predictor", "closeout", "covariates"])
+        analysis["marker"] = {"column": column, **keys}
+        subjects = desk.subjects(tables, {"id": "USUBJID", "arm": None}, analysis)
+        return subjects.marker[:, 0].tolist(), subjects.marker_scale.side(
+            subjects.marker[:, 0]
+        ).tolist()
+
+    assert read("M0019LN Visit 1", lloq=8, uloq=150) == ([150, 4], [1, -1])
+    assert read("I0019NT Visit 3", lloq=4, uloq=200) == ([200, 2], [1, -1])
+    assert read("J0033VN Visit 3", lloq=2, uloq=100) == ([2, 100], [0, 1])
+    assert read("R0003MA Visit 1", lloq=4, uloq=120) == ([120, 48.9], [1, 0])
+    assert read("I0019NTF Visit 3", lloq=4, uloq=200) == ([200, 2], [1, -1])
+    assert read("I0019NT Visit 3")[1] == [1, -1]
+    if values == "AVAL":
+        assert read("M0019LN Visit 1") == ([150, 4], [1, -1])
+        logged = read("M0019LNL Visit 1", exported_as="log10", lloq=0.9, uloq=2.18)
+        assert logged == (pytest.approx([2.18, 0.6], abs=0.005), [1, -1])
+
+
 def test_the_shipped_example_counts_days_as_its_aval_does():
     folder = Path(__file__).parents[2] / "config/examples/adam"
     study = load_config(folder / "config.yaml")

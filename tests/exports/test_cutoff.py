@@ -52,4 +52,4 @@ def test_a_fault_in_an_assay_is_still_warned_of(desk):
     data = dated(desk.data, days=4)
     data.loc[data.index[(data.event == 0) & (data.arm == 1)][:8], "marker"] = 99999
     reading = desk.subjects(desk.csv(data), DATED, lock={"cutoff": str(CUTOFF)}).reading
-    assert "Some values of marker are all nines" in str(reading.notices)
+    assert "Some values of marker look like codes (99999)" in str(reading.notices)

@@ -51,7 +51,7 @@ def too_many_subjects(path):
     [
         (gzip_bomb, "decompression bomb"),
         (zip_bomb, "decompression bomb"),
-        (far_cell, "too large for memory"),
+        (far_cell, "span over 60,000,000 cells"),
         (too_many_subjects, "over 2,000,000 rows"),
         (
             lambda path: pd.DataFrame({"id": [0] * 2_000_001}).to_parquet(path),

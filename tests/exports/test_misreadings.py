@@ -152,24 +152,6 @@ def test_a_few_dates_typed_among_stored_ones(desk, clean):
     assert desk.estimates("t.xlsx", DATED) == clean
 
 
-@pytest.mark.parametrize("kind", ["tab", "spreadsheet", "transport v8", "Parquet", "R data frame"])
-@pytest.mark.parametrize("names", [("LBSTRESN", "LBSTRESC"), ("AVAL", "AVALC"), ("value", "said")])
-def test_a_number_that_is_empty_where_its_text_is_beyond_a_limit(desk, kind, names):
-    number, text = names
-    data = holding(desk, ["<10", "10", "40", "160", ">1280"])
-    long = data[["id"]].assign(test="NAB", **{text: data.marker}).dropna()
-    long[number] = pd.to_numeric(long[text], errors="coerce")
-    WRITERS[kind](long, desk.folder / "lab")
-    first = desk.csv(data.drop(columns="marker"))
-    for table, column in (
-        ({"where": {"test": "NAB"}}, number),
-        ({"pivot": {"names": "test", "values": number}}, "NAB"),
-    ):
-        refusal = desk.refusal([first, {"path": "lab", **table}], analysis=analysis(column))
-        assert f"{text} in place of {number}" in refusal
-    assert_read_as(desk, [first, "lab"], [5, 10, 40, 160, 1280], column=text)
-
-
 def test_another_assays_results_are_no_reason_to_refuse(desk):
     data = holding(desk, TITRES).assign(other=np.resize(["<10", "20", "40", "80"], 500))
     assert_read_as(desk, desk.csv(data), TITRES)

@@ -8,6 +8,7 @@ from itertools import pairwise
 from math import isfinite
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -131,7 +132,9 @@ class Table(Section):
     encoding: str | None = None
     decimal: DecimalMark | None = None
     dates: DateStyle | None = None
+    timezone: str | None = None
     missing: Labels = []
+    ignore: Annotated[list[Name], NoneOrMore] = []
     where: Where = {}
     pivot: Pivot | None = None
 
@@ -152,6 +155,18 @@ class Table(Section):
                 "or shift_jis"
             ) from None
         return encoding
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is not None:
+            try:
+                ZoneInfo(zone)
+            except (LookupError, ValueError, OSError):
+                raise ValueError(
+                    f"{zone!r} is not a known time zone: use a name such as Africa/Nairobi or UTC"
+                ) from None
+        return zone
 
 
 class Source(Section):
@@ -298,6 +313,7 @@ class Assay(Column):
     uloq: float | None = None
     below: Labels = []
     above: Labels = []
+    units: dict[str, Annotated[float, Field(gt=0)]] = {}
     levels: Labels = Field([], max_length=MAX_LEVELS)
     cuts: Cuts = []
 
@@ -331,6 +347,9 @@ class Assay(Column):
             and len(self.levels) not in (0, len(self.cuts) + 1),
             "levels are analysed as 0, 1, 2, ... and cuts are on the exported scale: remove "
             "transform": (self.levels or self.cuts) and self.transform != "none",
+            "a column of labels has no unit: remove units": self.units
+            and self.levels
+            and not self.cuts,
             "a column of labels has no limits: remove lloq and uloq, or give cuts": limited
             and self.levels
             and not self.cuts,

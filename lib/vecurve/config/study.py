@@ -33,6 +33,11 @@ RESERVED_FOR_ANALYSES = {
     "manifest.json",
     "seal.json",
     "ro-crate-metadata.json",
+    "overview.json",
+    "bundle.json",
+    "requirements.txt",
+    "plan.json",
+    "about.txt",
 }
 EVERYONE = "All participants"
 USUAL_ALPHA = 0.05

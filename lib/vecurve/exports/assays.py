@@ -11,9 +11,12 @@ from vecurve.exports.absences import question_absences
 from vecurve.exports.categories import band_names
 from vecurve.exports.cells import word_key
 from vecurve.exports.field import Field
+from vecurve.exports.ledger import first_few, quoted
 from vecurve.exports.misreadings import question_results
 from vecurve.exports.numbers import snapped
-from vecurve.exports.results import Results, read_results
+from vecurve.exports.records import read_record
+from vecurve.exports.results import Results
+from vecurve.exports.units import unit_key
 from vecurve.stats.cohort.scale import LOGARITHMS, Scale
 
 # No assay reports a million billion of anything, or its reciprocal.
@@ -24,16 +27,19 @@ _LARGEST_LOGGED = 1e15
 class Readings:
     """A column's `values` on the analysed scale, NaN where missing.
 
-    The rest is on the exported scale: the extremes of the results that are plain numbers, and of
-    the limits that results such as <10 and >2560 state. `reaches_below` is whether any result is
-    below a lower limit.
+    `reported` is who has a result, even one that cannot be used. The rest is on the exported scale:
+    the extremes of the results that are plain numbers, and of the limits that results such as <10
+    and >2560 state. `reaches_below` is whether any result is below a lower limit, and `unit` is the
+    one that the export gives for them all.
     """
 
     values: Floats
+    reported: Flags
     plain: tuple[float, ...] = ()
     lower: tuple[float, ...] = ()
     upper: tuple[float, ...] = ()
     reaches_below: bool = False
+    unit: str | None = None
 
 
 def scale_of(assay: Assay, columns: Sequence[Readings]) -> Scale:
@@ -115,9 +121,9 @@ def read_assay(field: Field, assay: Assay, used: Flags | None = None) -> Reading
     labelled = bool(assay.levels and not assay.cuts)
     read = _levels(field, assay, used) if labelled else _quantities(field, assay, used)
     unknown = np.isnan(read.values)
-    absent = unknown & field.missing()
+    absent = unknown & ~read.reported
     field.count("subjects without a value", absent)
-    question_absences(field, assay, used & absent, read.reaches_below)
+    question_absences(field, assay, absent, used, read.reaches_below)
     field.count("placebo recipients' values that are unusable, and not needed", unknown & ~absent)
     return read
 
@@ -131,7 +137,7 @@ def _levels(field: Field, assay: Assay, used: Flags) -> Readings:
         f"not one of the levels {', '.join(assay.levels)}",
         "Add it to `levels` or, if it is a code for no value, to `missing`",
     )
-    return Readings(values)
+    return Readings(values, ~field.missing() | ~np.isnan(values))
 
 
 def _on_the_marks(field: Field, results: Results, assay: Assay) -> Results:
@@ -157,7 +163,7 @@ def _rounding(logarithms: Floats, mark: float) -> float:
 
 
 def _quantities(field: Field, assay: Assay, used: Flags) -> Readings:
-    results = _on_the_marks(field, read_results(field, assay.below, assay.above), assay)
+    results = _on_the_marks(field, read_record(field, assay, used), assay)
     stated, below, above = results.stated, results.below, results.above
     question_results(field, results, assay, used)
 
@@ -170,6 +176,8 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Readings:
     logged = assay.exported_as in LOGARITHMS
     lowest = {"none": -np.inf, "sqrt": 0}.get(assay.transform, np.finfo(float).tiny)
     largest = _exported(assay).from_assay(np.array(_LARGEST_LOGGED)) if logged else np.inf
+    measurable = below & ((stated > lloq) | (stated > uloq))
+    measurable |= above & ((stated < uloq) | (stated < lloq))
     faults = [
         (
             below & (np.isnan(values) | ((values <= 0) & (not logged))),
@@ -182,9 +190,8 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Readings:
             "Set `uloq` to the assay's upper limit",
         ),
         (
-            (below & ((stated > lloq) | (stated > uloq)))
-            | (above & ((stated < uloq) | (stated < lloq))),
-            "censored at a value that `lloq` and `uloq` call measurable",
+            measurable,
+            f"{_censoring(results, used & measurable)}, which `lloq` and `uloq` call measurable",
             "Set `lloq` to the highest lower limit in use, and `uloq` to the lowest upper one",
         ),
         (
@@ -208,7 +215,48 @@ def _quantities(field: Field, assay: Assay, used: Flags) -> Readings:
     field.count("values above the upper limit, set to it", kept & (above | (stated > uloq)))
     shown = kept & field.settled
     plain, lower, upper = (_extremes(stated[shown & k]) for k in (~below & ~above, below, above))
-    return Readings(_analysed(values, assay), plain, lower, upper, bool(low.any()))
+    _question_stated_limits(field, results, assay, used & kept)
+    reported = ~np.isnan(stated) | below | above | results.unread
+    analysed = _analysed(values, assay)
+    return Readings(analysed, reported, plain, lower, upper, bool(low.any()), results.unit)
+
+
+def _censoring(results: Results, which: Flags) -> str:
+    limits = np.unique(results.stated[which])
+    shown = first_few((f"{limit:g}" for limit in limits), len(limits))
+    source = f" (by {' and '.join(results.sources)})" if results.sources else ""
+    return f"censored at a limit of {shown}{source}"
+
+
+def _question_stated_limits(field: Field, results: Results, assay: Assay, used: Flags) -> None:
+    """Without a limit in the config, a <40 among measured 10s and 20s is taken for a 20."""
+    plain = np.where(used & field.settled, results.plain, np.nan)
+    sides = {
+        "lloq": results.below & (results.stated > np.fmin.reduce(plain, initial=np.inf)),
+        "uloq": results.above & (results.stated < np.fmax.reduce(plain, initial=-np.inf)),
+    }
+    for key, overlapping in sides.items():
+        if getattr(assay, key) is None:
+            field.notice(
+                "limit_unclear",
+                used & overlapping,
+                f"results of {field.name} are censored at a limit beyond which others were "
+                f"measured, and were read as numbers. Set `{key}` to the limit that holds for all.",
+            )
+
+
+def require_one_unit(fields: Sequence[Field], columns: Sequence[Readings]) -> None:
+    """For the columns of one assay, such as the marker and its closeout values."""
+    pairs = zip(fields, columns, strict=True)
+    known = [(field, column.unit) for field, column in pairs if column.unit]
+    for field, unit in known[1:]:
+        first, its_unit = known[0]
+        if unit_key(unit) != unit_key(its_unit):
+            field.refuse(
+                f"its unit is {quoted(unit)}, and that of {first.name} is {quoted(its_unit)}. Give "
+                "the marker's `units` the factor that takes each to the unit of the limits, or "
+                "convert them in the export"
+            )
 
 
 def _extremes(values: Floats) -> tuple[float, ...]:

@@ -12,6 +12,7 @@ from vecurve.exports.cells import word_key
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
 from vecurve.exports.numbers import looks_numeric, note_missing_codes, read_numbers, snapped
+from vecurve.exports.units import refuse_mixed_units
 from vecurve.limits import MAX_LEVELS
 from vecurve.stats.cohort.subjects import Covariate, Factor
 
@@ -121,6 +122,7 @@ def read_covariate(field: Field, covariate: data.Covariate) -> tuple[Covariate, 
     if not categorical:
         values = read_numbers(field, f"{FIX_OR_LIST}. For categories, set `categorical: true`")
         note_missing_codes(field, values)
+        refuse_mixed_units(field)
         missing = field.missing()
         if _may_impute(field, covariate, missing, "the median"):
             values[missing] = np.median(values[~missing])
@@ -168,6 +170,7 @@ def read_stratum(field: Field, stratum: data.Stratum) -> Factor:
     if stratum.cuts:
         values = read_numbers(field, f"{FIX_OR_LIST}. For categories, remove `cuts`")
         note_missing_codes(field, values)
+        refuse_mixed_units(field)
         for cut in stratum.cuts:
             values = snapped(values, cut)
         bands = np.where(np.isnan(values), -1, np.searchsorted(stratum.cuts, values, "right"))

@@ -1,5 +1,6 @@
 """One column of an export, in the form that every format is brought to."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -138,6 +139,10 @@ class Cells:
         if self.declared is None:
             return np.zeros(len(self), dtype=bool)
         return np.array([*map(test, self.declarations), False])[self.declared]
+
+    def declared_as_one_of(self, words: str) -> Flags:
+        """A file may call a code missing, and give it a label that says more."""
+        return self.declared_as(lambda d: bool(re.fullmatch(words, label_key(d.label))))
 
     def narrowed(self) -> "Cells":
         """With ASCII in place of full-width digits and letters, unless among other scripts."""

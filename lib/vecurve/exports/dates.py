@@ -8,6 +8,7 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.config.data import DateStyle
 from vecurve.exports.field import Field
+from vecurve.exports.instants import TIME_OF_DAY, local_days
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -17,9 +18,6 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3], name[:4])
 }
-_TIME_OF_DAY = (
-    r"(?:t|:|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
-)
 _UNAMBIGUOUS = (
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
@@ -60,10 +58,7 @@ def _day(text: str, style: DateStyle | None) -> float:
 
 def read_dates(field: Field) -> Floats:
     """NaN where missing. The time of day is dropped."""
-    cells = field.cells.replaced(rf"(\d){_TIME_OF_DAY}$", r"\1")
-    timed = field.cells.matches(rf".*\d{_TIME_OF_DAY}")
-    midnight = field.cells.matches(r".*[t: ]00?:00(?::00(?:\.0+)?)?z?")
-    field.count("times of day dropped from dates", timed & ~midnight)
+    cells = field.cells.replaced(rf"(\d){TIME_OF_DAY}$", r"\1")
     index, texts = cells.distinct()
 
     def under(style: DateStyle | None) -> Floats:
@@ -90,7 +85,7 @@ def read_dates(field: Field) -> Floats:
         + (f" under `dates: {style}`" if style else ""),
         "Write it with a four-digit year, like 2024-01-05 or 05JAN2024",
     )
-    return days
+    return local_days(field, days)
 
 
 def _refuse_half_converted(field: Field, converted: Floats, others_swappable: bool) -> None:

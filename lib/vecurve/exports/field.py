@@ -1,18 +1,20 @@
 """A column that the config names, lined up with the subjects and able to say where a cell is."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from vecurve.arrays import Flags, Ints
-from vecurve.config.data import Column, Table
+from vecurve.config.data import Column, Table, label_key
 from vecurve.exports.cells import Cells
+from vecurve.exports.formats.companions import Companion
 from vecurve.exports.formats.export import Habits
 from vecurve.exports.ledger import SHOWN, Ledger, first_few, quoted
 
 # "NA" is missing too, except among words, where it may be North America. ".A" is SAS's and Stata's.
-_NO_VALUE = r"|\.[a-z_]?|n/a|#n/a|#nv|nan|nat|null|<na>"
+NO_VALUE = r"|\.[a-z_]?|n/a|#n/a|#nv|nan|nat|null|<na>"
 FIX_OR_LIST = "Correct the export or, if that is a code for no value, list it under `missing`"
 
 
@@ -24,7 +26,8 @@ class Field:
     skipped. A column that was not found has no `origin`, and raises no further problems.
     Codes that are listed as missing are blank in `cells`, and still stand in `exported`.
     Under a cutoff, only the `settled` cells would be the same whatever happened afterwards.
-    `twin` is the name and cells of a column that gives the same results as text.
+    `companions` are the other columns that may belong to its records, the closest first.
+    `left_out` gives the rows that fail only some of the conditions of the table's `where`.
     What is a fault in the `whole_trial` may be none in a population, such as the seronegative.
     """
 
@@ -37,8 +40,9 @@ class Field:
     habits: Habits
     ledger: Ledger
     settled: Flags | bool = True
-    twin: tuple[str, Cells] | None = None
+    companions: list[Companion] = dataclasses.field(default_factory=list)
     whole_trial: bool = True
+    left_out: Callable[[Collection[str]], "LeftOut"] | None = None
     sound: bool = True
 
     def __post_init__(self) -> None:
@@ -58,8 +62,16 @@ class Field:
     def name(self) -> str:
         return self.column.column
 
+    @property
+    def source(self) -> str:
+        """The export's own name for the column that its cells are from."""
+        if self.table.pivot:
+            return self.table.pivot.values
+        qualified = label_key(self.name).startswith(f"{label_key(self.table.name)}.")
+        return self.name[len(self.table.name) + 1 :] if qualified else self.name
+
     def missing(self, words: bool = False) -> Flags:
-        return self.cells.matches(_NO_VALUE if words else f"{_NO_VALUE}|na")
+        return self.cells.matches(NO_VALUE if words else f"{NO_VALUE}|na")
 
     def count(self, what: str, which: Flags) -> None:
         self.ledger.count(f"{self.name}: {what}", which)
@@ -72,11 +84,19 @@ class Field:
         if self.origin is not None:
             self.ledger.problems.append(f"{self.origin}, column {self.name}: {problem}")
 
-    def refuse_cells(self, which: Flags, fault: str, remedy: str) -> None:
+    def refuse_cells(
+        self, which: Flags, fault: str, remedy: str, beside: tuple[str, Cells] | None = None
+    ) -> None:
+        """`beside` is the name and the cells of another column, to be shown with each example."""
         if which.any():
             found = np.flatnonzero(which)
             found = found[np.argsort(self.rows[found], kind="stable")]
-            examples = first_few(map(self._describe, found[:SHOWN]), len(found))
+            shown = [self._describe(k) for k in found[:SHOWN]]
+            if beside:
+                name, cells = beside
+                others = (f" where {name} has {quoted(cells[k])}" for k in found[:SHOWN])
+                shown = [own + other for own, other in zip(shown, others, strict=True)]
+            examples = first_few(shown, len(found))
             self.refuse(f"{fault}: {examples}. {remedy}")
 
     def require(self, missing: Flags, what: str, remedy: str = "Fill it in") -> None:
@@ -94,3 +114,14 @@ class Field:
             return f"row {self.rows[index]}{subject} has {quoted(declared.code)}{label}"
         value = f"has {quoted(self.cells[index])}" if self.cells[index] else "has no value"
         return f"row {self.rows[index]}{subject} {value}"
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows that would have filled a field but for `where`.
+
+    `owners` indexes each row's subject in that field, and is -1 for one who was left out with it.
+    """
+
+    field: Field
+    owners: Ints

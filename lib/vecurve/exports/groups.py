@@ -1,20 +1,21 @@
 """The markers, and any covariates, of a group outside the trial."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from vecurve.arrays import Floats, Ints
 from vecurve.config import data
 from vecurve.config.data import Assay, Column, Marker, Measurements, label_key
-from vecurve.exports.assays import read_assay
+from vecurve.exports.assays import read_assay, require_one_unit
 from vecurve.exports.categories import read_covariate
-from vecurve.exports.field import Field
+from vecurve.exports.field import Field, LeftOut
 from vecurve.exports.formats.export import Content, no_such_column
 from vecurve.exports.ledger import Ledger
 from vecurve.exports.measurements import fold_rise
-from vecurve.exports.tables import selected_rows, table_field
+from vecurve.exports.tables import rows_left_out, selected_rows, table_field
 from vecurve.stats.cohort.subjects import Covariate, NewGroup
 
 
@@ -42,15 +43,22 @@ def read_group(
 
     def field_of(column: Column, rows: Ints, account: Ledger = ledger) -> Field:
         own = Column(column=name_in(content, column.column), missing=column.missing)
-        return table_field(own, group, group.path, content, rows, account)
+        field = table_field(own, group, group.path, content, rows, account)
+        field.left_out = partial(left_out, own)
+        return field
+
+    def left_out(column: Column, conditions: Collection[str]) -> LeftOut:
+        rows = rows_left_out(group, content, chosen, conditions)
+        field = table_field(column, group, group.path, content, rows, Ledger())
+        return LeftOut(field, np.full(len(rows), -1))
 
     with ledger.collecting(group.path):
-        kept = selected_rows(group, group.path, content, "the table", ledger)
+        chosen = selected_rows(group, group.path, content, "the table", ledger)
     ledger.raise_problems()
-    markers = _markers(group, content, measurements.marker, lambda c: field_of(c, kept))
+    markers = _markers(group, content, measurements.marker, lambda c: field_of(c, chosen))
     ledger.raise_problems()
-    ledger.leave_out("rows that `where` leaves out", len(content.rows) - len(kept))
-    kept, markers = kept[~np.isnan(markers)], markers[~np.isnan(markers)]
+    ledger.leave_out("rows that `where` leaves out", len(content.rows) - len(chosen))
+    kept, markers = chosen[~np.isnan(markers)], markers[~np.isnan(markers)]
 
     wanted, values = risk_columns(measurements), []
     covariates: tuple[Covariate, ...] = ()
@@ -90,8 +98,10 @@ def _markers(
         )
         values = fold_rise(read_assay(field, folds).values, np.zeros(1))
     elif name_in(content, baseline.column):
-        after, before = (read_assay(f, marker).values for f in (field, field_of(baseline)))
-        values = fold_rise(after, before)
+        fields = field, field_of(baseline)
+        after, before = (read_assay(each, marker) for each in fields)
+        require_one_unit(fields, (after, before))
+        values = fold_rise(after.values, before.values)
     else:
         field.refuse(
             f"a fold rise needs its baseline, and {no_such_column(baseline.column, content.header)}"

@@ -1,6 +1,7 @@
 """The ways in: a lock's exports, a DataFrame, and the markers of a group outside the trial."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -8,11 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from vecurve.config.data import (
+    Covariate,
     Extract,
     Measurements,
     NewGroup,
+    Range,
     Source,
     Table,
+    Where,
     label_key,
 )
 from vecurve.errors import InputError
@@ -24,8 +28,8 @@ from vecurve.exports.join import Joined, join
 from vecurve.exports.ledger import Ledger
 from vecurve.exports.measurements import read_subjects
 from vecurve.exports.participants import Participants, read_participants
-from vecurve.exports.roles import analysis_roles, check_roles, trial_roles
-from vecurve.exports.tables import SubjectTable, wanted_keys
+from vecurve.exports.roles import ASSAYS, analysis_roles, check_roles, trial_roles
+from vecurve.exports.tables import SubjectTable, own_names, wanted_keys
 from vecurve.limits import MAX_ROWS, MAX_SUBJECTS
 from vecurve.stats.cohort.subjects import NewGroup as Markers
 from vecurve.stats.cohort.subjects import Subjects
@@ -35,7 +39,7 @@ def read_lock(source: Source, extracts: Mapping[str, Extract], folder: Path) -> 
     """The subjects of each analysis, sorted by id. Raises one InputError with every problem."""
     if not source.closeout:
         extracts = {name: _without_closeout(extract) for name, extract in extracts.items()}
-    names, ledger = _column_names(extracts.values()), Ledger(blind=source.cutoff is not None)
+    names, ledger = _Names.of(extracts.values()), Ledger(blind=source.cutoff is not None)
     anchor, id_name = _anchor_and_id(next(iter(extracts.values())))
     if id_name is None and (len(source.data) > 1 or source.data[0].pivot):
         raise InputError(
@@ -66,7 +70,7 @@ def read_frame(frame: pd.DataFrame, extract: Extract) -> Subjects:
     table, (anchor, id_name), ledger = Table(path="data"), _anchor_and_id(extract), Ledger()
     tables = []
     with ledger.collecting("the DataFrame"):
-        request = _request([table], anchor, _column_names([extract]))
+        request = _request([table], anchor, _Names.of([extract]))
         content = read_data_frame(frame, request)
         tables.append(SubjectTable.of(table, "the DataFrame", content, id_name, ledger))
     if not tables:
@@ -78,7 +82,11 @@ def read_new_group(group: NewGroup, measurements: Measurements, folder: Path) ->
     """The group's markers on the analysed scale, with its covariates if it has them all."""
     ledger = Ledger()
     columns = filter(None, [*risk_columns(measurements), measurements.marker.fold_rise_from])
-    names = [name for column in columns for name in spellings(column.column)]
+    names = _Names([group.column], [group.column])
+    for column in columns:
+        names.all += spellings(column.column)
+        if not isinstance(column, Covariate):
+            names.results += spellings(column.column)
     with ledger.collecting(group.path):
         content = read_export(folder / group.path, _request([group], group.column, names))
     ledger.raise_problems()
@@ -102,20 +110,39 @@ def _without_closeout(extract: Extract) -> Extract:
     return extract.model_copy(update={"measurements": measurements})
 
 
-def _column_names(extracts: Iterable[Extract]) -> list[str]:
-    names = []
-    for extract in extracts:
-        roles = [*trial_roles(extract.columns), *analysis_roles(extract.measurements)]
-        names += [*extract.where, *(column.column for _, column in roles)]
-        names += [outcome.flag.column for outcome in extract.outcomes]
-    return names
+@dataclass
+class _Names:
+    """All the columns that a config names, and those of them that may hold an assay's results."""
+
+    all: list[str]
+    results: list[str]
+
+    @classmethod
+    def of(cls, extracts: Iterable[Extract]) -> "_Names":
+        names = cls([], [])
+        for extract in extracts:
+            roles = [*trial_roles(extract.columns), *analysis_roles(extract.measurements)]
+            names.all += [*extract.where, *(column.column for _, column in roles)]
+            names.all += [outcome.flag.column for outcome in extract.outcomes]
+            names.results += [column.column for role, column in roles if role in ASSAYS]
+            names.results += _compared(extract.where)
+        return names
 
 
-def _request(tables: list[Table], anchor: str, names: list[str]) -> Request:
+def _compared(where: Where) -> list[str]:
+    return [name for name, condition in where.items() if isinstance(condition, Range)]
+
+
+def _request(tables: list[Table], anchor: str, names: _Names) -> Request:
     """What to read from a file for all the tables that are taken from it."""
-    keys = {label_key(anchor)}.union(*(wanted_keys(table, names) for table in tables))
+    keys = {label_key(anchor)}.union(*(wanted_keys(table, names.all) for table in tables))
+    results: set[str] = set()
+    for table in tables:
+        own = [table.pivot.values] if table.pivot else names.results
+        results.update(*(own_names(table, name) for name in (*own, *_compared(table.where))))
     most_rows = MAX_ROWS if all(table.where or table.pivot for table in tables) else MAX_SUBJECTS
-    return Request(anchor, frozenset(keys), most_rows, tables[0].sheet, tables[0].encoding)
+    sheet, encoding = tables[0].sheet, tables[0].encoding
+    return Request(anchor, frozenset(keys), most_rows, sheet, encoding, frozenset(results))
 
 
 def _subjects(

@@ -1,7 +1,9 @@
 """A lock's tables, joined on the subject id, and the column that each name stands for."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,10 @@ import pandas as pd
 from vecurve.arrays import Flags, Ints, Texts
 from vecurve.config.data import Column
 from vecurve.exports.cells import Cells
-from vecurve.exports.field import Field
+from vecurve.exports.field import Field, LeftOut
 from vecurve.exports.formats.export import no_such_column
 from vecurve.exports.ledger import Ledger, first_few, quoted
-from vecurve.exports.tables import SubjectTable, own_names
+from vecurve.exports.tables import SubjectTable, own_names, table_field
 from vecurve.limits import MAX_SUBJECTS
 
 
@@ -63,32 +65,62 @@ class Joined:
     def same(self, name: str, other: str) -> bool:
         return not set(self.places(name)).isdisjoint(self.places(other))
 
-    def _column(self, number: int, key: str) -> tuple[Cells, Ints, tuple[str, Cells] | None]:
-        """Each subject's cell, its row's number or 0, and the column's twin."""
+    def _rows(self, number: int, key: str) -> tuple[str, Ints]:
+        """The key of the table's own column that holds this one, and each subject's row or -1."""
         table = self.tables[number]
         search = number, key if table.config.pivot else ""
         if search not in self.found:
             self.found[search] = table.find(key, self.everyone)
         pivoted, rows = self.found[search]
-        content, key, rows = table.content, pivoted if search[1] else key, rows[self.chosen]
-        numbers = np.append(content.rows, 0)[rows]
-        return content.columns[key].take(rows), numbers, content.twin(key, rows)
+        return pivoted if search[1] else key, rows[self.chosen]
 
     def field(self, column: Column) -> Field:
-        places, n = self.places(column.column), len(self)
-        table = self.tables[places[0][0] if places else 0]
-        origin: str | None = None
-        if places:
-            cells, rows, twin = self._column(*places[0])
-            origin = table.origin if self._copies_agree(column.column, places, cells) else None
-        else:
-            cells, rows, twin = Cells.of_text([]).take(np.full(n, -1)), np.zeros(n, np.int64), None
-        if not places and self.complete:
+        places = self.places(column.column)
+        if not places:
+            return self._absent(column)
+        table, (key, rows) = self.tables[places[0][0]], self._rows(*places[0])
+        content = table.content
+        cells = content.columns[key].take(rows)
+        return Field(
+            column,
+            cells,
+            rows=np.append(content.rows, 0)[rows],
+            id_of=self._id,
+            origin=table.origin if self._copies_agree(column.column, places, cells) else None,
+            table=table.config,
+            habits=content.habits,
+            ledger=self.ledger,
+            settled=self.settled,
+            companions=content.companions(key, rows, table.config),
+            whole_trial=self.whole_trial,
+            left_out=partial(self._left_out, column, *places[0]),
+        )
+
+    def _absent(self, column: Column) -> Field:
+        """An empty field, so that the search for other problems can go on."""
+        if self.complete:
             offered = [name for table in self.tables for name in table.offered.values()]
             origins = ", ".join(dict.fromkeys(table.origin for table in self.tables))
             self.ledger.problems.append(f"{origins}: {no_such_column(column.column, offered)}")
-        place = origin, table.config, table.content.habits, self.ledger
-        return Field(column, cells, rows, self._id, *place, self.settled, twin, self.whole_trial)
+        cells, first = Cells.of_text([]).take(np.full(len(self), -1)), self.tables[0]
+        place = None, first.config, first.content.habits, self.ledger
+        return Field(column, cells, np.zeros(len(self), np.int64), self._id, *place)
+
+    def _left_out(
+        self, column: Column, number: int, key: str, conditions: Collection[str]
+    ) -> LeftOut:
+        table = self.tables[number]
+        rows = table.left_out(key, conditions)
+        ids = table.all_ids.take(rows)
+        everyone = self.everyone.get_indexer(pd.Index(ids.series()))
+        place = np.full(len(self.everyone) + 1, -1)
+        place[self.chosen] = np.arange(len(self))
+        # The first table's `where` removes a subject with their rows.
+        ours = np.flatnonzero((place[everyone] >= 0) | ((everyone < 0) & (number == 0)))
+        own = Column(column=self._rows(number, key)[0], missing=column.missing)
+        field = table_field(own, table.config, table.origin, table.content, rows[ours], Ledger())
+        field.column, field.id_of = column, ids.take(ours).__getitem__
+        return LeftOut(field, place[everyone[ours]])
 
     def _id(self, index: int) -> str:
         return str(self.everyone[int(self.chosen[index])])
@@ -96,7 +128,8 @@ class Joined:
     def _copies_agree(self, name: str, places: list[tuple[int, str]], cells: Cells) -> bool:
         """ADaM copies ADSL's columns into every table. Only a true copy needs no qualifying."""
         for number, key in places[1:]:
-            copy, rows, _ = self._column(number, key)
+            own_key, rows = self._rows(number, key)
+            copy = self.tables[number].content.columns[own_key].take(rows)
             differs = _differing(cells, copy, rows)
             if differs.size:
                 first, other, k = self.tables[places[0][0]], self.tables[number], differs[0]
@@ -120,7 +153,7 @@ class Joined:
 
 
 def _differing(cells: Cells, copy: Cells, rows: Ints) -> Ints:
-    return np.flatnonzero((rows > 0) & (cells.series() != copy.series()).to_numpy())
+    return np.flatnonzero((rows >= 0) & (cells.series() != copy.series()).to_numpy())
 
 
 def join(tables: list[SubjectTable], ledger: Ledger, complete: bool) -> Joined:

@@ -6,7 +6,7 @@ import numpy as np
 
 from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Assay, Closeout, Column, Marker, Measurements
-from vecurve.exports.assays import Readings, read_assay, scale_of
+from vecurve.exports.assays import Readings, read_assay, require_one_unit, scale_of
 from vecurve.exports.categories import crossed, read_covariate, read_factor
 from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
@@ -36,7 +36,7 @@ def read_subjects(
     fields = [assays.field(column) for column in (marker, *marker.replicates)]
     markers = [read_assay(field, marker, people.vaccine) for field in fields]
     covariates = [read_covariate(joined.field(c), c) for c in measurements.adjusted_for()]
-    responses = _responses(assays, markers, measurements, people)
+    responses = _responses(assays, fields, markers, measurements, people)
     _require_spread(fields[0], responses.marker[people.vaccine], "marker", "vaccinee")
     sampled = people.vaccine & np.any(~np.isnan(responses.marker), axis=1)
     predictors = [
@@ -94,15 +94,21 @@ def _require_spread(field: Field, values: Floats, role: str, whom: str) -> None:
 
 
 def _responses(
-    joined: Joined, markers: list[Readings], measurements: Measurements, people: Participants
+    joined: Joined,
+    fields: list[Field],
+    markers: list[Readings],
+    measurements: Measurements,
+    people: Participants,
 ) -> _Responses:
     marker, closeout = measurements.marker, measurements.closeout
-    closeouts = _closeouts(joined, closeout, marker, people) if closeout else []
+    late, closeouts = _closeouts(joined, closeout, marker, people) if closeout else ([], [])
+    require_one_unit([*fields, *late], [*markers, *closeouts][: len(fields) + len(late)])
     values = np.column_stack([column.values for column in (*markers, *closeouts)])
     scale, baseline = scale_of(marker, [*markers, *closeouts]), None
     if marker.fold_rise_from:
         field, measured = joined.field(marker.fold_rise_from), ~np.isnan(values)
         before = read_assay(field, marker, people.vaccine | measured[:, 1:].any(axis=1))
+        require_one_unit([fields[0], field], [markers[0], before])
         own = scale_of(marker, [*markers, *closeouts, before])
         baseline = Assayed(before.values, replace(own, column=field.name, label=field.name))
         lacking = measured.any(axis=1) & np.isnan(before.values)
@@ -135,12 +141,13 @@ def _drift(measurements: Measurements) -> float | None:
 
 def _closeouts(
     joined: Joined, closeout: Closeout, marker: Marker, people: Participants
-) -> list[Readings]:
+) -> tuple[list[Field], list[Readings]]:
     columns = (closeout, *closeout.replicates)
     if people.later_event is not None:  # who has one shows who stayed uninfected after the cutoff
-        return [Readings(np.full(len(people.event), np.nan))] * len(columns)
-    readings = []
-    for field in map(joined.field, columns):
+        nobody = np.zeros(len(people.event), dtype=bool)
+        return [], [Readings(np.full(len(nobody), np.nan), nobody) for _ in columns]
+    fields, readings = list(map(joined.field, columns)), []
+    for field in fields:
         readings.append(read_assay(field, marker))
         for who, kind in (
             (people.vaccine, "a vaccinee"),
@@ -152,7 +159,7 @@ def _closeouts(
                 "Only uninfected placebo recipients are vaccinated at closeout: check the arm and "
                 "the event, or remove the value",
             )
-    return readings
+    return fields, readings
 
 
 def _assayed(field: Field, assay: Assay, role: str, vaccinees: Flags | None = None) -> Assayed:

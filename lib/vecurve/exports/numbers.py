@@ -8,6 +8,7 @@ from vecurve.config.data import DecimalMark
 from vecurve.exports.cells import Cells
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.formats.export import Habits
+from vecurve.exports.ledger import first_few
 
 _GAP = "[ '’\u00a0\u2009\u202f]"
 _SIGN = "[-+−]?"
@@ -19,6 +20,14 @@ _SETTLE = "Set the table's `decimal` to point or comma"
 _LARGEST = 1e100
 # The most that four bytes lose of a number, which is in SAS's format.
 _SINGLE = 2.0**-20
+# Data systems count their codes for no value down from 99 or 999, or repeat a digit.
+_NINES = [-9, *(sign * (10**n - 1) for sign in (1, -1) for n in range(2, 10))]
+_OTHER_CODES = [
+    *range(-8, 0),
+    *(sign * (10**n - k) for sign in (1, -1) for n in range(2, 8) for k in range(2, 11)),
+    *(sign * int(digit * n) for sign in (1, -1) for n in range(2, 8) for digit in "5678"),
+    *(sign * code for sign in (1, -1) for code in (9.99, 99.9, 99.99, 999.9, 999.99, 9999.9)),
+]
 
 
 def _pattern(mark: DecimalMark) -> str:
@@ -109,18 +118,24 @@ def refuse_non_numbers(field: Field, which: Flags, remedy: str) -> None:
 
 
 def note_missing_codes(field: Field, values: Floats) -> None:
-    """Warn of values such as -99 or 9999 that lie far from all the others."""
-    nines = np.isin(values, [-9, -99, -999, -9999, -99999, 99, 999, 9999, 99999, 999999])
-    rest = values[~nines & ~np.isnan(values)]
-    if not nines.any() or not rest.size:
+    """Warn of values such as -99, 9999, or a run from -95 to -98, that lie far from the others."""
+    nines, others = np.isin(values, _NINES), np.isin(values, _OTHER_CODES)
+    rest = values[~nines & ~others & ~np.isnan(values)]
+    if not rest.size:
         return
     low, high = rest.min(), rest.max()
-    below = values < (0 if low >= 0 else low - (high - low) / 2)
+    below = values < (min(0, low - 1) if low >= 0 else low - (high - low) / 2)
+    far = (nines | others) & (below | (values > high + (high - low) / 2))
+    # Only nines are suspect on their own, or on a short scale that has negative values anyway.
+    if np.sum(far & others) < 2 or (low < 0 and len(np.unique(rest)) < 10):
+        far &= nines
+    distinct = np.unique(values[far & field.settled])
+    shown = first_few((f"{code:.10g}" for code in distinct), len(distinct))
     field.notice(
         "possible_missing_code",
-        nines & (below | (values > high + (high - low) / 2)),
-        f"values of {field.name} are all nines and far from the rest. They were read as results: "
-        "if they are a code for no value, list it under `missing`.",
+        far,
+        f"values of {field.name} look like codes ({shown}), and lie far from the rest. They were "
+        "read as numbers: if they are codes for no value, list them under `missing`.",
     )
 
 

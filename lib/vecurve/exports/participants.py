@@ -12,7 +12,8 @@ from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import Field
 from vecurve.exports.join import Joined
 from vecurve.exports.ledger import Ledger
-from vecurve.exports.numbers import read_numbers
+from vecurve.exports.numbers import note_missing_codes, read_numbers
+from vecurve.exports.units import refuse_mixed_units
 from vecurve.exports.where import selected
 from vecurve.stats.cohort.subjects import Factor
 
@@ -196,6 +197,8 @@ def _times(field: Field) -> Floats:
         "Correct the export or, for dates, write columns.time as {start: COLUMN, end: COLUMN}",
     )
     field.require(field.missing(), "time")
+    refuse_mixed_units(field)
+    note_missing_codes(field, time)
     field.refuse_cells(time < 0, "negative time", "Correct it, or leave these out with `where`")
     return time
 

@@ -31,7 +31,7 @@ def read_pilot(pilot: Pilot, folder: Path) -> PilotData:
     keys = frozenset(wanted_keys(pilot, names))
     most_rows = MAX_ROWS if pilot.where else MAX_SUBJECTS
     with ledger.collecting(pilot.path):
-        request = Request(names[0], keys, most_rows, pilot.sheet, pilot.encoding)
+        request = Request(names[0], keys, most_rows, pilot.sheet, pilot.encoding, keys)
         content = read_export(folder / pilot.path, request)
         if absent := [name for name in names if label_key(name) not in content.columns]:
             raise InputError(*(no_such_column(name, content.header) for name in absent))

@@ -7,6 +7,10 @@ from vecurve.exports.join import Joined
 
 Role = tuple[str, Column]
 
+# The roles whose columns hold an assay's results.
+ASSAYS = {"marker", "marker.replicates", "marker.fold_rise_from", "other_markers", "predictor"}
+ASSAYS |= {"closeout", "closeout.replicates"}
+
 # Sampling may be stratified on anything known before it. No other two roles can share a column.
 _GROUPS = ("covariates", "modifiers", "risk_strata")
 _BASELINE = ("predictor", "marker.fold_rise_from", *_GROUPS)

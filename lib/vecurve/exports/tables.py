@@ -1,6 +1,6 @@
 """One entry of a lock's `data`: its rows after `where`, and its columns after `pivot`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vecurve.arrays import Flags, Ints
-from vecurve.config.data import Column, Table, label_key
+from vecurve.config.data import Column, Table, Where, label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
 from vecurve.exports.field import Field
@@ -39,24 +39,38 @@ def table_field(
 ) -> Field:
     """A column in some of a table's own rows, before they are anyone's."""
     key = label_key(column.column)
-    cells, twin = content.columns[key].take(rows), content.twin(key, rows)
+    cells, companions = content.columns[key].take(rows), content.companions(key, rows, table)
     place = origin, table, content.habits, ledger
-    return Field(column, cells, content.rows[rows], None, *place, twin=twin)
+    return Field(column, cells, content.rows[rows], None, *place, companions=companions)
+
+
+def _meeting(
+    where: Where, table: Table, origin: str, content: Content, place: str, ledger: Ledger
+) -> Flags:
+    def field_of(name: str, left: Flags) -> Field:
+        rows = np.flatnonzero(left)
+        return table_field(Column(column=name), table, origin, content, rows, ledger)
+
+    return selected(where, len(content.rows), field_of, place)
+
+
+def rows_left_out(table: Table, content: Content, kept: Ints, conditions: Collection[str]) -> Ints:
+    """The rows that `where` would keep as well, if it did not have these conditions."""
+    others = {name: wanted for name, wanted in table.where.items() if name not in conditions}
+    meeting = _meeting(others, table, table.path, content, "", Ledger())
+    meeting[kept] = False
+    return np.flatnonzero(meeting)
 
 
 def selected_rows(table: Table, origin: str, content: Content, place: str, ledger: Ledger) -> Ints:
     """The rows that `where` keeps. The table's reading is entered in the ledger."""
     if absent := [n for n in structural_names(table) if label_key(n) not in content.columns]:
         raise InputError(*(no_such_column(name, content.header) for name in absent))
+    if absent := [n for n in table.ignore if label_key(n) not in map(label_key, content.header)]:
+        raise InputError(*(f"`ignore`: {no_such_column(n, content.header)}" for n in absent))
     if not len(content.rows):
         raise InputError("has a header but no rows. Export it again")
-
-    def field_of(name: str, left: Flags) -> Field:
-        return table_field(
-            Column(column=name), table, origin, content, np.flatnonzero(left), ledger
-        )
-
-    kept = selected(table.where, len(content.rows), field_of, place)
+    kept = _meeting(table.where, table, origin, content, place, ledger)
     ledger.tables.append(TableReading(content.how, len(kept), int(kept.sum())))
     for what, number in content.skipped.items():
         ledger.count(f"{place}: {what}", number)
@@ -112,9 +126,12 @@ class SubjectTable:
     @cached_property
     def _pivoted(self) -> tuple[Ints, list[str]]:
         """For each kept row, the index of the column that it fills; and those columns' names."""
+        return self._columns_filled_by(self.kept)
+
+    def _columns_filled_by(self, rows: Ints) -> tuple[Ints, list[str]]:
         assert self.config.pivot is not None
         columns = (self.content.columns[label_key(name)] for name in self.config.pivot.names)
-        first, *others = (column.take(self.kept).series() for column in columns)
+        first, *others = (column.take(rows).series() for column in columns)
         for other in others:
             first = first + " " + other
         index, names = pd.factorize(first)
@@ -140,6 +157,15 @@ class SubjectTable:
         else:
             rows, ids = self.one_row_each, self.ids
         return key, np.append(rows, -1)[ids.get_indexer(subjects)]
+
+    def left_out(self, key: str, conditions: Collection[str]) -> Ints:
+        """The rows that would fill this column as well, but for these conditions of `where`."""
+        rows = rows_left_out(self.config, self.content, self.kept, conditions)
+        if self.config.pivot:
+            index, names = self._columns_filled_by(rows)
+            wanted: Flags = np.array([label_key(name) == key for name in names], dtype=bool)[index]
+            return rows[wanted]
+        return rows
 
     def _without_repeats(self, rows: Ints, of_what: str) -> Ints:
         index, ids = self.all_ids.take(rows).distinct()

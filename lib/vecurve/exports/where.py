@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 
 from vecurve.arrays import Flags, Floats
-from vecurve.config.data import Range, Where
+from vecurve.config.data import Assay, Range, Where
 from vecurve.errors import InputError
 from vecurve.exports.cells import word_key
 from vecurve.exports.dates import day_number, read_dates
 from vecurve.exports.field import FIX_OR_LIST, Field
 from vecurve.exports.ledger import choices
 from vecurve.exports.numbers import refuse_non_numbers, snapped
-from vecurve.exports.results import read_results
+from vecurve.exports.records import read_record
 
 _TESTS = {"min": np.greater_equal, "max": np.less_equal, "above": np.greater, "below": np.less}
 
@@ -58,8 +58,10 @@ def _in_range(field: Field, wanted: Range, place: str) -> Flags:
     bounds = {k: day_number(b) if isinstance(b, date) else b for k, b in wanted.bounds.items()}
     if any(isinstance(bound, date) for bound in wanted.bounds.values()):
         lowest = highest = read_dates(field)
+        empty = field.missing()
     else:
         lowest, highest = _spans(field, bounds.values())
+        empty = field.missing() & np.isnan(lowest)
     passed = np.array([[_TESTS[k](end, b) for end in (lowest, highest)] for k, b in bounds.items()])
     inside, perhaps = passed.all(axis=(0, 1)), passed.any(axis=1).all(axis=0)
     field.refuse_cells(
@@ -67,7 +69,7 @@ def _in_range(field: Field, wanted: Range, place: str) -> Flags:
         "beyond a limit, and so perhaps in the range of `where` and perhaps not",
         "End the range at the limit, or list the labels to keep",
     )
-    field.count(f"rows left out of {place} for having no value to compare", field.missing())
+    field.count(f"rows left out of {place} for having no value to compare", empty)
     if field.sound and not inside.any():
         shown = ", ".join(f"{key}: {bound}" for key, bound in wanted.bounds.items())
         raise InputError(
@@ -79,12 +81,18 @@ def _in_range(field: Field, wanted: Range, place: str) -> Flags:
 
 def _spans(field: Field, bounds: Iterable[float]) -> tuple[Floats, Floats]:
     """The least and the most that each cell may be: <10 is anything positive under 10."""
-    results = read_results(field)
-    stated, below, above = results.stated, results.below, results.above
-    refuse_non_numbers(field, np.isnan(stated) & ~field.missing(), FIX_OR_LIST)
+    # A table's own rows may be of many assays, whose units and limits are then no problem.
+    of_subjects = np.full(len(field.cells), field.id_of is not None)
+    results = read_record(field, Assay(column=field.name), of_subjects)
+    # The 5 that stands for <10 is what the writer of a range has seen.
+    put_in = np.abs(results.written - results.stated) > 0
+    stated = np.where(put_in, results.written, results.stated)
+    below, above = results.below & ~put_in, results.above & ~put_in
+    reported = ~field.missing() | below | above
+    refuse_non_numbers(field, np.isnan(stated) & reported, FIX_OR_LIST)
     for bound in bounds:
         stated = snapped(stated, bound)
-    strict = field.cells.matches("[<>][^=].*")
+    strict = ~field.cells.matches("(?:[<>]=|[≤≥]).*")
     least = np.where(stated > 0, np.finfo(float).tiny, -np.inf)
     lowest = np.where(above & strict, np.nextafter(stated, np.inf), stated)
     highest = np.where(below & strict, np.nextafter(stated, -np.inf), stated)

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from vecurve.errors import InputError
-from vecurve.exports.formats.export import Content, Request
+from vecurve.exports.formats.export import Content, Request, check_columns
 from vecurve.exports.formats.grid import Row, read_grid
 from vecurve.exports.formats.text import TextFile
 from vecurve.exports.formats.typed import of_objects
+
+_LISTS_BESIDE_ROWS = 100
 
 
 def read_dataset_json(path: Path, request: Request) -> Content:
@@ -20,15 +22,24 @@ def read_dataset_json(path: Path, request: Request) -> Content:
     with file.opened() as stream:
         first = stream.readline().removeprefix("\ufeff")
         try:
-            described = json.loads(first)
+            described = _loaded(first, request)
         except ValueError:
-            described = json.loads(first + stream.read())
+            described = _loaded(first + stream.read(), request)
         columns, rows, records = _parts(described)
-        lines = (json.loads(line) for line in stream if line.strip())
+        check_columns(len(columns))
+        request.check_rows(records or 0)
+        lines = (_loaded(line, request) for line in stream if line.strip())
         header = (1, [column["name"] for column in columns])
         body = _rows(chain(rows, lines), columns, records)
         content = read_grid(f"Dataset-JSON{file.how}", chain([header], body), request, of_objects)
     return replace(content, habits=replace(content.habits, encoding_assumed=file.assumed))
+
+
+def _loaded(text: str, request: Request) -> Any:
+    """Its rows are counted first, since each takes far more room as a list than as text."""
+    if len(text) > request.most_rows:
+        request.check_rows(min(text.count("["), text.count("],")) - _LISTS_BESIDE_ROWS)
+    return json.loads(text)
 
 
 def _parts(described: Any) -> tuple[list[Any], list[Any], int | None]:

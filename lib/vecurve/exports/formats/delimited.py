@@ -7,27 +7,32 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
+from vecurve.config.data import label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
-from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Request
-from vecurve.exports.formats.grid import holds, named_columns, read_grid
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Request, check_columns
+from vecurve.exports.formats.grid import is_end_mark, read_grid
+from vecurve.exports.formats.header import USUAL_TITLE_ROWS, HeaderSearch
 from vecurve.exports.formats.text import TextFile, lines_of
-from vecurve.limits import MAX_TITLE_ROWS
+from vecurve.limits import MAX_COLUMNS
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
+_MOST_CHARACTERS_SEARCHED = 10_000_000
 
 
 def read_delimited(path: Path, request: Request) -> Content:
     file = TextFile.examined(path, request.encoding)
     with file.opened() as stream:
         lines = lines_of(stream)
-        top = list(islice(lines, MAX_TITLE_ROWS + 1))
-        start, delimiter = _find_header(top, request.anchor)
+        top, start, delimiter = _find_header(lines, request)
         how = f"{_DELIMITERS[delimiter]}-separated text{file.how}"
         rows = _rows(chain(top[start:], lines), delimiter, start)
-        (number, header), *head = islice(rows, SAMPLED_ROWS)
+        number, header = next(rows)
+        check_columns(len(header))
+        head = list(islice(rows, SAMPLED_ROWS))
         quoted = all(line.startswith('"') for line in top[start : start + 2])
-        if _has_row_names(header, [row for _, row in head if any(row)], quoted):
+        filled = [row for _, row in head if any(row) and not is_end_mark(row)]
+        if _has_row_names(header, filled, quoted):
             header, how = ["", *header], f"{how}, with row names"
         content = read_grid(how, chain([(number, header)], head, rows), request, Cells.of_text)
     habits = replace(content.habits, semicolons=delimiter == ";", encoding_assumed=file.assumed)
@@ -42,23 +47,20 @@ def _has_row_names(header: list[str], head: list[list[str]], quoted: bool) -> bo
     return len(names) == len(head) and (quoted or all(map(str.isdecimal, names)))
 
 
-def _find_header(head: list[str], anchor: str) -> tuple[int, str]:
-    """The line and delimiter that give the most names, among those that give `anchor` as one."""
-    best, found = (False, False, 0), (0, ",")
-    for start, line in enumerate(head):
-        for delimiter in _DELIMITERS:
-            with suppress(InputError):
-                _, row = next(_rows([line], delimiter, 0), (0, []))
-                names, anchored = named_columns(row), holds(row, anchor)
-                # A title, or a name with a space in it, splits at spaces as well.
-                rank = (anchored, names > 1 and delimiter != " ", names)
-                if not anchored:  # the first row that looks like a table's will name its columns
-                    rank = (False, rank[1], min(names, 3))
-                if rank > best:
-                    best, found = rank, (start, delimiter)
-    if not best[2]:
-        raise InputError(f"has no header in its first {MAX_TITLE_ROWS} rows. Export it again")
-    return found
+def _find_header(lines: Iterator[str], request: Request) -> tuple[list[str], int, str]:
+    """The lines that were searched, how many of them stand above the header, and its delimiter."""
+    search, top, size = HeaderSearch(request), [], 0
+    for line in lines:
+        top.append(line)
+        splittings = {}
+        if search.rows <= USUAL_TITLE_ROWS or search.anchor in label_key(line):
+            for delimiter in _DELIMITERS:
+                with suppress(InputError):
+                    splittings[delimiter] = next(_rows([line], delimiter, 0), (0, []))[1]
+        search.consider(splittings)
+        if search.is_over or (size := size + len(line)) > _MOST_CHARACTERS_SEARCHED:
+            break
+    return top, *search.found()
 
 
 def _rows(lines: Iterable[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
@@ -71,7 +73,8 @@ def _rows(lines: Iterable[str], delimiter: str, above: int) -> Iterator[tuple[in
         for row in reader:
             if reader.line_num > done + 1 and _swallows_rows(row, delimiter):
                 raise csv.Error("a quoted value runs on over what look like other rows")
-            yield above + done + 1, row
+            # One column over the limit is enough for a refusal.
+            yield above + done + 1, row if len(row) <= MAX_COLUMNS else row[: MAX_COLUMNS + 1]
             done = reader.line_num
     except csv.Error as error:
         raise InputError(

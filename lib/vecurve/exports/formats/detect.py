@@ -9,6 +9,7 @@ from vecurve.exports.formats.compression import compression_of, unpacked
 from vecurve.exports.formats.dataset_json import read_dataset_json
 from vecurve.exports.formats.delimited import read_delimited
 from vecurve.exports.formats.export import Content, Request, locked
+from vecurve.exports.formats.header import without_labels
 from vecurve.exports.formats.isolation import Reader, isolated
 from vecurve.exports.formats.markup import read_markup
 from vecurve.exports.formats.parquet import read_parquet
@@ -38,6 +39,10 @@ _PACKABLE: dict[str, tuple[bytes, Reader]] = {
 
 
 def read_export(path: Path, request: Request) -> Content:
+    return without_labels(_read(path, request), request)
+
+
+def _read(path: Path, request: Request) -> Content:
     try:
         with unpacked(path) as stream:
             start = stream.read(1024)

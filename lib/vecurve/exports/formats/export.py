@@ -1,15 +1,21 @@
 """What is asked of a format's reader, and what it gives back."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
 from vecurve.arrays import Ints
-from vecurve.config.data import label_key
+from vecurve.config.data import Table, label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells, trimmed
-from vecurve.exports.formats.twins import find_twins, twin_key
+from vecurve.exports.formats.companions import (
+    Companion,
+    Role,
+    companion_key,
+    find_companions,
+    role_by_name,
+)
 from vecurve.exports.ledger import choices
 from vecurve.limits import ALWAYS_UNPACKED_BYTES, MAX_COLUMNS, MAX_EXPANSION, MAX_SUBJECTS
 
@@ -18,20 +24,23 @@ SAMPLED_ROWS = 200
 
 @dataclass(frozen=True)
 class Request:
-    """`keys` are the columns to read if they are there. `anchor` must be, and marks the header."""
+    """`keys` are the columns to read if they are there. `anchor` must be, and marks the header.
+
+    `results` are those of the keys that hold an assay's results.
+    """
 
     anchor: str
     keys: frozenset[str]
     most_rows: int
     sheet: str | None = None
     encoding: str | None = None
+    results: frozenset[str] = frozenset()
 
     def positions(
         self, header: Sequence[str], head: Sequence[Sequence[Any]] = ()
     ) -> dict[str, int]:
-        """Where the wanted columns stand, by key; and their twins, which the first rows show."""
-        if len(header) > MAX_COLUMNS:
-            raise InputError(f"has over {MAX_COLUMNS:,} columns, the limit. Export fewer")
+        """Where the wanted columns and their companions stand. `head` is the first rows."""
+        check_columns(len(header))
         found: dict[str, int] = {}
         problems = []
         keys = [label_key(trimmed(name)) for name in header]
@@ -45,8 +54,26 @@ class Request:
             problems.append(no_such_column(self.anchor, header))
         if problems:
             raise InputError(*problems)
-        twins = find_twins(found, keys, head)
-        return found | {twin_key(key, trimmed(header[k])): k for key, k in twins.items()}
+        results = {position for key, position in found.items() if key in self.results}
+        companions = find_companions(found.values(), results, header, head)
+        return found | {
+            companion_key(key, other): other
+            for key, position in found.items()
+            for other in companions[position]
+        }
+
+    def columns(
+        self, positions: Mapping[str, int], read: Callable[[int], Cells]
+    ) -> dict[str, Cells]:
+        """A companion that cannot be read, such as a column of lists, is none."""
+        columns = {}
+        for key, position in positions.items():
+            try:
+                columns[key] = read(position)
+            except InputError:
+                if key in self.keys:
+                    raise
+        return columns
 
     def check_rows(self, rows: int) -> None:
         if rows > self.most_rows:
@@ -84,11 +111,16 @@ class Content:
     skipped: Mapping[str, int] = field(default_factory=dict)
     cautions: Mapping[str, tuple[int, str]] = field(default_factory=dict)
 
-    def twin(self, key: str, rows: Ints) -> tuple[str, Cells] | None:
+    def companions(self, key: str, rows: Ints, table: Table) -> list[Companion]:
+        """Those of a column, in some of its rows. The closest come first."""
+        found, ignored = [], set(map(label_key, table.ignore))
         for other, cells in self.columns.items():
-            if other.startswith(twin_key(key)):
-                return other.removeprefix(twin_key(key)), cells.take(rows)
-        return None
+            if other.startswith(companion_key(key)):
+                name = trimmed(self.header[int(other.removeprefix(companion_key(key)))])
+                role = role_by_name(key, name, table.pivot is not None) or (Role.REMARK, False)
+                if label_key(name) not in ignored:
+                    found.append(Companion(name, *role, cells.take(rows)))
+        return sorted(found, key=lambda each: (not each.certain, each.role.value))
 
 
 def no_such_column(name: str, header: Iterable[str]) -> str:
@@ -99,6 +131,11 @@ def no_such_column(name: str, header: Iterable[str]) -> str:
     if not name.isascii():
         remedy += ", or set the table's `encoding`"
     return f"there is no column {name!r}. {hint}The columns are {choices(names.values())}. {remedy}"
+
+
+def check_columns(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"has over {MAX_COLUMNS:,} columns, the limit. Export fewer")
 
 
 def check_expansion(unpacked: int, packed: int) -> None:

@@ -12,24 +12,19 @@ import numpy as np
 from vecurve.config.data import label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells, trimmed
-from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Habits, Request
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Habits, Request, check_columns
 from vecurve.exports.ledger import SHOWN, first_few
 from vecurve.limits import MAX_ROWS
 
 _BATCH_CELLS = 200_000
 _TOTAL = r"(?i)((grand )?totals?|sum|mean|average):?"
+_END_MARK = re.compile(
+    r"(?i)[-*#=<\[( ]*(?:eof|end of (?:file|data|report|export)"
+    r"|\d+ (?:rows?|records?)(?: selected| affected)?)[-*#=>\]). ]*"
+)
 _NUMBER = r"[-+<>≤≥]? ?\.?\d[\d.,e+ -]*"
 
 Row = Sequence[Any]
-
-
-def named_columns(row: Row) -> int:
-    return sum(bool(trimmed(str(cell))) for cell in row)
-
-
-def holds(row: Row, name: str) -> bool:
-    key = label_key(name)
-    return any(label_key(trimmed(str(cell))) == key for cell in row)
 
 
 def _is_empty(row: Row) -> bool:
@@ -52,6 +47,13 @@ def _holds_totals(row: Row, previous: Row) -> bool:
     return bool(labelled) and all(re.fullmatch(_NUMBER, text) for text in rest)
 
 
+def is_end_mark(row: Row) -> bool:
+    """Such as the EOF by which a data system shows that nothing was cut off."""
+    if any(cell != "" for cell in row[5:]):
+        return False
+    return bool(_END_MARK.fullmatch(" ".join(_texts(row[:5]))[:100]))
+
+
 def read_grid(
     how: str,
     rows: Iterable[tuple[int, Row]],
@@ -62,6 +64,7 @@ def read_grid(
     rows = iter(rows)
     header_row, first = next(rows)
     header = [trimmed(str(cell)) for cell in first]
+    check_columns(len(header))
     head = list(islice(rows, max(1, min(SAMPLED_ROWS, _BATCH_CELLS // max(1, len(header))))))
     positions = request.positions(header, [row for _, row in head])
     anchor = positions[label_key(request.anchor)]
@@ -86,6 +89,7 @@ def read_grid(
     columns_read = {key: Cells.stacked(parts.pop(key)) for key in positions}
     skipped = {"rows above the header": header_row - 1, "empty rows": body.empty}
     skipped |= {"rows of units below the header": units, "rows of totals": body.totals}
+    skipped |= {"rows that mark the end of the file": len(body.end_marks)}
     content = Content(how, header, columns_read, np.concatenate(numbers), Habits(sample))
     return replace(content, skipped=skipped)
 
@@ -99,6 +103,7 @@ class _Body:
         self.empty = self.uneven = self.totals = 0
         self.examples: list[str] = []
         self.usual_width = 0
+        self.end_marks: list[int] = []
 
     def data(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
         """Each is given a row late, since the last may be one of totals."""
@@ -106,7 +111,15 @@ class _Body:
         for numbered in rows:
             row = numbered[1]
             usual = len(row) == self.usual_width == self.width and str(row[self.anchor]).strip()
-            if usual or self._has(*numbered):
+            # An end mark fills one cell, or a few if it was split at spaces.
+            if (len(row) < max(self.width, 2) or "" in row[:2]) and is_end_mark(row):
+                self.end_marks.append(numbered[0])
+            elif usual or self._has(*numbered):
+                if self.end_marks:
+                    raise InputError(
+                        f"row {self.end_marks[0]} marks the end of the file, but more rows follow. "
+                        "If files were joined, remove that row and any second header"
+                    )
                 if last:
                     yield last
                 previous, last = last, numbered
@@ -130,16 +143,16 @@ class _Body:
             self.usual_width = width
             return True
         self.uneven += 1
-        self.examples += [f"row {number} has {width}"] * (self.uneven <= SHOWN)
+        if self.uneven <= SHOWN:
+            self.examples.append(f"row {number} has {width}")
         if self.uneven > 10_000:
             self.refuse_uneven_rows()
         return False
 
     def refuse_uneven_rows(self) -> None:
         if self.uneven:
-            first = f" and the first row {self.usual_width}" * (
-                self.usual_width not in (0, self.width)
-            )
+            odd = self.usual_width not in (0, self.width)
+            first = f" and the first row {self.usual_width}" if odd else ""
             raise InputError(
                 f"the header has {self.width} fields{first}, but "
                 f"{first_few(self.examples, self.uneven)}. Quote values that hold the delimiter, "

@@ -6,9 +6,9 @@ from itertools import islice
 from vecurve.config.data import label_key
 from vecurve.errors import InputError
 from vecurve.exports.formats.export import Request
-from vecurve.exports.formats.grid import Row, holds, named_columns
+from vecurve.exports.formats.grid import Row
+from vecurve.exports.formats.header import USUAL_TITLE_ROWS, HeaderSearch
 from vecurve.exports.ledger import choices
-from vecurve.limits import MAX_TITLE_ROWS
 
 Sheet = Callable[[], Iterable[Row]]
 
@@ -21,10 +21,22 @@ def named_sheets(names: Collection[str], request: Request) -> list[str]:
     raise InputError(f"has no sheet {request.sheet!r}. Set `sheet` to one of {choices(names)}")
 
 
+def _searched(rows: Iterable[Row], request: Request) -> HeaderSearch:
+    search = HeaderSearch(request)
+    for row in rows:
+        search.consider({"": row})
+        if search.is_over:
+            break
+    return search
+
+
 def chosen_sheet(sheets: Mapping[str, Sheet], request: Request) -> str:
-    names = named_sheets(sheets, request)
-    fitting = [n for n in names if any(holds(row, request.anchor) for row in _top(sheets[n]))]
-    if len(fitting := fitting or names) > 1:
+    names = fitting = named_sheets(sheets, request)
+    for depth in (USUAL_TITLE_ROWS, None) if len(names) > 1 else ():
+        if found := [n for n in names if _searched(islice(sheets[n](), depth), request).anchored]:
+            fitting = found
+            break
+    if len(fitting) > 1:
         raise InputError(
             f"has several sheets that could be meant. Set `sheet` to one of {choices(fitting)}"
         )
@@ -33,12 +45,6 @@ def chosen_sheet(sheets: Mapping[str, Sheet], request: Request) -> str:
     return fitting[0]
 
 
-def _top(sheet: Sheet) -> list[Row]:
-    return list(islice(sheet(), MAX_TITLE_ROWS + 1))
-
-
-def from_header(sheet: Sheet, anchor: str) -> Iterator[tuple[int, Row]]:
-    ranks = [(holds(row, anchor), named_columns(row)) for row in _top(sheet)]
-    if not max(ranks)[1]:
-        raise InputError(f"has no header in its first {MAX_TITLE_ROWS} rows. Move the table up")
-    return islice(enumerate(sheet(), 1), ranks.index(max(ranks)), None)
+def from_header(sheet: Sheet, request: Request) -> Iterator[tuple[int, Row]]:
+    start, _ = _searched(sheet(), request).found()
+    return islice(enumerate(sheet(), 1), start, None)

@@ -1,78 +1,91 @@
 """Excel and OpenDocument workbooks."""
 
-import mmap
-import re
-import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from vecurve.config.data import label_key
 from vecurve.errors import InputError
-from vecurve.exports.formats.export import Content, Request, check_expansion, locked
-from vecurve.exports.formats.grid import read_grid
+from vecurve.exports.formats.export import Content, Request, locked
+from vecurve.exports.formats.grid import Row, read_grid
 from vecurve.exports.formats.sheets import chosen_sheet, from_header, named_sheets
 from vecurve.exports.formats.typed import of_objects
+from vecurve.exports.formats.workbook_parts import (
+    BookParts,
+    SheetParts,
+    inspected,
+    refuse_signs_in_binary_formats,
+)
 from vecurve.exports.ledger import quoted
 from vecurve.limits import MAX_SHEET_CELLS
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-# A workbook's parts may lie anywhere in it, so they are told by how they start.
-_BOOK = re.compile(rb"<(?:\w+:)?workbook\s|<office:document-content\s")
-_SHEET = re.compile(rb"<(?:\w+:)?worksheet\s")
-# Calamine gives both of these as empty cells.
-_ERROR = re.compile(rb' t="e"')
-_UNCALCULATED = re.compile(rb"</(?:\w+:)?f>(?:<[\w:]+ ?/>|<[\w:]+></[\w:]+>)?</(?:\w+:)?c>")
+_VALUELESS = (
+    "cells of the workbook hold an error such as #DIV/0!, or a formula with no stored value. Any "
+    "in the columns that are used were read as missing."
+)
 
 
 def read_workbook(path: Path, request: Request) -> Content:
     from python_calamine import CalamineWorkbook, PasswordError
 
     with path.open("rb") as file:
-        if file.read(4) == ZIP:
-            cautions = _inspect_archive(path)
-        else:
-            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
-                if raw.find("EncryptedPackage".encode("utf-16-le")) >= 0:
-                    raise locked()
-            cautions = {}
+        parts = inspected(path) if file.read(4) == ZIP else _inspected_binary(path)
+        only = label_key(request.sheet) if request.sheet and not parts.read_whole else None
+        _check_cells(
+            sum(
+                sheet.rows * sheet.columns
+                for name, sheet in parts.sheets.items()
+                if only in (None, label_key(name))
+            )
+        )
         file.seek(0)
         try:
             book = CalamineWorkbook.from_filelike(file)
         except PasswordError:
             raise locked() from None
         sheets = [book.get_sheet_by_name(n) for n in named_sheets(book.sheet_names, request)]
-    if any(sheet.height * sheet.width > MAX_SHEET_CELLS for sheet in sheets):
-        raise InputError(f"a sheet spans over {MAX_SHEET_CELLS:,} cells. Export it as text")
-    filled = {sheet.name: sheet.iter_rows for sheet in sheets if sheet.height}
+    _check_cells(sum(sheet.height * sheet.width for sheet in sheets))
+    filled = {
+        sheet.name: partial(_as_shown, sheet, parts.sheets.get(sheet.name, SheetParts()))
+        for sheet in sheets
+        if sheet.height
+    }
     name = chosen_sheet(filled, replace(request, sheet=None))
-    rows = from_header(filled[name], request.anchor)
+    rows = from_header(filled[name], request)
     content = read_grid(f"spreadsheet, sheet {quoted(name)}", rows, request, of_objects)
-    return replace(content, cautions=cautions)
-
-
-def _inspect_archive(path: Path) -> dict[str, tuple[int, str]]:
-    """Refuse a bomb before anything is kept, and count the cells whose value cannot be had."""
-    unpacked = valueless = 0
-    is_book = False
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.infolist():
-            check_expansion(unpacked := unpacked + member.file_size, path.stat().st_size)
-            if member.flag_bits & 1 or member.filename == "encrypted-package":
-                raise locked()
-            with archive.open(member) as stream:  # its checksum fails if its size was a lie
-                block = stream.read(2**22)
-                if member.filename.endswith("manifest.xml") and b"encryption-data" in block:
-                    raise locked()
-                is_book |= member.filename.endswith("workbook.bin")
-                is_book |= bool(_BOOK.search(block, 0, 1024))
-                patterns = (_ERROR, _UNCALCULATED) if _SHEET.search(block, 0, 1024) else ()
-                while block:
-                    valueless += sum(len(pattern.findall(block)) for pattern in patterns)
-                    block = stream.read(2**22)
-    if not is_book:
-        raise InputError("is a zip archive but not a workbook. Unpack it, and name the table")
-    message = (
-        "cells of the workbook hold an error such as #DIV/0!, or a formula with no stored value. "
-        "Any in the columns that are used were read as missing."
+    signed = len(parts.sheets.get(name, SheetParts()).shown)
+    return replace(
+        content,
+        skipped={**content.skipped, "numbers read with the sign that their format shows": signed},
+        cautions={"spreadsheet_errors": (parts.valueless, _VALUELESS)},
     )
-    return {"spreadsheet_errors": (valueless, message)}
+
+
+def _inspected_binary(path: Path) -> BookParts:
+    raw = path.read_bytes()
+    if "EncryptedPackage".encode("utf-16-le") in raw:
+        raise locked()
+    refuse_signs_in_binary_formats(raw)
+    return BookParts()
+
+
+def _check_cells(cells: int) -> None:
+    if cells > MAX_SHEET_CELLS:
+        raise InputError(
+            f"its sheets span over {MAX_SHEET_CELLS:,} cells, the limit. Delete stray cells far "
+            "from the table, or export it as text"
+        )
+
+
+def _as_shown(sheet: Any, parts: SheetParts) -> Iterator[Row]:
+    """Calamine's rows start with the sheet's first, and at the first column that has a value."""
+    shown: dict[int, list[tuple[int, str]]] = {}
+    for (number, column), text in parts.shown.items():
+        shown.setdefault(number, []).append((column - 1 - sheet.start[1], text))
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        for position, text in shown.get(number, ()):
+            row[position] = text
+        yield row

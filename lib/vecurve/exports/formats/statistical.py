@@ -15,10 +15,11 @@ import pyarrow as pa
 from vecurve.arrays import Flags, Floats
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
-from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Habits, Request
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Habits, Request, check_columns
 from vecurve.exports.formats.stored import DAY, annotated, as_entered, of_clock, of_moments
 from vecurve.exports.formats.text import ASSUMED_ENCODING
 from vecurve.exports.formats.typed import of_arrow, of_objects
+from vecurve.limits import MAX_EXPANSION
 
 _RECORD = 80
 _SAS = ("xport", "sas7bdat")
@@ -98,6 +99,7 @@ def _read(kind: str, how: str, path: Path, request: Request) -> tuple[Content, A
 
     head = []
     with suppress(UnicodeDecodeError, ReadstatError):
+        _check_size(_parse(kind, path, "Latin1", metadataonly=True)[1], path, request)
         head = list(zip(*_parse(kind, path, None, row_limit=SAMPLED_ROWS)[0].values(), strict=True))
     # SAS writes text in the encoding that it runs in, and a transport file does not say which.
     for encoding in [request.encoding] if request.encoding else [None, ASSUMED_ENCODING, "Latin1"]:
@@ -119,9 +121,17 @@ def _read(kind: str, how: str, path: Path, request: Request) -> tuple[Content, A
     columns = {key: _cells(list(data[name]), name, kind, layout) for key, name in names.items()}
     request.check_rows(rows := len(next(iter(columns.values()))))
     assumed = encoding is not None and request.encoding is None
-    how += f", {encoding}{' assumed' * assumed}" if encoding else ""
+    how += f", {encoding}{' assumed' if assumed else ''}" if encoding else ""
     habits = Habits(encoding_assumed=assumed)
     return Content(how, header, columns, np.arange(1, rows + 1), habits), whole
+
+
+def _check_size(layout: Any, path: Path, request: Request) -> None:
+    """pyreadstat makes room for as many rows as the file declares."""
+    check_columns(len(layout.column_names))
+    request.check_rows(rows := layout.number_rows or 0)
+    if rows > MAX_EXPANSION * path.stat().st_size:
+        raise InputError(f"declares {rows:,} rows, which it cannot hold. Export it again")
 
 
 def _cells(values: list[Any], name: str, kind: str, layout: Any) -> Cells:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from vecurve.arrays import Flags, Floats
+from vecurve.arrays import Flags, Floats, Ints
+from vecurve.errors import InputError
 from vecurve.exports.cells import Cells, Declared, trimmed
+from vecurve.limits import MAX_COLUMN_BYTES
 
 DAY = 86400
 
@@ -40,6 +43,18 @@ def of_clock(seconds: Floats) -> Cells:
     )
 
 
+def repeated(texts: Any, index: Ints) -> Cells:
+    """Labels by their codes, or -1. A few long ones, many times over, could fill the memory."""
+    labels = Cells.of_text(texts)
+    lengths = np.append(pc.binary_length(labels.text).to_numpy(), 0)
+    if lengths[index].sum() > MAX_COLUMN_BYTES:
+        raise InputError(
+            f"has a column whose labels come to over {MAX_COLUMN_BYTES // 2**30} GiB, the limit. "
+            "Shorten the labels"
+        )
+    return labels.take(index)
+
+
 def annotated(
     cells: Cells, labels: Mapping[str, str], tags: Sequence[str] | None, coded: Flags
 ) -> Cells:
@@ -62,7 +77,7 @@ def annotated(
     cells = cells.blanked(~codes.empty)
     if labels:
         index, texts = cells.distinct()
-        named = Cells.of_text([text and labels.get(text, "") for text in texts]).take(index)
+        named = repeated([text and labels.get(text, "") for text in texts], index)
         text = pc.if_else(named.empty, cells.text, named.text)
         cells = Cells(text, np.where(named.empty, cells.number, np.nan), cells.text)
     if codes.empty.all():

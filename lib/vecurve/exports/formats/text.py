@@ -68,9 +68,9 @@ class TextFile:
     def how(self) -> str:
         """What follows the format's name."""
         packed = compression_of(self.path)
-        packing = ", gzipped" if packed == "gzip" else f", {packed}" * bool(packed)
-        mixed = f" with {ASSUMED_ENCODING}" * self.mixed
-        return f"{packing}, {self.encoding}{mixed}{' assumed' * self.assumed}"
+        packing = {None: "", "gzip": ", gzipped"}.get(packed, f", {packed}")
+        mixed = f" with {ASSUMED_ENCODING}" if self.mixed else ""
+        return f"{packing}, {self.encoding}{mixed}{' assumed' if self.assumed else ''}"
 
     @contextmanager
     def opened(self) -> Iterator[io.TextIOBase]:

@@ -11,13 +11,19 @@ import pyarrow.compute as pc
 
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
-from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Request
+from vecurve.exports.formats.export import SAMPLED_ROWS, Content, Request, check_columns
+from vecurve.exports.formats.header import without_labels
+from vecurve.exports.formats.stored import repeated
 
 
 def of_arrow(array: Any, name: str) -> Cells:
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
     if pa.types.is_dictionary(array.type):
+        if "string" in str(array.type.value_type):
+            return repeated(
+                array.dictionary, array.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+            )
         array = array.dictionary_decode()
     kind = array.type
     if pa.types.is_boolean(kind):
@@ -67,7 +73,9 @@ def read_data_frame(frame: pd.DataFrame, request: Request) -> Content:
     request.check_rows(len(frame))
     if named := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(level=named)
+    check_columns(len(frame.columns))
     header = list(map(str, frame.columns))
     positions = request.positions(header, frame.head(SAMPLED_ROWS).to_numpy(object).tolist())
-    columns = {key: _of_series(frame.iloc[:, k]) for key, k in positions.items()}
-    return Content("DataFrame", header, columns, np.arange(1, len(frame) + 1))
+    columns = request.columns(positions, lambda k: _of_series(frame.iloc[:, k]))
+    content = Content("DataFrame", header, columns, np.arange(1, len(frame) + 1))
+    return without_labels(content, request)
