@@ -46,6 +46,12 @@ HEADINGS = {
     simulation.Simulation: ["A simulation"],
     simulation.ScenarioKeys: ["A scenario"],
     simulation.SimulatedAnalysis: ["A simulated analysis"],
+    simulation.EfficacyKeys: ["efficacy"],
+    simulation.ProtectionKeys: ["protection"],
+    simulation.Find: ["find"],
+    simulation.Costs: ["costs"],
+    simulation.Pilot: ["A table", "pilot"],
+    data.Assay: ["A column", "An assay"],
 }
 
 
@@ -76,7 +82,9 @@ def test_the_reference_has_each_key_with_its_default(model):
         }
     assert listed.keys() == model.model_fields.keys()
     for key, field in model.model_fields.items():
-        default = to_plain(Scenario())[key] if model is simulation.ScenarioKeys else field.default
+        default = field.default
+        if model is simulation.ScenarioKeys:
+            default = to_plain(Scenario()).get(key)
         if listed[key] == "required":
             assert field.is_required(), key
         elif listed[key] == "–":
