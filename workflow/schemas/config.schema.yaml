@@ -49,6 +49,82 @@ $defs:
         - {type: 'null'}
         default: []
     type: [object, string, number, boolean, 'null']
+  Assay:
+    additionalProperties: false
+    properties:
+      column:
+        type: [string, number, boolean]
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      transform:
+        default: none
+        enum: [none, log10, log2, ln, sqrt]
+        type: string
+      label:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      exported_as:
+        anyOf:
+        - enum: [none, log10, log2, ln, sqrt]
+          type: string
+        - {type: 'null'}
+        default: null
+      lloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      uloq:
+        anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+      below:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      above:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      units:
+        additionalProperties: {exclusiveMinimum: 0, type: number}
+        default: {}
+        type: object
+      levels:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          maxItems: 50
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      cuts:
+        anyOf:
+        - items: {type: number}
+          maxItems: 49
+          type: array
+        - {type: number}
+        - {type: 'null'}
+        default: []
+    type: [object, string, number, boolean, 'null']
   Bootstrap:
     additionalProperties: false
     properties:
@@ -99,6 +175,13 @@ $defs:
         - {type: 'null'}
         default: []
     type: [object, string, number, boolean, 'null']
+  Costs:
+    additionalProperties: false
+    properties:
+      marker: {default: 1, exclusiveMinimum: 0, maximum: 1000000000000.0, type: number}
+      predictor: {default: 1, maximum: 1000000000000.0, minimum: 0, type: number}
+      closeout: {default: 1, maximum: 1000000000000.0, minimum: 0, type: number}
+    type: [object, string, number, boolean, 'null']
   Covariate:
     additionalProperties: false
     properties:
@@ -125,6 +208,25 @@ $defs:
       start: {$ref: '#/$defs/Column'}
       end: {$ref: '#/$defs/Column'}
       inclusive: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
+  EfficacyKeys:
+    additionalProperties: false
+    properties:
+      overall:
+        anyOf:
+        - {exclusiveMaximum: 1, minimum: -5, type: number}
+        - {type: 'null'}
+        default: null
+      low:
+        anyOf:
+        - {exclusiveMaximum: 1, minimum: -5, type: number}
+        - {type: 'null'}
+        default: null
+      high:
+        anyOf:
+        - {exclusiveMaximum: 1, minimum: -5, type: number}
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   Endpoint:
     additionalProperties: false
@@ -262,6 +364,14 @@ $defs:
         - {type: 'null'}
         default: null
     type: [object, string, number, boolean, 'null']
+  Find:
+    additionalProperties: false
+    properties:
+      power: {default: 0.8, maximum: 0.99, minimum: 0.5, type: number}
+      costs:
+        $ref: '#/$defs/Costs'
+        default: {marker: 1.0, predictor: 1.0, closeout: 1.0}
+    type: [object, string, number, boolean, 'null']
   Flag:
     additionalProperties: false
     properties:
@@ -383,6 +493,10 @@ $defs:
         - type: [string, number, boolean]
         - {type: 'null'}
         default: []
+      units:
+        additionalProperties: {exclusiveMinimum: 0, type: number}
+        default: {}
+        type: object
       levels:
         anyOf:
         - items:
@@ -472,7 +586,20 @@ $defs:
           type: string
         - {type: 'null'}
         default: null
+      timezone:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
       missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      ignore:
         anyOf:
         - items:
             type: [string, number, boolean]
@@ -560,6 +687,10 @@ $defs:
         - type: [string, number, boolean]
         - {type: 'null'}
         default: []
+      units:
+        additionalProperties: {exclusiveMinimum: 0, type: number}
+        default: {}
+        type: object
       levels:
         anyOf:
         - items:
@@ -578,6 +709,83 @@ $defs:
         - {type: 'null'}
         default: []
       interacts: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
+  Pilot:
+    additionalProperties: false
+    properties:
+      path:
+        type: [string, number, boolean]
+      name:
+        default: ''
+        type: [string, number, boolean]
+      id:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      sheet:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      encoding:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      decimal:
+        anyOf:
+        - enum: [point, comma]
+          type: string
+        - {type: 'null'}
+        default: null
+      dates:
+        anyOf:
+        - enum: [dmy, mdy, excel, sas]
+          type: string
+        - {type: 'null'}
+        default: null
+      timezone:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
+      missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      ignore:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      where:
+        additionalProperties:
+          anyOf:
+          - anyOf:
+            - items:
+                type: [string, number, boolean]
+              type: array
+            - type: [string, number, boolean]
+            - {type: 'null'}
+            minItems: 1
+          - {$ref: '#/$defs/Range'}
+        default: {}
+        type: object
+      pivot:
+        anyOf:
+        - {$ref: '#/$defs/Pivot'}
+        - {type: 'null'}
+        default: null
+      marker: {$ref: '#/$defs/Assay'}
+      predictor: {$ref: '#/$defs/Assay'}
     type: [object, string, number, boolean, 'null']
   Pivot:
     additionalProperties: false
@@ -669,6 +877,10 @@ $defs:
         - type: [string, number, boolean]
         - {type: 'null'}
         default: []
+      units:
+        additionalProperties: {exclusiveMinimum: 0, type: number}
+        default: {}
+        type: object
       levels:
         anyOf:
         - items:
@@ -687,6 +899,25 @@ $defs:
         - {type: 'null'}
         default: []
       affects_risk: {default: false, type: boolean}
+    type: [object, string, number, boolean, 'null']
+  ProtectionKeys:
+    additionalProperties: false
+    properties:
+      curve:
+        default: logistic
+        enum: [logistic, step, flat]
+        type: string
+      ceiling: {default: 1, exclusiveMinimum: 0, maximum: 1, type: number}
+      midpoint:
+        anyOf:
+        - {maximum: 25, minimum: -25, type: number}
+        - {type: 'null'}
+        default: null
+      steepness:
+        anyOf:
+        - {exclusiveMinimum: 0, maximum: 100, type: number}
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   Range:
     additionalProperties: false
@@ -802,12 +1033,12 @@ $defs:
         default: null
       predictor_fraction:
         anyOf:
-        - {exclusiveMinimum: 0, maximum: 1, type: number}
+        - {maximum: 1, minimum: 0, type: number}
         - {type: 'null'}
         default: null
       closeout_fraction:
         anyOf:
-        - {exclusiveMinimum: 0, maximum: 1, type: number}
+        - {maximum: 1, minimum: 0, type: number}
         - {type: 'null'}
         default: null
       assay_error:
@@ -970,6 +1201,121 @@ $defs:
         - {exclusiveMaximum: 1, exclusiveMinimum: -1, type: number}
         - {type: 'null'}
         default: null
+      placebo_cases:
+        anyOf:
+        - {minimum: 1, type: number}
+        - {type: 'null'}
+        default: null
+      efficacy:
+        anyOf:
+        - {$ref: '#/$defs/EfficacyKeys'}
+        - {type: 'null'}
+        default: null
+      pilot:
+        anyOf:
+        - {$ref: '#/$defs/Pilot'}
+        - {type: 'null'}
+        default: null
+      placebo_ratio:
+        anyOf:
+        - {maximum: 100, minimum: 0.01, type: number}
+        - {type: 'null'}
+        default: null
+      protection:
+        anyOf:
+        - {$ref: '#/$defs/ProtectionKeys'}
+        - {type: 'null'}
+        default: null
+      random_non_response:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      non_responder_risk:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      subgroup_share:
+        anyOf:
+        - {maximum: 0.99, minimum: 0.01, type: number}
+        - {type: 'null'}
+        default: null
+      subgroup_response:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      subgroup_risk:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      subgroup_delay:
+        anyOf:
+        - {minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      subgroup_leaving:
+        anyOf:
+        - {exclusiveMaximum: 1, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      sex_response:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      sex_risk:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      races:
+        anyOf:
+        - {maximum: 20, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+      cluster_size:
+        anyOf:
+        - {maximum: 2000000, minimum: 1, type: integer}
+        - {type: 'null'}
+        default: null
+      cluster_response:
+        anyOf:
+        - {maximum: 3, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      cluster_risk:
+        anyOf:
+        - {maximum: 3, minimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+      cluster_randomised:
+        anyOf:
+        - {type: boolean}
+        - {type: 'null'}
+        default: null
+      other_marker_rho:
+        anyOf:
+        - {exclusiveMaximum: 1, exclusiveMinimum: -1, type: number}
+        - {type: 'null'}
+        default: null
+      other_marker_effect:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      other_marker_interaction:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
+      bridging_shift:
+        anyOf:
+        - {maximum: 10, minimum: -10, type: number}
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   Schedule:
     additionalProperties: false
@@ -1094,18 +1440,21 @@ $defs:
       covariates:
         anyOf:
         - items:
-            enum: [age, site, subgroup]
+            enum: [age, sex, race, site, subgroup]
             type: string
           type: array
-        - enum: [age, site, subgroup]
+        - enum: [age, sex, race, site, subgroup]
           type: string
         - {type: 'null'}
         default: []
       risk_strata:
         anyOf:
-        - items: {const: site, type: string}
+        - items:
+            enum: [site, cluster]
+            type: string
           type: array
-        - {const: site, type: string}
+        - enum: [site, cluster]
+          type: string
         - {type: 'null'}
         default: []
       modifiers:
@@ -1118,9 +1467,11 @@ $defs:
           type: string
         - {type: 'null'}
         default: []
+      cluster: {default: false, type: boolean}
       checks: {default: false, type: boolean}
       examine: {default: false, type: boolean}
       correlates: {default: false, type: boolean}
+      free_curve: {default: false, type: boolean}
       only:
         additionalProperties:
           anyOf:
@@ -1153,13 +1504,23 @@ $defs:
           seronegative: null, plateau: null, second_predictor: null, fold_rise: null, age_response: null,
           age_risk: null, sites: null, site_response: null, site_risk: null, strata: null, stratum_response: null,
           matched: null, case_cohort: null, late_events: null, subgroup_effect: null, late_effect: null,
-          placebo_beta: null, placebo_rho: null, joint_correlation: null}
+          placebo_beta: null, placebo_rho: null, joint_correlation: null, placebo_cases: null, efficacy: null,
+          pilot: null, placebo_ratio: null, protection: null, random_non_response: null, non_responder_risk: null,
+          subgroup_share: null, subgroup_response: null, subgroup_risk: null, subgroup_delay: null, subgroup_leaving: null,
+          sex_response: null, sex_risk: null, races: null, cluster_size: null, cluster_response: null,
+          cluster_risk: null, cluster_randomised: null, other_marker_rho: null, other_marker_effect: null,
+          other_marker_interaction: null, bridging_shift: null}
       grid:
         default: {}
       analyses:
         additionalProperties: {$ref: '#/$defs/SimulatedAnalysis'}
-        minProperties: 1
+        default: {}
         type: object
+      find:
+        anyOf:
+        - {$ref: '#/$defs/Find'}
+        - {type: 'null'}
+        default: null
     type: [object, string, number, boolean, 'null']
   Spending:
     additionalProperties: false
@@ -1228,7 +1589,20 @@ $defs:
           type: string
         - {type: 'null'}
         default: null
+      timezone:
+        anyOf:
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: null
       missing:
+        anyOf:
+        - items:
+            type: [string, number, boolean]
+          type: array
+        - type: [string, number, boolean]
+        - {type: 'null'}
+        default: []
+      ignore:
         anyOf:
         - items:
             type: [string, number, boolean]
