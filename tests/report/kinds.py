@@ -10,11 +10,11 @@ import pandas as pd
 
 import vecurve
 from vecurve.errors import EstimationError
-from vecurve.report.content import AnalysisContent, ExportName, LockContent, Place, Provenance
+from vecurve.report.blocks import Answer, Section, Text, walk
+from vecurve.report.content import ExportName, LockContent, Place, Provenance
+from vecurve.report.plotting import Picture
+from vecurve.report.table import Table
 from vecurve.stats.families import Overview, adjusted
-from vecurve.stats.inference.efficacy import Curve
-from vecurve.stats.inference.modification import Surface
-from vecurve.stats.inference.risk import RiskCurve
 
 ODD = "<b>$x^2$ & {{1}} 抗体価 Ωμέγα</b>"
 LEVELS = ["=低 <i>", "$a$ & b", "très élevé"]
@@ -46,6 +46,8 @@ def trial(story="protects", n=3000):
         {
             "id": np.arange(n),
             "arm": vaccine,
+            "given": np.where(vaccine, "New", "Oldvax"),
+            "household": np.arange(n) // 6,
             "time": np.minimum(time, 360),
             "event": event.astype(int),
             "placebo_event": (event & (vaccine == 0)).astype(int),
@@ -106,25 +108,45 @@ KINDS = {
     },
     "weak": {"analysis": {"marker": TITRE, "predictor": "noise"}},
     "correlates_alone": {"analysis": {"marker": TITRE | {"lloq": 30}}},
+    "no_control": {
+        "analysis": {"marker": TITRE | {"lloq": 30, "report_at": [200]}, "covariates": ["age"]},
+        "columns": {key: column for key, column in COLUMNS.items() if key != "arm"},
+        "rows": "arm == 1",
+    },
+    "comparator": {
+        "analysis": PLAIN
+        | {"marker": TITRE | {"column": "both", "lloq": 10}, "modifiers": ["serostatus"]},
+        "columns": COLUMNS | {"arm": {"column": "given", "vaccine": "New", "comparator": "Oldvax"}},
+        "n": 1500,
+    },
+    "together": {
+        "analysis": {
+            "marker": TITRE | {"report_at": [200]},
+            "other_markers": [{"column": "noise", "label": "CD8", "interacts": True}],
+        },
+        "columns": COLUMNS | {"cluster": "household"},
+    },
     "no_vaccine_cases": {"analysis": PLAIN, "columns": COLUMNS | {"event": "placebo_event"}},
     "no_placebo_cases": {"analysis": PLAIN, "columns": COLUMNS | {"event": "vaccine_event"}},
 }
 
 
 @cache
-def analysed(kind):
+def result_of(kind):
     options = {"columns": COLUMNS, "schedule": SCHEDULE, "story": "protects"} | KINDS[kind]
-    data = trial(options.pop("story"), options.pop("n", 3000))
+    data = trial(options.pop("story"), options.pop("n", 3000)).query(options.pop("rows", "id >= 0"))
     try:
-        result = vecurve.analyse(data, replicates=60, **options)
+        return vecurve.analyse(data, replicates=60, **options)
     except EstimationError as error:
-        result = error.result
-    tables = {Curve: result.ve_curve, RiskCurve: result.risk_curve, Surface: result.ve_surface}
-    parts = (
-        kind(**{name: column.to_numpy() for name, column in table.items()}) if len(table) else None
-        for kind, table in tables.items()
-    )
-    return AnalysisContent(result.summary, result.evidence, *parts)
+        return error.result
+
+
+def content_of(result):
+    return result._lock.analyses["primary"]
+
+
+def analysed(kind):
+    return content_of(result_of(kind))
 
 
 def changed(kind, **fields):
@@ -144,5 +166,25 @@ def lock_of(analyses, places=None):
 
 def text_of(page):
     """What a reader sees outside the figures, with every section open."""
-    bare = re.sub(r"<(svg|head)\b.*?</\1>|<[^>]*>", " ", page, flags=re.S)
+    page = re.sub(r"</?a\b[^>]*>", "", page)
+    bare = re.sub(r"<(svg|head|style)\b.*?</\1>|<[^>]*>", " ", page, flags=re.S)
     return " ".join(html.unescape(bare).split())
+
+
+def texts(blocks):
+    """Every piece of text in some blocks, the words in their figures included."""
+    for block in walk(blocks):
+        match block:
+            case Text():
+                yield f"{block.lead} {block.text}".strip()
+            case Answer():
+                yield from (block.question, block.finding, *block.details, block.assumption)
+            case Section():
+                yield from (block.title, block.subtitle)
+            case Picture():
+                yield from (block.caption, block.description)
+                yield " ".join(words.text for words in block.drawing.words)
+            case Table():
+                yield block.caption
+                for column in filter(None, [block.group, *block.columns]):
+                    yield from (column.heading, *column.cells, *column.notes)

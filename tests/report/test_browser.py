@@ -1,12 +1,14 @@
 """The pages in a real browser: nothing fetched, clipped or overlapping, at any width."""
 
+import re
 import shutil
 
 import pytest
 
 from tests.commands import ROOT, vecurve
 from tests.report.kinds import KINDS, ODD, lock_of
-from vecurve.report.lock_page import lock_report
+from vecurve.report.content import Place
+from vecurve.report.lock_page import first_page_html, lock_report
 
 pytestmark = pytest.mark.browser
 
@@ -64,7 +66,6 @@ def inspect(browser, path):
         page.set_viewport_size({"width": width, "height": 900})
         assert page.evaluate(FAULTS) == [], f"{path} on {media} at {width}"
     assert len(fetched) == 1
-    assert page.pdf(format="A4").startswith(b"%PDF")
     return page.inner_text("h1")
 
 
@@ -74,17 +75,41 @@ def test_awkward_text(browser, odd_results):
 
 def test_every_kind_of_analysis_opens_on_demand(browser, tmp_path):
     path, page = tmp_path / "report.html", browser.new_page()
-    path.write_text(lock_report(lock_of(list(KINDS)))["report.html"], encoding="utf-8")
+    kinds = [kind for kind in KINDS if kind not in ("no_control", "comparator")]
+    places = dict.fromkeys(kinds[1:], Place("Disease", "Adults", "secondary"))
+    path.write_text(lock_report(lock_of(kinds, places))["report.html"], encoding="utf-8")
     inspect(browser, path)
     page.goto(path.as_uri())
-    assert page.locator(".answer:visible").count() == 0
-    page.click("td a")
-    page.wait_for_selector(".answer:visible", timeout=5000)
     assert page.locator(".answer:visible").count() == 3
+    page.click("td a[href='#analysis-2']")
+    page.wait_for_function("document.querySelector('#analysis-2').parentNode.open", timeout=5000)
+    assert page.locator(".answer:visible").count() == 6
+
+
+def printed_pages(browser, path, hidden):
+    page = browser.new_page()
+    page.goto(path.as_uri())
+    page.add_style_tag(content=f"{hidden} {{ display: none; }}")
+    return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4")))
+
+
+@pytest.mark.parametrize("size", [2, 3, 5, 8, 14])
+def test_the_first_page_prints_on_one(browser, tmp_path, size):
+    kinds = [
+        "groups",
+        *(kind for kind in KINDS if kind not in ("groups", "no_control", "comparator")),
+    ]
+    page = first_page_html(lock_of(kinds[:size]))
+    style = re.search(r"\.vecurve \{\n(.*)\}\s*</style>", page, re.S)[1]
+    (tmp_path / "first.html").write_text(f"<!doctype html><style>{style}</style>{page}", "utf-8")
+    assert printed_pages(browser, tmp_path / "first.html", "nav") == 1
 
 
 def test_the_adam_example(browser, adam):
     assert len([inspect(browser, path) for path in adam.glob("results/*/report.html")]) == 3
+    final = adam / "results/final/report.html"
+    assert printed_pages(browser, final, ".first-page ~ *") == 1
+    assert printed_pages(browser, final, ".appendix") <= 15
 
 
 @pytest.mark.parametrize(

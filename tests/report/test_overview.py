@@ -23,10 +23,10 @@ from vecurve.stats.settings import Design
 
 def with_p_values(risk, rise):
     summary = analysed("plain").summary
-    slope = replace(summary.correlates.coefficients["marker"], p_value=risk)
+    slope = replace(summary.correlates.slope, p_value=risk)
     return changed(
         "plain",
-        correlates=replace(summary.correlates, coefficients={"marker": slope}),
+        correlates=replace(summary.correlates, slope=slope),
         tests=replace(summary.tests, sufficiency=replace(summary.tests.sufficiency, p_value=rise)),
     )
 
@@ -52,18 +52,34 @@ def test_each_family_is_adjusted_and_an_analysis_without_a_result_still_counts()
     assert rises["Holm p"].dropna().to_dict() == pytest.approx(
         {"a": 0.016, "b": 0.06, "apart": 0.03}
     )
-    assert "efficacy rises with the response in 2 of 5" in text_of(files["report.html"])
     assert "correlates_alone" not in rises.index
-    assert rises["VE(s)"]["b"].endswith("not after Holm")
-    assert "Endpoint: Severe. Population: Adults. Family: secondary." in text_of(
-        files["report.html"]
-    )
+    assert rises["VE(s)"]["b"] == "Not shown after adjustment"
+    assert "secondary: Severe" in text_of(files["report.html"])
 
 
-def test_many_analyses_open_with_the_overview_and_are_folded():
-    overview, *analyses, _, _ = describe(lock_of(dict.fromkeys("abcd", analysed("plain")))).blocks
-    assert (overview.title, overview.folded) == ("The 4 analyses side by side", False)
-    assert [(a.title, a.folded) for a in analyses] == [(f"Titre ({k})", True) for k in "abcd"]
+def test_the_primary_family_has_sections_and_the_others_a_row_each():
+    places = {name: Place("Disease", "Adults", "Primary") for name in "cd"}
+    report = describe(lock_of(dict.fromkeys("abcd", analysed("plain")), places))
+    *_, side_by_side, first, second = report.sections
+    assert [first.title, second.title] == ["Titre (analysis c)", "Titre (analysis d)"]
+    assert side_by_side.blocks[0].columns[0].data["Analysis"] == list("cdab")
+    (others,) = (part for part in report.appendices if part.title == "The other analyses")
+    assert [part.title for part in others.blocks[1:]] == [
+        "Titre (analysis a)",
+        "Titre (analysis b)",
+    ]
+
+
+def test_what_analyses_share_is_said_once_and_filed_for_each():
+    files = lock_report(lock_of(dict.fromkeys("abc", analysed("plain"))))
+    text = text_of(files["report.html"])
+    for shared in (
+        "Set bootstrap.replicates",
+        "The bootstrap drew",
+        "exported rows to each subset",
+    ):
+        assert text.count(shared) == 1
+    assert files["report/a/flow.csv"] == files["report/c/flow.csv"]
 
 
 def test_a_weight_counts_as_that_many_people():

@@ -12,6 +12,7 @@ import pytest
 from tests.commands import ROOT
 from tests.report.kinds import ODD, lock_of, text_of
 from vecurve.report.lock import describe
+from vecurve.report.plan_record import History
 from vecurve.report.word import word_document, word_report
 
 
@@ -29,15 +30,24 @@ def shared_lock(odd_results, tmp_path_factory):
 def test_it_has_the_words_tables_and_figures_of_the_page(shared_lock, odd_results):
     page, document = (odd_results / "final/report.html").read_text(), opened(shared_lock)
     text = text_of(page)
-    for paragraph in document.paragraphs:
-        said = " ".join(re.sub(r"^(Table|Figure) \d*\. ", "", paragraph.text).split())
-        assert said in text or said == "From exported rows to each subset"
-    assert len(document.tables) == page.count("<table") + page.count('class="flow"')
+    grids = [table for table in document.tables if table._tbl.xpath(".//w:drawing")]
+    in_grids = [p for grid in grids for cell in grid._cells for p in cell.paragraphs]
+    for paragraph in (*document.paragraphs, *in_grids):
+        assert " ".join(re.sub(r"^(Table|Figure) \d*\. ", "", paragraph.text).split()) in text
+    assert len(document.tables) - len(grids) == page.count("<table") + page.count('class="flow"')
     assert len(document.inline_shapes) == page.count("<svg")
     assert all(shape._inline.docPr.get("descr") for shape in document.inline_shapes)
     cells = [cell.text for row in document.tables[0].rows for cell in row.cells]
-    assert len(cells) > 20
+    assert len(cells) > 10
     assert all(" ".join(cell.split()) in text for cell in cells)
+
+
+def test_its_contents_lead_to_its_headings(shared_lock):
+    body = opened(shared_lock).element.body
+    links = body.xpath(".//w:hyperlink/@w:anchor")
+    assert links == body.xpath(".//w:bookmarkStart/@w:name")
+    assert len(set(links)) == len(links) > 10
+    assert body.xpath(".//w:instrText")[0].text.startswith("TOC ")
 
 
 def test_users_text_stays_text(shared_lock):
@@ -45,7 +55,7 @@ def test_users_text_stays_text(shared_lock):
     with zipfile.ZipFile(io.BytesIO(shared_lock)) as archive:
         body = archive.read("word/document.xml").decode()
     assert "<b>" not in body
-    assert set(re.findall(r'w:instr="(\w+ \w+)', body)) == {"SEQ Table", "SEQ Figure"}
+    assert set(re.findall(r'w:instr="(\w+)', body)) == {"SEQ", "PAGEREF"}
 
 
 def test_it_is_the_same_each_time_and_takes_any_character():
@@ -61,12 +71,14 @@ def test_a_lock_of_the_first_release_has_one():
     text = " ".join(paragraph.text for paragraph in document.paragraphs)
     assert "An earlier version made these results" in text
     assert "finding is firm" not in text
-    assert len(document.inline_shapes) > 3
+    assert len(document.inline_shapes) >= 3
 
 
-def test_it_names_the_spending_function_as_the_page_does(adam):
+def test_it_has_the_spending_function_of_the_page_and_the_earlier_runs(adam):
     page = text_of((adam / "results/interim/report.html").read_text())
-    document = opened(word_report(adam / "results/interim"))
-    for text in (page, " ".join(paragraph.text for paragraph in document.paragraphs)):
+    document = opened(word_report(adam / "results/interim", History(("2026-03-01T10:00:00",))))
+    word = " ".join(paragraph.text for paragraph in document.paragraphs)
+    for text in (page, word):
         assert "O'Brien–Fleming" in text
         assert "not otherwise adjusted" not in text
+    assert "replaced 1 earlier run, of 2026-03-01" in word

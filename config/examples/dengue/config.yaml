@@ -4,8 +4,11 @@ locks:
   final: {data: trial.csv}
 columns: {id: id, arm: arm, time: days, event: dengue, subcohort: subcohort}
 schedule: {visits: [0, 180, 365, 545, 730], events: exact, unit: days}
+endpoints:
+  dengue: {label: Dengue}
 
 defaults:
+  endpoint: dengue
   nuisance: flexible
   risk_strata: site
   modifiers: serostatus   # from a rapid test of every child

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vecurve.arrays import Floats
 from vecurve.report.numbers import on_assay, plain
 from vecurve.stats.cohort.scale import LOGARITHMS, Scale
 
 FONT, LINE = 9.0, 12.0
+_ROOM_PER_TICK = 34
 
 
 def text_width(text: str) -> float:
@@ -92,5 +94,10 @@ def assay_axis(scale: Scale, low: float, high: float, most: int = 7) -> Axis:
         choices = [np.outer(10**powers, steps).ravel() for steps in ([1, 2, 5], [1, 3])]
         choices += [10 ** powers[powers % step == 0] for step in range(1, len(powers) + 1)]
     inside = [values[(ends[0] <= values) & (values <= ends[1])] for values in choices]
-    places = scale.from_assay(next((v for v in inside if len(v) <= most), inside[-1])).tolist()
+
+    def fits(values: Floats) -> bool:
+        widest = max((text_width(f"{value:,.10g}") for value in values.tolist()), default=0)
+        return len(values) <= most and len(values) * widest <= _ROOM_PER_TICK * most
+
+    places = scale.from_assay(next(filter(fits, inside), inside[-1])).tolist()
     return Axis(low, high, {place: on_assay(scale, place) for place in places}, scale.label)

@@ -20,7 +20,7 @@ from vecurve.stats.summary import Summary
 CURVES_PER_FIGURE, MOST_GROUP_FIGURES = 4, 8
 # An axis of efficacy goes no lower than this, unless a curve lies mostly below 0.
 LOWEST_USUALLY, LOWEST_EVER = -0.3, -2.0
-_LIMIT = Style(GREY, ":", width=1)
+LIMIT = Style(GREY, ":", width=1)
 # The colour of each range of efficacy, by where it starts. They darken in grey too.
 _SHADES = {-np.inf: "#fdeee2", 0: "#dbe9f3", 0.25: "#a9cde6", 0.5: "#6aaad4", 0.75: "#2a7ab0"}
 
@@ -106,10 +106,10 @@ def risk_axis(series: Sequence[Series], label: str) -> Axis:
     return percent_axis(low, 1.03 * high, label, 5)
 
 
-def mark_limits(panel: Panel, scale: Scale, label: str = "Assay limit") -> None:
+def mark_limits(panel: Panel, scale: Scale) -> None:
     for limit in (scale.lloq, scale.uloq):
         if limit is not None and panel.across.low < limit < panel.across.high:
-            panel.upright(limit, _LIMIT, label)
+            panel.upright(limit, LIMIT, "Assay limit")
 
 
 def _against_marker(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vecurve.notices import Notice
+from vecurve.notices import Effect, Notice
 from vecurve.report import labels, rise_answer
 from vecurve.report.judgement import Estimand, Judgement, Rise, Risk
 from vecurve.report.level_answer import on_line
@@ -48,17 +48,21 @@ def title(notice: Notice) -> str:
     return f"{labels.capital(notice.code.replace('_', ' '))}."
 
 
+def _bears_on_findings(notice: Notice, summary: Summary) -> bool:
+    """Without a verdict, a warning about VE(s) alone casts no doubt on what is left."""
+    about_curve = notice.effect is not Effect.NONE and notice.code != "early_events_differ"
+    return summary.verdict is not None or not about_curve
+
+
 def gravest(summary: Summary, judged: Judgement) -> Doubt:
     """There is always one, since every finding assumes something that cannot be tested."""
     found, notices = summary.correlates, warnings(summary)
     overall = found.overall_ve if found and summary.control == "placebo" else None
     misread = [notice for notice in notices if notice.code in _MISREAD]
-    # A withheld verdict is stated as a finding, and casts no doubt on the correlates.
     grave = [
         notice
         for notice in notices
-        if notice.rank <= _LAST_GRAVE.rank
-        and notice.code not in (*rise_answer.WITHHELD, "not_estimable")
+        if notice.rank <= _LAST_GRAVE.rank and _bears_on_findings(notice, summary)
     ]
     if misread:
         return Doubt(0, misread[0].message)

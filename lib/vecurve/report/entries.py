@@ -102,6 +102,10 @@ def setting(entry: Entry, among: Sequence[Entry]) -> str:
     return "; ".join(parts)
 
 
+def _is_joint(entry: Entry) -> bool:
+    return entry.summary.settings.design.joint_correlation is not None
+
+
 def title(entry: Entry, among: Sequence[Entry]) -> str:
     """Its marker, and as much more as tells it from the others."""
     label, parts = entry.summary.marker.label, [setting(entry, among)]
@@ -110,8 +114,10 @@ def title(entry: Entry, among: Sequence[Entry]) -> str:
         for row in among
         if row.summary.marker.label == label and str(row.place) == str(entry.place)
     ]
-    if len(twins) > 1:
-        parts.append(f"{entry.name} analysis")
+    if sum(_is_joint(row) == _is_joint(entry) for row in twins) > 1:
+        parts.append(f"analysis {entry.name}")
+    elif len(twins) > 1 and _is_joint(entry):
+        parts.append("allowing for the response to placebo")
     more = "; ".join(filter(None, parts))
     return f"{label} ({more})" if more else label
 

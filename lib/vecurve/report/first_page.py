@@ -12,7 +12,7 @@ from vecurve.report.table import Table
 
 MOST_HARMS, MOST_TRIALS, MOST_NAMES, MOST_KINDS = 3, 3, 6, 6
 # A printed page under the title holds this many lines of this many characters, in a wide font.
-LINES, CHARACTERS, LINES_OF_FIGURES = 54, 105, 19
+LINES, CHARACTERS, LINES_OF_FIGURES = 60, 105, 19
 
 
 def first_page(lock: LockContent, rows: Sequence[Entry]) -> list[Block]:
@@ -20,8 +20,8 @@ def first_page(lock: LockContent, rows: Sequence[Entry]) -> list[Block]:
     primary = [row for row in rows if row.primary]
     opening: list[Block] = [*_harms(rows), *_overall(primary)]
     doubt, people, closing = _doubt(primary), _people(primary), list(_notes(lock, rows))
-    full = [*opening, *_findings(primary, with_levels=True), doubt, people]
-    table = overview.findings_table("findings", primary, "The findings in figures")
+    full = [*opening, *_findings(primary, with_levels=True), *_varies(primary), doubt, people]
+    table = overview.findings_table("first_page", primary, "The findings in figures")
     brief = [*opening, *_findings(primary, with_levels=False), *_levels(primary), doubt, people]
     versions: list[list[Block]] = [
         [*full, table, *_figures(primary), *closing],
@@ -70,14 +70,15 @@ def _harms(rows: Sequence[Entry]) -> Iterator[Text]:
     if len(found) > MOST_HARMS:
         said += f" Harm is shown in {len(found) - MOST_HARMS} more comparisons."
     if found:
-        yield Text(f"{said} That is a randomised comparison.", "alert", "Harm.", see=(trial.ARMS,))
+        yield Text(
+            f"{said} This compares the randomised arms.", "alert", "Harm.", see=(trial.ARMS,)
+        )
 
 
 def _overall(primary: Sequence[Entry]) -> Iterator[Text]:
     firsts = [own[0] for own in grouped(primary, lambda row: row.trial).values()]
     for row in firsts[:MOST_TRIALS]:
-        where = setting(row, primary)
-        lead = f"The vaccine ({where})." if where else "The vaccine."
+        lead = f"The vaccine ({row.place})." if str(row.place) else "The vaccine."
         yield Text(trial.overall(row.summary), "conclusion", lead)
     if left := len(firsts[MOST_TRIALS:]):
         yield Text(
@@ -93,10 +94,9 @@ def _findings(primary: Sequence[Entry], with_levels: bool) -> Iterator[Text]:
     def said(row: Entry) -> str:
         found = row.headline
         sentences = [a.finding for a in (found.risk, found.together, found.rise) if a]
-        sentences.append(found.varies)
         if with_levels and (found.judged.has_finding or found.rise is None):
             sentences.append(found.level.finding)
-        return " ".join(filter(None, sentences))
+        return " ".join(sentences)
 
     in_order = sorted(primary, key=lambda row: not row.headline.judged.has_finding)
     kinds = list(grouped(in_order, said).items())
@@ -105,6 +105,13 @@ def _findings(primary: Sequence[Entry], with_levels: bool) -> Iterator[Text]:
     if not with_levels and (left := sum(len(own) for _, own in kinds[MOST_KINDS:])):
         text = f"The primary family has {labels.counted(left, 'more analysis', 'more analyses')}."
         yield Text(text, "conclusion", see=(overview.ALL,))
+
+
+def _varies(primary: Sequence[Entry]) -> Iterator[Text]:
+    for said, own in grouped(primary, lambda row: row.headline.varies).items():
+        about = "" if len(own) == len(primary) else f", for {_names(own, primary)}"
+        if said:
+            yield Text(said, "conclusion", f"Efficacy is not the same throughout{about}.")
 
 
 def _levels(primary: Sequence[Entry]) -> Iterator[Text]:
@@ -138,23 +145,27 @@ def _doubt(primary: Sequence[Entry]) -> Text:
 
 def _people(primary: Sequence[Entry]) -> Text:
     first = primary[0]
-    lead = f"The trial ({first.place})." if str(first.place) else "The trial."
+    where = setting(first, primary)
+    lead = f"The trial ({where})." if where else "The trial."
     others = len({row.trial for row in primary}) > 1
     return Text(trial.people(first.summary), lead=lead, see=(trial.ARMS,) if others else ())
 
 
 def _figures(primary: Sequence[Entry]) -> Iterator[Block]:
-    """The arms over time, and the curve that the first finding rests on."""
+    """The arms compared, and the curve that the first finding rests on."""
     first = primary[0]
-    arms = observed.incidence_by_arm(
-        trial.incidence_name(1), first.summary, trial.about(first, primary)
-    )
+    arms = None
+    if harmed := [row for row in primary if row.headline.harms]:
+        arms = trial.groups_compared(harmed[0], primary)
+    if arms is None:
+        name, about = trial.incidence_name(1), trial.about(first, primary)
+        arms = observed.incidence_by_arm(name, first.summary, about)
     curve = None
     for row in primary:
         judged = row.headline.judged
         if judged.curve:
             curve = main_figure.efficacy("first_page", row.content, judged, only=judged.curve)
-        elif row.summary.control == "none" and judged.has_finding:
+        elif row.summary.control == "none":
             curve = main_figure.risk("first_page", row.content)
         if curve:
             break

@@ -1,5 +1,6 @@
 """What a reader calls times, levels, groups and predictors."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -136,9 +137,14 @@ def adjusted_for(summary: Summary) -> str:
 
 
 def baseline_group(summary: Summary, group: str) -> str:
-    """From "SEROSTATUS=negative" to "SEROSTATUS negative"."""
-    parts = (part.partition("=") for part in group.split(", "))
-    return ", ".join(f"{label_of(summary, name)} {value}".strip() for name, _, value in parts)
+    """From "SEROSTATUS=negative" to "SEROSTATUS negative", and "titre<10" to "titre under 10"."""
+
+    def in_words(part: re.Match[str]) -> str:
+        name, value = label_of(summary, part["name"]), part["value"]
+        forms = {"<": f"{name} under {value}", "≥": f"{name} of {value} or more"}
+        return forms.get(part["sign"], f"{name} {value}")
+
+    return re.sub(r"(?P<name>[^,\s].*?)(?P<sign>[≥<=])(?P<value>[^,]*)", in_words, group)
 
 
 def group_label(summary: Summary, row: GroupCurve) -> str:

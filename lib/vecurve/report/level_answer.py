@@ -30,7 +30,7 @@ def on_line(summary: Summary, curve: Estimand) -> str:
 
 def rests_on_line(summary: Summary, curve: Estimand) -> list[str]:
     if reason := on_line(summary, curve):
-        return [f"These levels rest on a straight line, because {reason}."]
+        return [f"The curve is a straight line in the log hazard, because {reason}."]
     return []
 
 
@@ -52,11 +52,11 @@ def no_confounding(summary: Summary, found: Correlates) -> str:
     )
 
 
-def reached(scale: Scale, row: Threshold) -> str:
-    """Such as "70% at 400"."""
+def reached(scale: Scale, row: Threshold, before: str = "") -> str:
+    """Such as "70% at 400". Any words `before` come ahead of the level."""
     if row.estimate.marker is None:
         return f"{target(row.target)} at the lowest level studied"
-    return f"{target(row.target)} at {labels.crossing(scale, row.estimate)}"
+    return f"{target(row.target)} at {before}{labels.crossing(scale, row.estimate)}"
 
 
 def limits(scale: Scale, row: Threshold) -> str:
@@ -103,9 +103,13 @@ def level_answer(summary: Summary, judged: Judgement) -> Answer:
         condition = "if the rise is real"
     sentences = []
     if shown:
-        sentences.append(f"efficacy reaches {labels.listed(reached(scale, row) for row in shown)}.")
-        if condition:
-            sentences[0] = f"{condition}, {sentences[0]}"
+        levels = [reached(scale, shown[0], "a level of "), *(reached(scale, r) for r in shown[1:])]
+        said = f"efficacy reaches {labels.listed(levels)}"
+        if curve is Estimand.PRINCIPAL and summary.groups:
+            said += ", as an average that one group or period may not reach"
+        sentences.append(f"{condition}, {said}." if condition else f"{said}.")
+        if on_line(summary, curve):
+            sentences.append("that rests on a straight line.")
     if missed := [row.target for row in judged.levels if not row.shown]:
         sentences.append(
             f"the trial does not show that any level brings {target(min(missed))} efficacy."
@@ -134,7 +138,7 @@ def _level_details(summary: Summary, judged: Judgement, curve: Estimand) -> list
                 f"({labels.response(scale, high.marker)})."
             )
     if shown:
-        intervals = labels.listed(f"{limits(scale, row)} for {target(row.target)}" for row in shown)
+        intervals = "; ".join(f"{limits(scale, row)} for {target(row.target)}" for row in shown)
         details.append(f"The level's {level(alpha)} interval is {intervals}.")
     if shown and curve is Estimand.PRINCIPAL:
         said = "Efficacy here is VE(s), one minus the hazard ratio."
@@ -144,8 +148,6 @@ def _level_details(summary: Summary, judged: Judgement, curve: Estimand) -> list
                 f"reaches {labels.listed(as_risk)}."
             )
         details.append(said)
-        if summary.groups:
-            details.append("These are averages, and efficacy in one group or period may be lower.")
     return details
 
 

@@ -14,6 +14,8 @@ from vecurve.stats.inference.efficacy import Efficacy, Threshold
 from vecurve.stats.numerics.percentile import Interval
 from vecurve.stats.summary import Summary
 
+_NOT_HARM = "A figure below 0 does not by itself show harm, since poor responders may be frailer"
+
 
 def _controlled_rows(summary: Summary) -> dict[float, Controlled]:
     """At the landmarks, at the levels that were asked for, and in the groups beyond a limit."""
@@ -70,6 +72,8 @@ def efficacy(name: str, summary: Summary, judged: Judgement) -> Table:
         f"Efficacy at {_which_levels(summary)}. VE(s) is one minus the hazard ratio, and any other "
         "column is one minus a risk ratio"
     )
+    if any(row and row.upper < 0 for row in (*hazards.values(), *controlled.values())):
+        caption += f". {_NOT_HARM}"
     return Table(f"{name}/efficacy", caption, columns)
 
 
@@ -85,11 +89,10 @@ def controlled(name: str, summary: Summary) -> Table:
         columns.append(
             with_limits(f"Efficacy {ci(summary)}", (limits_of(row.ve) for row in rows), percent)
         )
-    return Table(
-        f"{name}/controlled",
-        f"{what}{labels.by_time(summary)} at {_which_levels(summary)}",
-        columns,
-    )
+    caption = f"{what}{labels.by_time(summary)} at {_which_levels(summary)}"
+    if any(row.ve and row.ve.upper < 0 for row in rows):
+        caption += f". {_NOT_HARM}"
+    return Table(f"{name}/controlled", caption, columns)
 
 
 def thresholds(name: str, summary: Summary) -> Table | None:

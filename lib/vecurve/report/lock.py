@@ -41,12 +41,12 @@ def _opening(lock: LockContent, rows: Sequence[Entry]) -> Report:
 def describe(lock: LockContent) -> Report:
     rows = entries(lock)
     first = _opening(lock, rows)
-    on_first = {part.name for part in _parts(first.first_page)}
+    on_first = {part.file for part in _parts(first.first_page)}
     primary, others = [row for row in rows if row.primary], [row for row in rows if not row.primary]
 
     sections = [_reading(rows), trial.section(lock, rows, on_first)]
     if len(rows) > 1:
-        sections.append(overview.section(rows, primary_shown="findings" in on_first))
+        sections.append(overview.section(rows, "first_page.csv" in on_first and not others))
     sections += [_section(row, rows) for row in primary]
 
     appendices = [methods.appendix(rows), people.appendix(rows)]
@@ -62,6 +62,7 @@ def describe(lock: LockContent) -> Report:
     report = replace(first, sections=sections, appendices=appendices)
     shown = {part.file for part in _parts(report.blocks)}
     filed = [
+        overview.every_finding(rows),
         *(table for row in rows for table in people.tables(row)),
         *(part for row in others for part in _parts(details.chapters(row))),
     ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vecurve.report import curves, labels, level_answer, numbers
-from vecurve.report.axes import LINE, Axis
+from vecurve.report.axes import LINE, Axis, text_width
 from vecurve.report.content import AnalysisContent
 from vecurve.report.curves import Series
 from vecurve.report.judgement import Estimand, Judgement
@@ -16,6 +16,7 @@ from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.inference.efficacy import Threshold
 
 _GUIDE = Style(INK, "--", width=0.6)
+_BEHIND_WORDS = Style("white", width=9, opacity=0.8)
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ def _mark_levels(panel: Panel, scale: Scale, levels: Sequence[Threshold]) -> Non
         panel.plot([at], [row.target], Style(INK, "", "D", size=4.5))
         y = max(panel.y(row.target) - 6, panel.box[1] + 2)
         if written - y >= LINE - 2:
-            panel.sheet.write(panel.box[0] + 4, y, level_answer.reached(scale, row), "left")
+            left, text = panel.box[0] + 4, level_answer.reached(scale, row)
+            panel.sheet.stroke([left, left + 0.9 * text_width(text)], [y, y], _BEHIND_WORDS)
+            panel.sheet.write(left, y, text, "left")
             written = y
 
 
@@ -85,7 +88,10 @@ def _with_responses(
 ) -> Panel:
     """A panel, with the distribution of the vaccinees' responses in a strip beneath it."""
     panel = sheet.panel(height, Axis(across.low, across.high) if bins else across, up)
-    curves.mark_limits(panel, scale, "")
+    for limit in (scale.lloq, scale.uloq):
+        if limit is not None:  # it stops short of the levels' labels
+            reach = up.low + 0.5 * (up.high - up.low) if limit == scale.lloq else up.high
+            panel.plot([limit, limit], [up.low, reach], curves.LIMIT)
     if bins:
         widths = bins.end - bins.start
         heights = bins.share / widths if widths.all() else bins.share

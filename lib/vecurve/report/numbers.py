@@ -70,11 +70,12 @@ def p_equals(value: float) -> str:
     return f"p {p_value(value)}" if value < 0.001 else f"p = {p_value(value)}"
 
 
-def after_holm(holm: float | None, tests: int) -> str:
-    """To follow a p-value, if its family has others."""
+def p_and_holm(value: float, holm: float | None, tests: int) -> str:
+    """A p-value, with its adjustment if its family has others."""
     if holm is None or tests < 2:
-        return ""
-    return f"; {p_equals(holm)} after Holm's adjustment for {tests} analyses"
+        return p_equals(value)
+    adjusted = "also" if p_value(holm) == p_value(value) else f"and {p_equals(holm)}"
+    return f"{p_equals(value)}, {adjusted} after Holm's adjustment for {tests} analyses"
 
 
 def level(alpha: float) -> str:

@@ -94,7 +94,7 @@ def violins(name: str, summary: Summary, found: Correlates) -> Picture | None:
         _violin(panel, k, row, bool(scale.levels))
     for limit in (scale.lloq, scale.uloq):
         if limit is not None and up.low < limit < up.high:
-            panel.level(limit, Style(GREY, ":", width=1), "Assay limit")
+            panel.level(limit, curves.LIMIT, "Assay limit")
     key = "The dot is the median, the bar the middle half, and the line the middle 80%."
     if scale.levels:
         key = "A bar's width is the share at that level."
@@ -131,16 +131,17 @@ def _incidence(
     shaded: bool = False,
 ) -> Picture:
     sheet = curves.sheet_for(summary, name)
-    across = plain_axis(
-        *span(*(row.time for *_, row in drawn), margin=0.01), labels.time_label(summary)
-    )
+    start, end = span(*(row.time for *_, row in drawn), margin=0)
+    across = plain_axis(start, end + 0.03 * (end - start), labels.time_label(summary))
     highest = span([0], *(row.upper if shaded else row.risk for *_, row in drawn))[1]
     panel = sheet.panel(135, across, percent_axis(0, highest, "Cumulative incidence", 5))
     for label, style, row in drawn:
+        # The last step is drawn on a little, or a jump at the very end would not show.
+        time = np.append(row.time, across.high)
         if shaded:
-            lower, upper = (np.nan_to_num(limit).repeat(2)[:-1] for limit in (row.lower, row.upper))
-            panel.band(row.time.repeat(2)[1:], lower, upper, style.colour, 0.15)
-        panel.steps(row.time, row.risk, style, label)
+            lower, upper = (np.nan_to_num(limit).repeat(2) for limit in (row.lower, row.upper))
+            panel.band(time.repeat(2)[1:-1], lower, upper, style.colour, 0.15)
+        panel.steps(time, np.append(row.risk, row.risk[-1]), style, label)
     ends = "; ".join(f"{label} {numbers.risk(row.risk[-1])}" for label, _, row in drawn)
     return sheet.picture(caption, f"Cumulative incidence over time. At the end: {ends}.")
 

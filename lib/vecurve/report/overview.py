@@ -127,15 +127,12 @@ def _forests(rows: Sequence[Entry]) -> Iterator[Picture]:
     yield from forests("markers", drawn, "Vaccine's hazard ratio, high response over low", caption)
 
 
-def section(rows: Sequence[Entry], primary_shown: bool) -> Section:
-    """It has a row for each analysis that the first page's table has not."""
-    listed = [row for row in rows if not (row.primary and primary_shown)]
-    blocks: list[Block] = []
-    if listed:
-        caption = "The analyses outside the primary family" if primary_shown else "Every analysis"
-        blocks.append(
-            findings_table("other_findings" if primary_shown else "findings", listed, caption)
-        )
+def every_finding(rows: Sequence[Entry]) -> Table:
+    return findings_table("findings", rows, "The findings of every analysis")
+
+
+def section(rows: Sequence[Entry], all_on_first_page: bool) -> Section:
+    blocks: list[Block] = [] if all_on_first_page else [every_finding(rows)]
     blocks.append(beside(*_forests(rows)))
     return Section(f"The {len(rows)} analyses side by side", blocks, ALL)
 

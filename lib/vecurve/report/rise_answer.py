@@ -4,7 +4,7 @@ from vecurve.errors import Cause
 from vecurve.report import labels
 from vecurve.report.blocks import Answer
 from vecurve.report.judgement import Judgement, Rise, warned_of
-from vecurve.report.numbers import after_holm, on_assay, p_equals, percent, plain, with_ci
+from vecurve.report.numbers import on_assay, p_and_holm, p_equals, percent, plain, with_ci
 from vecurve.stats.families import Adjusted
 from vecurve.stats.inference.efficacy import Efficacy
 from vecurve.stats.numerics.percentile import Interval
@@ -118,8 +118,8 @@ def _finding(summary: Summary, rise: Rise) -> str:
             return f"Not estimable: {why_no_verdict(summary)}, so {unknown}."
         case Rise.NOT_IDENTIFIED:
             return (
-                "This analysis cannot tell whether efficacy rises with the response: that takes a "
-                "baseline predictor of the response, or vaccinating placebo recipients at closeout."
+                "The randomised comparison cannot tell whether efficacy rises with the response: "
+                "that takes a baseline predictor, or vaccinating placebo recipients at closeout."
             )
 
 
@@ -132,7 +132,7 @@ def rise_answer(summary: Summary, judged: Judgement, adjusted: Adjusted | None) 
     at_low, at_high = (labels.response(summary.marker, row.marker) for row in (low, high))
     test = p_equals(tests.sufficiency.p_value)
     if adjusted:
-        test += after_holm(adjusted.rise_holm, adjusted.rise_tests)
+        test = p_and_holm(tests.sufficiency.p_value, adjusted.rise_holm, adjusted.rise_tests)
     details = [
         f"VE(s) is {efficacy_at(summary, low)} among people who would have a low response "
         f"({at_low}), and {efficacy_at(summary, high)} at a high one ({at_high}).",

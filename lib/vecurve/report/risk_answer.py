@@ -5,7 +5,7 @@ from math import exp, isnan
 from vecurve.report import labels
 from vecurve.report.blocks import Answer
 from vecurve.report.judgement import Judgement, Risk
-from vecurve.report.numbers import after_holm, number, p_equals, ratio, with_ci, with_range
+from vecurve.report.numbers import number, p_and_holm, p_equals, ratio, with_ci, with_range
 from vecurve.stats.cohort.scale import LOGARITHMS
 from vecurve.stats.correlates.record import Correlates
 from vecurve.stats.families import Adjusted
@@ -43,8 +43,8 @@ def risk_answer(
         said += f", adjusted for {covariates}"
     test = p_equals(slope.p_value)
     if adjusted:
-        test += after_holm(adjusted.risk_holm, adjusted.risk_tests)
-    details = [f"{said} ({test})."]
+        test = p_and_holm(slope.p_value, adjusted.risk_holm, adjusted.risk_tests)
+    details = [f"{said}. Its test gives {test}."]
     if judged.risk in (Risk.NOT_SHOWN, Risk.LOST_TO_ADJUSTMENT):
         details.append("That does not show that the two are unrelated.")
 

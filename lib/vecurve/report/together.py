@@ -31,11 +31,18 @@ def answer(summary: Summary, found: Together) -> Answer:
     elif not rest:
         outcome = "each marker predicts risk given the rest"
     else:
-        verb = "predicts" if len(adds) == 1 else "predict"
-        outcome = f"only {labels.listed(adds)} {verb} risk given the rest"
-    finding = [f"In one model with {others}, {outcome}."]
+        verb, other_verb = (
+            "predicts" if len(adds) == 1 else "predict",
+            "is" if len(rest) == 1 else "are",
+        )
+        outcome = (
+            f"{labels.listed(adds)} {verb} risk given the rest, and {labels.listed(rest)} "
+            f"{other_verb} not shown to"
+        )
+    finding = [f"With the markers in one model, {outcome}."]
     details = [
-        f"That model has {found.measured:,} vaccinees with every marker, of whom {found.cases:,} "
+        f"The model with {others} has {found.measured:,} vaccinees with every marker, of whom "
+        f"{found.cases:,} "
         "are "
         "cases. Its tests are not adjusted for the number of analyses."
     ]
@@ -46,7 +53,9 @@ def answer(summary: Summary, found: Together) -> Answer:
         if product.p_value < alpha:
             where = "low" if product.estimate > 0 else "high"
             finding.append(
-                f"They interact: a higher response is more favourable where {other.label} is "
+                f"Two appear to interact: a higher {summary.marker.label} goes more with a low "
+                "risk "
+                f"where {other.label} is "
                 f"{where} ({test})."
             )
         else:

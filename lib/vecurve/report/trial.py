@@ -3,19 +3,23 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from vecurve.notices import Notice
-from vecurve.report import doubts, labels, observed
+from vecurve.report import curves, doubts, labels, observed
 from vecurve.report.blocks import Block, Bullets, Section, Text, beside
 from vecurve.report.content import LockContent
 from vecurve.report.entries import Entry, grouped, setting, sharing, title, which
+from vecurve.report.forest import Row, forests
 from vecurve.report.numbers import count, percent, risk, with_ci
+from vecurve.report.plotting import Picture
 from vecurve.report.table import Table, figures, limits_of, with_limits, words
 from vecurve.report.tables import ci
 from vecurve.stats.correlates.record import ArmComparison
+from vecurve.stats.numerics.percentile import Interval
 from vecurve.stats.summary import Summary
 
 SECTION, ARMS = "the-trial", "arms.csv"
 # Kaplan–Meier's risk and the adjusted one are both given if they differ by this share.
 NOTICEABLE = 0.05
+MOST_GROUPS_DRAWN = 7
 
 
 def overall(summary: Summary) -> str:
@@ -95,6 +99,29 @@ def _comparisons(summary: Summary) -> Sequence[ArmComparison]:
     ]
 
 
+def groups_compared(entry: Entry, among: Sequence[Entry]) -> Picture | None:
+    """Everyone, and the baseline groups. Where they are many, only those that show harm."""
+    summary, found = entry.summary, _comparisons(entry.summary)
+    if len(found) > MOST_GROUPS_DRAWN:
+        found = [row for row in found if row.harm or row.group == "all"][:MOST_GROUPS_DRAWN]
+    rows = [
+        Row("", _group(summary, row), Interval(1 - ve.estimate, 1 - ve.upper, 1 - ve.lower))
+        for row in found
+        if (ve := row.ve)
+    ]
+    caption = (
+        f"The randomised arms compared{labels.by_time(summary)}, with {curves.level_of(summary)} "
+        f"intervals. Above 1, the risk was higher with vaccine. {about(entry, among)}"
+    )
+    label = labels.vocabulary(summary)("Risk with vaccine, over risk with placebo")
+    return next(forests("arms", rows, label, caption.strip()), None) if len(rows) > 1 else None
+
+
+def _group(summary: Summary, row: ArmComparison) -> str:
+    name = "everyone" if row.group == "all" else labels.baseline_group(summary, row.group)
+    return labels.capital(f"{name}: harm" if row.harm else name)
+
+
 def _arms(rows: Sequence[Entry]) -> Table | None:
     listed: list[tuple[str, str, ArmComparison]] = []
     for own in grouped(rows, lambda row: row.trial).values():
@@ -104,11 +131,9 @@ def _arms(rows: Sequence[Entry]) -> Table | None:
                 if found.group not in groups or found.harm > groups[found.group][1].harm:
                     groups[found.group] = row, found
         heading = labels.capital(
-            f"{own[0].place}, risk{labels.by_time(own[0].summary)}".lstrip(", ")
+            f"{own[0].place}; risk{labels.by_time(own[0].summary)}".lstrip("; ")
         )
-        for group, (row, found) in groups.items():
-            name = "Everyone" if group == "all" else labels.baseline_group(row.summary, group)
-            listed.append((heading, labels.capital(name) + (": harm" if found.harm else ""), found))
+        listed += [(heading, _group(row.summary, found), found) for row, found in groups.values()]
     if not listed:
         return None
     headings, names, compared = zip(*listed, strict=True)
@@ -199,14 +224,17 @@ def _warnings(rows: Sequence[Entry]) -> Iterator[Block]:
 
 
 def section(lock: LockContent, rows: Sequence[Entry], shown: Collection[str]) -> Section:
-    """`shown` has the names of the figures that the first page has already."""
+    """`shown` has the files of the figures that the first page has already."""
     primary = [row for row in rows if row.primary]
     firsts = [own[0] for own in grouped(primary, lambda row: row.trial).values()]
     pictures = [
         observed.incidence_by_arm(incidence_name(number), row.summary, about(row, rows))
         for number, row in enumerate(firsts, 1)
-        if incidence_name(number) not in shown
+        if f"{incidence_name(number)}.svg" not in shown
     ]
+    harmed = [row for row in rows if row.headline.harms]
+    if harmed and "arms.svg" not in shown:
+        pictures.insert(0, groups_compared(harmed[0], rows))
     blocks: list[Block | None] = [
         _arms(rows),
         beside(*pictures),
