@@ -1,5 +1,6 @@
 """One analysis in a notebook, of a DataFrame or from a lock, with the pipeline's numbers."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -146,15 +147,20 @@ def _stored_tables(folder: Path, summary: Summary) -> dict[str, pd.DataFrame]:
         if not path.is_file():
             tables[name] = pd.DataFrame(columns=list(columns))
             continue
-        texts = dict.fromkeys(_TEXT_COLUMNS, _as_it_was)
-        tables[name] = pd.read_csv(path, converters=texts, float_precision="round_trip")
+        cells = pd.read_csv(path, dtype=str, keep_default_na=False)
+        tables[name] = pd.DataFrame(
+            {key: _values(key, cells[key].tolist()) for key in cells.columns}
+        )
     return tables
 
 
-def _as_it_was(cell: str) -> str:
-    """Without the quote that keeps a spreadsheet from running it as a formula."""
-    quoted = cell.startswith("'") and cell[1:].lstrip().startswith(("=", "+", "-", "@"))
-    return cell[1:] if quoted else cell
+def _values(heading: str, cells: list[str]) -> list[str] | list[int] | list[float]:
+    """As they were before they were stored, to the last digit."""
+    if heading in _TEXT_COLUMNS:  # a quote keeps a spreadsheet from running text as a formula
+        return [re.sub(r"^'(?=\s*[=+@-])", "", cell) for cell in cells]
+    if all(cell.isdigit() for cell in cells):
+        return [int(cell) for cell in cells]
+    return [float(cell or "nan") for cell in cells]
 
 
 def analyse(

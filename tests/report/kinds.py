@@ -2,11 +2,13 @@
 
 import html
 import re
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import vecurve
 from vecurve.errors import EstimationError
@@ -114,8 +116,11 @@ KINDS = {
         "rows": "arm == 1",
     },
     "comparator": {
-        "analysis": PLAIN
-        | {"marker": TITRE | {"column": "both", "lloq": 10}, "modifiers": ["serostatus"]},
+        "analysis": {
+            "marker": TITRE | {"column": "both", "lloq": 10},
+            "predictor": BASELINE,
+            "modifiers": ["serostatus"],
+        },
         "columns": COLUMNS | {"arm": {"column": "given", "vaccine": "New", "comparator": "Oldvax"}},
         "n": 1500,
     },
@@ -131,12 +136,22 @@ KINDS = {
 }
 
 
+@contextmanager
+def quick_checks():
+    """The checks' own bootstraps would be most of the cost, and are not what is tested here."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("assumptions.CHECK", "refits.CHECK", "refits.FEW"):
+            patch.setattr(f"vecurve.stats.checks.{name}_REPLICATES", 12)
+        yield
+
+
 @cache
 def result_of(kind):
     options = {"columns": COLUMNS, "schedule": SCHEDULE, "story": "protects"} | KINDS[kind]
     data = trial(options.pop("story"), options.pop("n", 3000)).query(options.pop("rows", "id >= 0"))
     try:
-        return vecurve.analyse(data, replicates=60, **options)
+        with quick_checks():
+            return vecurve.analyse(data, replicates=60, **options)
     except EstimationError as error:
         return error.result
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import vecurve
-from tests.report.kinds import BASELINE, COLUMNS, TITRE, content_of, lock_of, texts
+from tests.report.kinds import BASELINE, COLUMNS, TITRE, content_of, lock_of, quick_checks, texts
 from tests.report.wording import check_wording
 from vecurve.errors import EstimationError
 from vecurve.notices import Notice
@@ -62,9 +62,7 @@ def simulated(story, size, seed):
 def analyses():
     """Each story at two sizes, with VE(s) and with the correlates alone."""
     found = {}
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("assumptions.CHECK", "refits.CHECK", "refits.FEW"):
-            patch.setattr(f"vecurve.stats.checks.{name}_REPLICATES", 12)
+    with quick_checks():
         for seed, (story, size, with_curve) in enumerate(product(STORIES, (400, 1600), (1, 0))):
             analysis = {"marker": TITRE | {"label": f"Titre {seed}", "lloq": 20 if seed % 3 else 1}}
             if with_curve:

@@ -18,6 +18,7 @@ from vecurve.report import (
 )
 from vecurve.report.blocks import Beside, Block, Bullets, Text, beside
 from vecurve.report.entries import Entry
+from vecurve.report.findings import harmed
 from vecurve.report.plotting import Picture
 
 
@@ -31,7 +32,9 @@ def main_part(entry: Entry, shared: Sequence[Notice]) -> Iterator[Block]:
     """`shared` are the warnings that the report gives once for several analyses."""
     found = entry.headline
     if found.harms:
-        yield Text(f"{' '.join(found.harms.values())}", "alert", "Harm.", see=(trial.ARMS,))
+        who = labels.listed(harmed(entry.summary, group) for group in found.harms)
+        said = f"The risk was higher with vaccine than with placebo {who}."
+        yield Text(said, "alert", "Harm.", see=(trial.ARMS,))
     if picture := main_picture(entry):
         yield Beside([found.answers, [picture]])
     else:

@@ -13,7 +13,7 @@ from vecurve.report.vocabulary import AGAINST_PLACEBO, Vocabulary
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.correlates.record import Correlates, Together
 from vecurve.stats.inference.efficacy import FEW_VALUES, Curve
-from vecurve.stats.inference.modification import Surface
+from vecurve.stats.inference.modification import GroupCurve, Surface
 from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.summary import Summary
 
@@ -113,10 +113,18 @@ def mark_limits(panel: Panel, scale: Scale) -> None:
 
 
 def _against_marker(
-    sheet: Sheet, scale: Scale, series: Sequence[Series], caption: str, risk: str | None = None
+    sheet: Sheet,
+    scale: Scale,
+    series: Sequence[Series],
+    caption: str,
+    risk: str | None = None,
+    neighbours: Sequence[Series] = (),
 ) -> Picture:
-    """Of efficacy, unless `risk` names another axis."""
-    up, note = (risk_axis(series, risk), "") if risk else efficacy_axis(series, "Vaccine efficacy")
+    """Of efficacy, unless `risk` names another axis. Figures of `neighbours` share its range."""
+    if risk:
+        up, note = risk_axis(series, risk), ""
+    else:
+        up, note = efficacy_axis([*series, *neighbours], "Vaccine efficacy")
     across = marker_axis(scale, *(s.marker for s in series))
     panel = sheet.panel(135, across, up)
     panel.level(0)
@@ -227,21 +235,25 @@ def by_group(name: str, summary: Summary) -> Iterator[Picture]:
     parts = [
         s[k : k + CURVES_PER_FIGURE] for s in sets for k in range(0, len(s), CURVES_PER_FIGURE)
     ]
-    for number, part in enumerate(parts[:MOST_GROUP_FIGURES], 1):
-        drawn: dict[str, tuple[Floats, Floats, Floats | None, Floats | None]] = {}
-        caption, few = (
-            "VE(s) by group or period",
-            len(part) <= 2,
-        )  # more bands would hide each other
-        for row in part:
-            curve = row.free or row
-            limits = (curve.lower, curve.upper) if few else (None, None)
-            drawn[labels.group_label(summary, row)] = (curve.marker, curve.ve, *limits)
-        caption += f", with {level_of(summary)} intervals." if few else "."
+    figures = [_group_series(summary, part) for part in parts[:MOST_GROUP_FIGURES]]
+    everyone = [one for series in figures for one in series]
+    for number, series in enumerate(figures, 1):
+        caption = "VE(s) by group or period"
+        caption += "." if series[0].lower is None else f", with {level_of(summary)} intervals."
         if len(parts) > MOST_GROUP_FIGURES:
             caption += " The table has those that are not drawn."
-        file = f"{name}/groups_{number}"
-        yield compared(file, summary.marker, drawn, caption, labels.vocabulary(summary))
+        sheet = sheet_for(summary, f"{name}/groups_{number}")
+        yield _against_marker(sheet, summary.marker, series, caption, neighbours=everyone)
+
+
+def _group_series(summary: Summary, rows: Sequence[GroupCurve]) -> list[Series]:
+    """More than two get no intervals, which would hide each other."""
+    series = []
+    for row, style in zip(rows, SERIES, strict=False):
+        curve, label = row.free or row, labels.capital(labels.group_label(summary, row))
+        limits = (curve.lower, curve.upper) if len(rows) <= 2 else (None, None)
+        series.append(Series(label, style, curve.marker, curve.ve, *limits))
+    return series
 
 
 def interactions(name: str, summary: Summary, found: Together) -> Iterator[Picture]:

@@ -48,10 +48,12 @@ def title(notice: Notice) -> str:
     return f"{labels.capital(notice.code.replace('_', ' '))}."
 
 
-def _bears_on_findings(notice: Notice, summary: Summary) -> bool:
-    """Without a verdict, a warning about VE(s) alone casts no doubt on what is left."""
-    about_curve = notice.effect is not Effect.NONE and notice.code != "early_events_differ"
-    return summary.verdict is not None or not about_curve
+def _bears_on_findings(notice: Notice, summary: Summary, judged: Judgement) -> bool:
+    """A warning about one curve casts no doubt on findings that do not come from it."""
+    if notice.code == "mediation_exceeds_all":
+        return judged.curve is not Estimand.PRINCIPAL
+    about_principal = notice.effect is not Effect.NONE and notice.code != "early_events_differ"
+    return summary.verdict is not None or not about_principal
 
 
 def gravest(summary: Summary, judged: Judgement) -> Doubt:
@@ -62,7 +64,7 @@ def gravest(summary: Summary, judged: Judgement) -> Doubt:
     grave = [
         notice
         for notice in notices
-        if notice.rank <= _LAST_GRAVE.rank and _bears_on_findings(notice, summary)
+        if notice.rank <= _LAST_GRAVE.rank and _bears_on_findings(notice, summary, judged)
     ]
     if misread:
         return Doubt(0, misread[0].message)

@@ -71,10 +71,14 @@ def headline(summary: Summary, adjusted: Adjusted | None = None) -> Headline:
     )
 
 
+def harmed(summary: Summary, group: str) -> str:
+    return (
+        "overall" if group == "all" else f"in people with {labels.baseline_group(summary, group)}"
+    )
+
+
 def _harm(summary: Summary, row: ArmComparison) -> str:
-    who = "Overall"
-    if row.group != "all":
-        who = f"In people with {labels.baseline_group(summary, row.group)}"
+    who = labels.capital(harmed(summary, row.group))
     said = (
         f"{who}, the risk{labels.by_time(summary)} was higher with vaccine than with placebo: "
         f"{risk(row.vaccine_risk.estimate)} against {risk(row.placebo_risk.estimate)}"

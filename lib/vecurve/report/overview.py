@@ -134,7 +134,7 @@ def every_finding(rows: Sequence[Entry]) -> Table:
 def section(rows: Sequence[Entry], all_on_first_page: bool) -> Section:
     blocks: list[Block] = [] if all_on_first_page else [every_finding(rows)]
     blocks.append(beside(*_forests(rows)))
-    return Section(f"The {len(rows)} analyses side by side", blocks, ALL)
+    return Section("The analyses side by side", blocks, ALL)
 
 
 def _risks(rows: Sequence[Entry]) -> Table:

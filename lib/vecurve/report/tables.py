@@ -35,8 +35,8 @@ def groups(name: str, summary: Summary) -> Table:
     # An earlier release called it harm without the randomised comparison.
     if summary.free and any(row.harm for row in rows):
         places = (labels.response(scale, row.harm.marker) if row.harm else ABSENT for row in rows)
-        columns.append(words("Harm is clearest at", places))
-        columns.append(_efficacies(summary, [row.harm for row in rows], "VE(s) at that response"))
+        columns.append(words("Harm clearest at", places))
+        columns.append(_efficacies(summary, [row.harm for row in rows], "VE(s) at that"))
     return Table(f"{name}/groups", "VE(s) by group or period", columns)
 
 
