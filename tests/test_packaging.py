@@ -1,16 +1,18 @@
 import os
 import re
+import shutil
+import subprocess
 import sys
-import sysconfig
 import tomllib
 from importlib.metadata import packages_distributions
+from pathlib import Path
 
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests.commands import ROOT, run
+from tests.commands import ROOT, run, vecurve
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -48,24 +50,49 @@ def test_whatever_the_package_imports_is_declared():
     assert [m for m in modules if declared.isdisjoint(map(canonicalize_name, providers[m]))] == []
 
 
-@pytest.mark.install
-def test_installed_from_the_last_commits_source_distribution_it_makes_the_report(tmp_path):
-    """pip builds a wheel from it in isolation. The dependencies are borrowed, to save a minute."""
-    run("git", "clone", "--quiet", ROOT, tmp_path / "clone")
-    run(sys.executable, "-m", "build", "--sdist", "--no-isolation", tmp_path / "clone")
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
-    (source,), (site,) = tmp_path.glob("clone/dist/*"), tmp_path.glob("venv/lib/*/site-packages")
-    python = tmp_path / "venv/bin/python"
-    env = os.environ | {"PYTHONPATH": "", "CFLAGS": "-DVC_QUICK_BUILD"}
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", source, env=env)
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+def newest_python():
+    """Among this one, those on the PATH and those of pyenv."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    named = (shutil.which(f"python3.{minor}") for minor in range(sys.version_info.minor + 1, 30))
+    versions = {}
+    for python in filter(None, (sys.executable, *named, *pyenv.glob("versions/3.*/bin/python"))):
+        said = subprocess.run([python, "--version"], capture_output=True, text=True).stdout
+        if found := re.fullmatch(r"Python (\d+)\.(\d+)\.(\d+)\n", said):
+            versions[tuple(map(int, found.groups()))] = python
+    return versions[max(versions)]
 
-    elsewhere = {"cwd": tmp_path, "env": env}
-    assert str(site) in run(python, "-c", "import vecurve; print(vecurve.__file__)", **elsewhere)
-    run(tmp_path / "venv/bin/vecurve", "init", "study", **elsewhere)
+
+@pytest.mark.install
+def test_built_from_the_last_commit_it_works_on_the_newest_python_and_dependencies(tmp_path):
+    """pip builds a wheel from the source distribution in isolation, and picks the rest itself."""
+    run("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    commit = run("git", "rev-parse", "HEAD", cwd=tmp_path / "clone").strip()
+    run(sys.executable, "-m", "build", "--sdist", "--no-isolation", tmp_path / "clone")
+    run(newest_python(), "-m", "venv", tmp_path / "venv")
+    (source,), (site,) = tmp_path.glob("clone/dist/*"), tmp_path.glob("venv/lib/*/site-packages")
+    env = os.environ | {"PYTHONPATH": "", "CFLAGS": "-DVC_QUICK_BUILD"}
+    env.pop("PYTHONDONTWRITEBYTECODE", None)
+    python = tmp_path / "venv/bin/python"
+    run(python, "-m", "pip", "install", "--no-compile", source, env=env)
+    shutil.rmtree(tmp_path / "clone")
+
+    def installed(*arguments):
+        return run(tmp_path / "venv/bin/vecurve", *arguments, cwd=tmp_path, env=env)
+
+    assert "checks passed" in installed("selftest", "qualified")
+    page = (tmp_path / "qualified/qualification.html").read_text()
+    assert all(text in page for text in ("PASSED", commit, str(site)))
+
+    installed("init", "plan", "--planning")
+    installed("init", "study")
     config = yaml.safe_load((tmp_path / "study/config.yaml").read_text())
     del config["locks"]["interim"], config["analyses"]["t_cells"]  # a quarter of the time
     config["bootstrap"] = {"replicates": 20}
     (tmp_path / "study/config.yaml").write_text(yaml.safe_dump(config))
-    said = run(tmp_path / "venv/bin/vecurve", "run", "study/config.yaml", **elsewhere)
-    assert f"Report: {tmp_path}/study/results/final/report.html" in said
+    assert f"{tmp_path}/study/results/final/report.html" in installed("run", "study/config.yaml")
+    installed("share", "study/results/final", "bundle", "--with-data")
+    assert f"git checkout {commit}" in (tmp_path / "bundle/requirements.txt").read_text()
+    recompute = ("verify", "bundle", "--exports", "study/exports", "--recompute")
+    assert installed(*recompute).endswith("bundle is verified\n")
+    # The pinned versions give the same numbers.
+    assert "is verified" in vecurve("verify", tmp_path / "study/results/final", "--recompute")

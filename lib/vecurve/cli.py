@@ -184,6 +184,16 @@ def verify(
     print(f"{lock} is verified{exceptions}")
 
 
+@app.command()
+def selftest(
+    out: Annotated[Path, typer.Argument(help="The folder for qualification.html.")] = Path(),
+) -> None:
+    """Check this installation against known answers, and write a page to sign."""
+    from vecurve.terminal.selftest import print_selftest
+
+    print_selftest(out)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may be unable to show "−" or a label
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -19,8 +19,8 @@ from vecurve.files import read_json, sha256, write_json
 from vecurve.jobs.code import code_of, commit
 from vecurve.notices import KINDS as KINDS_OF_WARNING
 from vecurve.serial import to_plain
+from vecurve.simulation.outcomes import Outcomes
 from vecurve.simulation.performance import Performance
-from vecurve.simulation.run import Outcomes
 from vecurve.stats.checks.evidence import Evidence
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.subjects import NewGroups, Subjects

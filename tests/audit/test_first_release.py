@@ -16,7 +16,7 @@ from vecurve.audit.manifest import read_manifest
 from vecurve.audit.releases import release_of
 from vecurve.audit.sharing import share
 from vecurve.errors import VecurveError
-from vecurve.simulation.run import Outcomes
+from vecurve.simulation.outcomes import Outcomes
 from vecurve.stats.inference.bootstrap import Estimate
 from vecurve.storage import load, save
 

@@ -60,14 +60,10 @@ def test_no_part_of_a_page_is_passed_over(lock, rerun, old, new):
     assert "recomputed differently: report.html" in recompute(lock, rerun).problems[0]
 
 
-def test_a_redrawn_curve_fails_or_is_said_not_to_be_checked(lock, rerun):
+def test_a_redrawn_curve_fails_whatever_matplotlib_it_claims(lock, rerun):
     move_a_line(figure_of(lock))
-    cover_up(lock)
-    assert f"{figure_of(lock).name}, at drawing" in recompute(lock, rerun).problems[0]
     cover_up(lock, environment=read_manifest(lock).environment | {"matplotlib": "1.0"})
-    found = recompute(lock, rerun)
-    assert found.problems == []
-    assert "another version of Matplotlib" in found.unchecked[0]
+    assert f"{figure_of(lock).name}, at drawing" in recompute(lock, rerun).problems[0]
 
 
 def test_a_file_dropped_from_the_folder_and_the_manifest_is_missed(lock, rerun):

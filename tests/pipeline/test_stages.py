@@ -7,7 +7,7 @@ import pytest
 
 import vecurve as package
 from tests import trials
-from tests.commands import contents, run, vecurve
+from tests.commands import contents, vecurve
 from vecurve.config.study import load_config
 from vecurve.errors import InputError, NoEstimate, VecurveError
 from vecurve.exports import ingest
@@ -121,18 +121,13 @@ def test_analyse_gives_the_correlates_alone_where_nothing_identifies_the_curve()
     assert {f"{name}.csv" for name in result.tables} < set(analysis_stages()["inference"].files)
 
 
-def test_a_lock_is_published_with_its_not_estimable_analysis_whatever_the_cores(tmp_path):
+def test_a_lock_is_published_with_its_not_estimable_analysis(tmp_path):
     data, analysis = separated()
     config = trials.write_study(tmp_path, data, analyses={"a": analysis, "b": trials.ANALYSIS})
-    vecurve("run", config, "--cores", 2)
+    vecurve("run", config)
     results = tmp_path / "results"
     assert load(Summary, results / "final/a/summary.json").not_estimable == "separation"
     assert load(Summary, results / "final/b/summary.json").verdict
-    (report,) = (job for job in Plan.load(results).jobs if job.stage == "report")
-    assert "--cores 2" in (results / report.log).read_text()
-    on_two_cores = contents(results / report.folder)
-    run("bash", "-c", report.command_line(results))
-    assert contents(results / report.folder) == on_two_cores
 
 
 def test_check_refuses_a_results_folder_that_a_run_could_not_write(tmp_path):

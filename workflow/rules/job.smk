@@ -7,7 +7,6 @@ rule local_job:
     log:
         study.path("logs/{scope}/{stage}-{key}.log"),
     priority: study.priority
-    threads: study.threads
     resources:
         mem_mb=study.memory,
         runtime=study.runtime,
@@ -15,7 +14,7 @@ rule local_job:
         results=lambda wildcards: str(study.results),
         command=study.command,
     shell:
-        "exec > {log:q} 2>&1; cd {params.results:q}; exec {params.command:q} --cores {threads}"
+        "exec > {log:q} 2>&1; cd {params.results:q}; exec {params.command:q}"
 
 
 # On a cluster it is submitted, together with the others of its group.

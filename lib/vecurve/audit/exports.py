@@ -14,8 +14,9 @@ def usual_places(lock: Path, export: Export) -> list[Path]:
     """Relative to its config, to the folder that holds the results, then to other configs."""
     lock = lock.resolve()
     results = results_of(lock)
+    scope = f"simulations/{lock.name}" if lock.parent.name == "simulations" else lock.name
     configs = (entry.get("config") for entry in reversed(runlog.entries(results)))
-    moved = (path.parent for path in runlog.configs_of(results, lock.name)[:1] if path.is_file())
+    moved = (path.parent for path in runlog.configs_of(results, scope)[:1] if path.is_file())
     folders = [*moved, results.parent, *(Path(config).parent for config in configs if config)]
     return [folder / export.path for folder in dict.fromkeys(folders)]
 

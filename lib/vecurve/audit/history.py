@@ -77,8 +77,12 @@ def lock_runs(results: Path) -> list[LockRun]:
 
 
 def results_of(lock: Path) -> Path:
-    lock = lock.resolve()
-    return lock.parents[2] if lock.parent.parent.name == runlog.SUPERSEDED else lock.parent
+    """The results folder around a lock or a simulation, current or superseded."""
+    for depth, folder in enumerate(lock.resolve().parents[:3]):
+        if depth and folder.name == runlog.SUPERSEDED:
+            return folder.parent
+    parent = lock.resolve().parent
+    return parent.parent if parent.name == "simulations" else parent
 
 
 def history_of(lock: Path, manifest: Manifest) -> History | None:

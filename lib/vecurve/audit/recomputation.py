@@ -76,7 +76,7 @@ class Comparison:
             )
         if self.undrawn:
             found.unchecked.append(
-                f"the figures in {len(self.undrawn)} files, which another version of Matplotlib "
+                f"the figures in {', '.join(self.undrawn)}, which another version of Matplotlib "
                 "drew. The words around them were compared"
             )
 
@@ -103,10 +103,9 @@ class Comparison:
         provenance = {f"{k} {then[k]}": f"{k} {now[k]}" for k in then if k in now}
         provenance[self.manifest.code_digest] = again.code_digest
         found = differences(self.lock / name, made, provenance)
-        redrawn = then.get("matplotlib") != now["matplotlib"]
-        faults = [
-            d for d in found if not (redrawn and is_page(name) and d.path[0:1] == ("drawing",))
-        ]
+        # Matplotlib draws the Word report's figures, and no others.
+        redrawn = name.endswith(".docx") and then.get("matplotlib") != now["matplotlib"]
+        faults = [d for d in found if not (redrawn and d.path[0:1] == ("drawing",))]
         if faults:
             old, new = (
                 {s.code for s in m.steps if name in s.outputs} for m in (self.manifest, again)

@@ -137,7 +137,7 @@ def write_additions(record: Share, results: Path, data: Path, into: Path) -> lis
     earlier = record.is_earlier(manifest)
     write_text(into / REQUIREMENTS, requirements_text(manifest))
     if not earlier:  # whose pages are not compared
-        (into / WORD).write_bytes(word_report(results))
+        (into / WORD).write_bytes(word_report(results, record.history))
         write_text(into / ABOUT, about_text(results, manifest, record.history, record.with_data))
     if record.with_data:
         from vecurve.audit.analysis_data import write_analysis_data  # nor of pandas

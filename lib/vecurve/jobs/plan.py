@@ -44,8 +44,6 @@ class Job:
         Its input files, by the names that its rule gives them. Shards come last.
     people, seconds
         A forecast of its size, from which its memory and run time are requested.
-    cores
-        The most that it can use.
     group
         On a cluster, connected jobs of one group are submitted as one.
     """
@@ -58,7 +56,6 @@ class Job:
     feeds: dict[str, tuple[str, ...]]
     people: int = 0
     seconds: float = 0.0
-    cores: int = 1
     group: str | None = None
 
     @property

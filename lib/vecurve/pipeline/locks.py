@@ -202,8 +202,7 @@ class LockPlanner:
             },
         }
         feeds = {feed: files_of(j for j in jobs if j.stage == feed) for feed in REPORT_FEEDS}
-        job = make_job("report", self.lock, settings, feeds)
-        return replace(job, cores=len(self.planned))
+        return make_job("report", self.lock, settings, feeds)
 
 
 def _grouped(jobs: list[Job]) -> list[Job]:

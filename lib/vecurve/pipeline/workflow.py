@@ -165,9 +165,6 @@ class Workflow:
     def group(self, wildcards: Any) -> str | None:
         return self.job(wildcards).group
 
-    def threads(self, wildcards: Any) -> int:
-        return self.job(wildcards).cores
-
     def priority(self, wildcards: Any) -> float:
         """The longest first, so that the cores finish together."""
         return self.job(wildcards).seconds

@@ -45,7 +45,6 @@ def main(words: list[str]) -> int:
     parser.add_argument("--settings", type=json.loads, required=True)
     parser.add_argument("--inputs", type=Path, nargs="*", default=[])
     parser.add_argument("--receipt", type=Path, required=True, help="outputs are put beside it")
-    parser.add_argument("--cores", type=int, default=1, help="which change no result")
     arguments = parser.parse_args(words)
     try:
         print(command_line(Path.cwd(), words), flush=True)
@@ -54,7 +53,7 @@ def main(words: list[str]) -> int:
         from vecurve.stages.task import Task
 
         folder = arguments.receipt.parent
-        task = Task(folder, arguments.settings, arguments.inputs, cores=arguments.cores)
+        task = Task(folder, arguments.settings, arguments.inputs)
         run_job(arguments.stage, task)
         task.write_receipt()
     except VecurveError as error:

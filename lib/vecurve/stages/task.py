@@ -18,7 +18,6 @@ class Task:
     settings: dict[str, Any]
     inputs: list[Path]
     digests: dict[Path, str] = field(default_factory=dict)
-    cores: int = 1
     instruction_sets: set[str] = field(default_factory=set)
     _outputs: list[str] = field(default_factory=list)
 

@@ -1,0 +1,1 @@
+"""`vecurve selftest`: qualify an installation against answers that its own code did not give."""
