@@ -159,7 +159,7 @@ def test_without_a_control_arm_nothing_is_called_efficacy():
 
 
 def test_against_a_comparator_every_efficacy_is_relative():
-    absolute = r"(?i)placebo|(?<!relative )efficacy(?! relative to)|\bVE\b"
+    absolute = r"(?i)placebo(?!_)|(?<!relative )efficacy(?! relative to)|\bVE\b"
     assert [text for text in all_words("comparator") if re.search(absolute, text)] == []
 
 

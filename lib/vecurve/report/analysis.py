@@ -67,8 +67,10 @@ def _levels(entry: Entry) -> Iterator[Block]:
     if said := trial.adjusted_risks(summary):
         yield Text(said)
     mediation = correlates.mediation(summary, found, bool(judged.confounding)) if found else ""
-    if said := f"{rise_answer.without_response(summary)} {mediation}".strip():
-        yield Text(said, lead="Without a response.")
+    if said := rise_answer.without_response(summary):
+        yield Text(f"{said} {mediation}".strip(), lead="Without a response.")
+    elif mediation:
+        yield Text(mediation, lead="Mediation.")
 
 
 def _groups(entry: Entry) -> Iterator[Block]:

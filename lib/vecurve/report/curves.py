@@ -21,6 +21,7 @@ CURVES_PER_FIGURE, MOST_GROUP_FIGURES = 4, 8
 # An axis of efficacy goes no lower than this, unless a curve lies mostly below 0.
 LOWEST_USUALLY, LOWEST_EVER = -0.3, -2.0
 LIMIT = Style(GREY, ":", width=1)
+_LOW_TO_HIGH = SERIES[1], SERIES[6], SERIES[0]
 # The colour of each range of efficacy, by where it starts. They darken in grey too.
 _SHADES = {-np.inf: "#fdeee2", 0: "#dbe9f3", 0.25: "#a9cde6", 0.5: "#6aaad4", 0.75: "#2a7ab0"}
 
@@ -98,12 +99,13 @@ def efficacy_axis(series: Sequence[Series], label: str) -> tuple[Axis, str]:
     return percent_axis(max(lowest - 0.03, floor), 1.02, label), note
 
 
-def risk_axis(series: Sequence[Series], label: str) -> Axis:
+def risk_axis(series: Sequence[Series], label: str) -> tuple[Axis, str]:
     """A wide interval at one end is cut off, so that it does not flatten the rest."""
     low, high = span([0], *_values(series), margin=0)
-    highest_estimate = span([0], *(s.estimate for s in series), margin=0)[1]
-    high = min(high, 1.6 * highest_estimate) if highest_estimate > 0 else high
-    return percent_axis(low, 1.03 * high, label, 5)
+    ceiling = 2 * span([0], *(s.estimate for s in series), margin=0)[1]
+    if 0 < ceiling < high:
+        return percent_axis(low, ceiling, label, 5), " An interval goes beyond the axis."
+    return percent_axis(low, 1.03 * high, label, 5), ""
 
 
 def mark_limits(panel: Panel, scale: Scale) -> None:
@@ -122,7 +124,7 @@ def _against_marker(
 ) -> Picture:
     """Of efficacy, unless `risk` names another axis. Figures of `neighbours` share its range."""
     if risk:
-        up, note = risk_axis(series, risk), ""
+        up, note = risk_axis(series, risk)
     else:
         up, note = efficacy_axis([*series, *neighbours], "Vaccine efficacy")
     across = marker_axis(scale, *(s.marker for s in series))
@@ -262,11 +264,9 @@ def interactions(name: str, summary: Summary, found: Together) -> Iterator[Pictu
     for number, other in enumerate(others.values(), 1):
         rows = [row for row in found.interactions if row.other.column == other.column]
         series = []
-        for k, (row, style) in enumerate(
-            zip(rows, (SERIES[1], SERIES[6], SERIES[0]), strict=False)
-        ):
+        for k, (row, style) in enumerate(zip(rows, _LOW_TO_HIGH, strict=False)):
             limits = (row.lower, row.upper) if k in (0, len(rows) - 1) else (None, None)
-            label = f"{other.label} at {labels.response(other, row.value)}"
+            label = f"{other.label} of {labels.response(other, row.value)}"
             series.append(Series(label, style, row.marker, row.risk, *limits))
         caption = (
             f"{risk_label(summary)} among vaccinees by their response, where {other.label} is low, "

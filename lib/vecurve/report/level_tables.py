@@ -80,7 +80,7 @@ def efficacy(name: str, summary: Summary, judged: Judgement) -> Table:
 def controlled(name: str, summary: Summary) -> Table:
     rows = [row for _, row in sorted(_controlled_rows(summary).items())]
     columns = [
-        _responses(summary, "Response set to", (row.marker for row in rows)),
+        _responses(summary, summary.marker.label, (row.marker for row in rows)),
         with_limits(f"Risk {ci(summary)}", (limits_of(row.risk) for row in rows), risk),
     ]
     what = "Risk"

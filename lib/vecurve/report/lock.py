@@ -84,23 +84,28 @@ def _parts(blocks: Sequence[Block]) -> Iterator[Table | Picture]:
     return (block for block in walk(blocks) if isinstance(block, Table | Picture))
 
 
+def _title(entry: Entry, rows: Sequence[Entry]) -> str:
+    return title(entry, [row for row in rows if row.primary == entry.primary])
+
+
 def _section(entry: Entry, rows: Sequence[Entry]) -> Section:
     summary = entry.summary
-    about = [f"{entry.place}." if str(entry.place) else ""]
+    heading = _title(entry, rows)
+    about = [] if str(entry.place) in heading else [f"{entry.place}."]
     about.append(
         f"Analysis {entry.name}, with {summary.markers_used.vaccine:,} vaccinees measured."
     )
     if entry.mark:
         about.append(entry.mark.sentence())
     blocks = list(analysis.main_part(entry, list(trial.shared_warnings(rows))))
-    return Section(title(entry, rows), blocks, entry.anchor, " ".join(about).strip(), new_page=True)
+    return Section(heading, blocks, entry.anchor, " ".join(about), new_page=True)
 
 
 def _details(primary: Sequence[Entry], rows: Sequence[Entry]) -> Section:
     if len(rows) == 1:
         return Section("The analysis in detail", details.chapters(rows[0]), "details", folded=True)
     parts = [
-        Section(title(row, rows), chapters, f"{row.anchor}-details", folded=True)
+        Section(_title(row, rows), chapters, f"{row.anchor}-details", folded=True)
         for row in primary
         if (chapters := details.chapters(row))
     ]

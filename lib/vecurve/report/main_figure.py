@@ -162,10 +162,10 @@ def risk(name: str, content: AnalysisContent) -> Picture | None:
     columns = curve.marker, curve.risk, curve.risk_lower, curve.risk_upper
     series = [Series("", Style(BLUE, mark="o", width=2), *columns)]
     sheet, title = curves.sheet_for(summary, name), curves.risk_label(summary)
-    up = curves.risk_axis(series, title)
+    up, cut_off = curves.risk_axis(series, title)
     panel = _with_responses(sheet, 135, _across(scale, series), up, scale, _histogram(content))
     series[0].draw(panel, scale)
     return sheet.picture(
-        f"{title} by {scale.label}. {_key(content, series)}",
+        f"{title} by {scale.label}. {_key(content, series)}{cut_off}",
         f"{title} against {scale.label}, from {series[0].course(scale, numbers.risk)}.",
     )

@@ -7,6 +7,7 @@ from vecurve.report.blocks import Block, Section, Text
 from vecurve.report.entries import Entry, sharing, which
 from vecurve.report.labels import listed
 from vecurve.report.numbers import level, on_assay, plain
+from vecurve.report.table import Table, words
 from vecurve.stats.model.free_shape import FreeShape
 from vecurve.stats.summary import Summary
 
@@ -80,36 +81,50 @@ def _correlates(summary: Summary) -> Iterator[str]:
         yield f"The model with {others} was weighted for the vaccinees who had every marker."
 
 
-def _free_curve(summary: Summary, whose: str, shape: FreeShape) -> Iterator[str]:
-    if shape.knots:
-        knots = listed(on_assay(summary.marker, knot) for knot in shape.knots)
-        yield f"The free curve of {whose} was a natural cubic spline with knots at {knots}."
-    elif shape.on_line:
-        yield f"The free curve of {whose} was a straight line, because {shape.on_line}."
-    for group in shape.beyond:
-        if group.own_term:
-            side = "below the lower" if group.side < 0 else "at the upper"
-            yield f"In the free curve of {whose}, those {side} limit had a term of their own."
-
-
-def _levels(summary: Summary) -> Iterator[str]:
+def _free_shapes(summary: Summary) -> dict[FreeShape, str]:
+    """Each shape, with the curves that have it."""
     shapes: dict[FreeShape, list[str]] = {}
     if summary.free:
         shapes.setdefault(summary.free.shape, []).append("VE(s)")
     if summary.correlates and summary.correlates.free_shape:
         shapes.setdefault(summary.correlates.free_shape, []).append("controlled risk")
-    if shapes:
-        yield (
-            "Every statement about a level came from a free curve, read between the 2.5th and the "
-            "97.5th percentile of the vaccinees' responses."
-        )
-    if shapes and summary.control != "none":
+    return {shape: labels.capital(listed(whose)) for shape, whose in shapes.items()}
+
+
+def _terms(summary: Summary, shape: FreeShape) -> str:
+    said = "The analysis's own shape"
+    if shape.knots:
+        knots = listed(on_assay(summary.marker, knot) for knot in shape.knots)
+        said = f"A natural cubic spline with knots at {knots}"
+    elif shape.on_line:
+        said = f"A straight line, because {shape.on_line}"
+    sides = ["lower" if group.side < 0 else "upper" for group in shape.beyond if group.own_term]
+    return "; ".join([said, *(f"a term for those beyond the {side} limit" for side in sides)])
+
+
+def _free_curves(rows: Sequence[Entry]) -> Iterator[Table]:
+    found = [
+        (row.name, whose, _terms(row.summary, shape))
+        for row in rows
+        for shape, whose in _free_shapes(row.summary).items()
+    ]
+    if found:
+        columns = map(words, ("Analysis", "Curve", "Terms"), zip(*found, strict=True))
+        yield Table("free_curves", "The free curves", list(columns))
+
+
+def _levels(summary: Summary) -> Iterator[str]:
+    if not _free_shapes(summary):
+        return
+    yield (
+        "Every statement about a level came from a free curve, read between the 2.5th and the "
+        "97.5th percentile of the vaccinees' responses."
+    )
+    if summary.control != "none":
         yield (
             "A protective level is the first at which that curve reaches a target, and is shown "
             "only if the lower confidence limit reaches the target too."
         )
-    for shape, whose in shapes.items():
-        yield from _free_curve(summary, listed(whose), shape)
 
 
 def _event_times(summary: Summary) -> str:
@@ -252,6 +267,7 @@ def appendix(rows: Sequence[Entry]) -> Section:
         for title, topic in _TOPICS.items()
         if (paragraphs := list(_paragraphs(topic, rows)))
     ]
+    blocks += _free_curves(rows)
     if any(row.summary.tests for row in rows):
         blocks.append(assumptions.stated())
     return Section("Methods", blocks, "methods", folded=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from vecurve.report import numbers
 from vecurve.report.blocks import Block, Section, Text
-from vecurve.report.entries import Entry, which
+from vecurve.report.entries import Entry, sharing, which
 from vecurve.report.numbers import count
 from vecurve.report.table import Table, figures, words
 from vecurve.stats.checks.description import Cell
@@ -108,18 +108,34 @@ def tables(entry: Entry) -> Iterator[Table]:
         yield weights(entry.name, entry.summary, cells)
 
 
-def appendix(rows: Sequence[Entry]) -> Section:
+def _flows_and_weights(rows: Sequence[Entry]) -> Iterator[Table]:
     alike: dict[object, tuple[Table, list[Entry]]] = {}
     for row in rows:
         for table in tables(row):
-            cells = tuple(tuple(column.cells) for column in table.columns)
-            alike.setdefault((table.caption, cells), (table, []))[1].append(row)
-    blocks: list[Block] = [
-        replace(table, caption=f"{table.caption}, in {which(own, rows)}")
-        if len(rows) > 1
-        else table
-        for table, own in alike.values()
+            if table.name != f"{row.name}/recoded":
+                cells = tuple(tuple(column.cells) for column in table.columns)
+                alike.setdefault((table.caption, cells), (table, []))[1].append(row)
+    for table, own in alike.values():
+        yield replace(table, caption=f"{table.caption}, in {which(own, rows)}")
+
+
+def _all_recoded(rows: Sequence[Entry]) -> Iterator[Table]:
+    """A count that several analyses share has one row."""
+    found = sharing(rows, lambda row: row.summary.reading.recoded)
+    counts = sorted(found, key=lambda one: -len(found[one]))
+    columns = [
+        words("What", (one.what for one in counts)),
+        figures("n", (one.number for one in counts), count),
+        words("In", (which(found[one], rows) for one in counts)),
     ]
+    if counts:
+        yield Table("recoded", "While reading the exports", columns)
+
+
+def appendix(rows: Sequence[Entry]) -> Section:
+    blocks: list[Block] = list(tables(rows[0]))
+    if len(rows) > 1:
+        blocks = [*_flows_and_weights(rows), *_all_recoded(rows)]
     if any(not cell.with_marker for row in rows for cell in _cells(row)):
         said = (
             "The people of a cell without a measurement are shared among the measured cells of the "

@@ -53,10 +53,8 @@ def answer(summary: Summary, found: Together) -> Answer:
         if product.p_value < alpha:
             where = "low" if product.estimate > 0 else "high"
             finding.append(
-                f"Two appear to interact: a higher {summary.marker.label} goes more with a low "
-                "risk "
-                f"where {other.label} is "
-                f"{where} ({test})."
+                f"They appear to interact: a higher {summary.marker.label} is more favourable "
+                f"where {other.label} is {where} ({test})."
             )
         else:
             details.append(f"The data do not show an interaction with {other.label} ({test}).")
