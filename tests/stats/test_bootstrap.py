@@ -7,7 +7,7 @@ from scipy import stats
 from tests import trials
 from tests.plain import PlainMel
 from vecurve.stats.inference.bootstrap import Replicates, Resampler, Streams, bootstrap, resample
-from vecurve.stats.inference.efficacy import band_critical_value, log_ratio_weights
+from vecurve.stats.inference.efficacy import band_critical_value
 from vecurve.stats.numerics.percentile import Spread
 from vecurve.stats.numerics.wald import critical_value
 from vecurve.stats.settings import RiskModel
@@ -89,7 +89,7 @@ def test_without_draws_limits_are_walds():
     ("scenario", "covariates"),
     [({}, 0), ({"sites": 30}, 2), ({"size": 300, "placebo_risk": 0.08}, 0), (trials.COMPLETE, 1)],
 )
-def test_a_replicate_in_one_call_is_the_one_made_step_by_step(scenario, covariates):
+def test_a_replicate_in_one_call_is_the_one_made_step_by_step(scenario, covariates, monkeypatch):
     trial, visits = trials.simulate(**scenario)
     subjects = trial.subjects(by_site="sites" in scenario)
     mel = trials.estimator(trials.with_covariates(subjects, covariates), visits)
@@ -99,8 +99,10 @@ def test_a_replicate_in_one_call_is_the_one_made_step_by_step(scenario, covariat
         return mel.on_user_scale(mel.refit(fit, counts))
 
     stepwise = resample(by_steps, len(fit.parameters), mel.cohort, streams, range(40))
+    left_to_python, refit = [], mel.refit
+    monkeypatch.setattr(mel, "refit", lambda *given: left_to_python.append(1) or refit(*given))
     chained = bootstrap(mel, fit, streams, range(40))
-    assert mel._chain[1] is not None
+    assert len(left_to_python) <= np.sum(stepwise.cause != "") < 10
     assert chained.cause.tolist() == stepwise.cause.tolist()
     np.testing.assert_allclose(chained.table, stepwise.table, atol=1e-8)
 
@@ -121,6 +123,21 @@ def test_acems_replicates_are_at_their_maximum_in_a_weak_trial():
     assert np.abs(gaps).max() < 1e-3
 
 
+@pytest.fixture
+def _tiny_strata_allowed(monkeypatch):
+    """They are refused for their bias, but larger ones can be as sparse in a resample."""
+    monkeypatch.setattr("vecurve.stats.cohort.people.FEWEST_IN_STRATUM", 0)
+
+
+@pytest.mark.usefixtures("_tiny_strata_allowed")
+def test_a_replicate_that_runs_away_is_counted_as_a_failure():
+    trial, visits = trials.simulate(size=400, sites=100, site_risk=0.7)
+    estimate = trials.estimate(trials.estimator(trial.subjects(by_site=True), visits), 60)
+    assert np.abs(estimate.coefficient_draws).max() < 10 / trial.marker.std()
+    assert estimate.failures["separation"] >= 4
+
+
+@pytest.mark.usefixtures("_tiny_strata_allowed")
 @pytest.mark.parametrize("method", ["mel", "imputation"])
 def test_with_tiny_risk_strata_a_replicate_does_not_depend_on_those_before_it(method):
     trial, visits = trials.simulate(sites=300, site_risk=0.7)
@@ -158,8 +175,9 @@ def test_acem_settles_where_nine_in_ten_have_no_predictor(seed):
 @pytest.mark.parametrize("alpha", [1e-12, 1e-4, 0.05, 0.5])
 def test_the_bands_critical_value_is_the_quantile_of_the_largest_score(alpha):
     trial, visits = trials.simulate()
-    estimate = trials.estimate(trials.estimator(trial.subjects(), visits), 30)
-    weights = log_ratio_weights(estimate.shape, 3, np.linspace(-2, 2, 21))
+    mel = trials.estimator(trial.subjects(), visits)
+    estimate = trials.estimate(mel, 30)
+    weights = mel.terms.log_ratio_weights(np.linspace(-2, 2, 21))
     draws = np.random.default_rng(1).multivariate_normal(np.zeros(3), estimate.covariance, 50_000)
     largest = np.abs(draws @ weights.T / estimate.spread(weights).se).max(axis=1)
     expected = max(np.quantile(largest, 1 - alpha), critical_value(alpha))

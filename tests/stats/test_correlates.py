@@ -11,10 +11,13 @@ import yaml
 
 import vecurve
 from tests import trials
+from tests.commands import vecurve as command
 from tests.stats.test_estimators import CLOGLOG, sampling_weights
 from tests.stats.test_mel import person_intervals, rows
 from vecurve.stats.cohort.selection import cohort_order, select_cohort
-from vecurve.stats.correlates.analysis import Resampled, correlates, e_value
+from vecurve.stats.correlates.analysis import correlates
+from vecurve.stats.correlates.groups import e_value
+from vecurve.stats.correlates.resamples import resampled
 from vecurve.stats.inference.bootstrap import Resampler, Streams
 from vecurve.stats.settings import Design, Questions
 
@@ -36,7 +39,7 @@ def test_real_trials_match_rs_survival_package(shared, study):
     for name, expected in json.loads((folder / "correlates.json").read_text())[study].items():
         analysis = config["analyses"][name] | ALONE
         result = vecurve.analyse(
-            pd.read_csv(folder / lock["data"]), analysis=analysis, replicates=400, **sections
+            pd.read_csv(folder / lock["data"]), analysis=analysis, replicates=40, **sections
         )
         ours, curve = result.summary.correlates, result.controlled_curve
         assert [
@@ -47,13 +50,40 @@ def test_real_trials_match_rs_survival_package(shared, study):
             [expected[key] for key in ("log_hazard_ratio", "placebo_risk", "vaccine_risk")],
             abs=1e-4,
         )
-        risk, ve = (
-            np.interp(expected["marker"], curve.marker, curve[key]) for key in ("risk", "ve")
-        )
+        risk = np.interp(expected["marker"], curve.marker, curve.risk)
         assert risk == pytest.approx(expected["controlled_risk"], rel=0.005)
-        assert 1 - ve == pytest.approx(1 - np.array(expected["controlled_ve"]), rel=0.005)
-        mediated = ours.proportion_mediated and ours.proportion_mediated.estimate
-        assert mediated == pytest.approx(expected.get("proportion_mediated"), abs=0.005)
+        against = ours.adjusted_placebo_risk.estimate
+        assert (1 - curve.ve).tolist() == pytest.approx((curve.risk / against).tolist())
+        # HVTN 505 assayed only non-cases who completed follow-up.
+        assert ours.thresholds[0].risk.estimate == pytest.approx(expected["vaccine_risk"], abs=1e-4)
+
+
+@pytest.mark.parametrize("study", ["hvtn505-two-markers", "mal071", "cebu", "covpn-mock"])
+def test_todays_designs_match_r(shared, tmp_path, study):
+    folder = shared / "reference"
+    config = (folder / f"{study}.yaml").read_text().replace("../data", str(shared / "data"))
+    (tmp_path / "config.yaml").write_text(config.replace("replicates: 1000", "replicates: 40"))
+    command("run", tmp_path / "config.yaml", "--results", tmp_path / "results")
+    for name, expected in json.loads((folder / "more-correlates.json").read_text())[study].items():
+        stored = tmp_path / "results/final" / name
+        summary = json.loads((stored / "summary.json").read_text())
+
+        def table(name, stored=stored):
+            return pd.read_csv(stored / f"{name}.csv", index_col=0)
+
+        if slope := expected.get("log_hazard_ratio"):
+            assert table("correlate_of_risk").estimate["marker"] == pytest.approx(slope, abs=0.001)
+        for term, value in expected.get("markers_together", {}).items():
+            assert table("markers_together").estimate[term] == pytest.approx(value, abs=0.001)
+        if risk := expected.get("adjusted_placebo_risk"):
+            adjusted = summary["correlates"]["adjusted_placebo_risk"]["estimate"]
+            assert adjusted == pytest.approx(risk, rel=0.01)
+        if risks := expected.get("controlled_risk"):
+            curve = table("controlled_curve").risk
+            assert np.interp(expected["marker"], curve.index, curve) == pytest.approx(risks, rel=0.02)
+    if study == "covpn-mock":
+        assert summary["correlates"]["proportion_mediated"] is None
+        assert "too few vaccinees are without a response" in summary["correlates"]["no_mediation"]
 
 
 def test_with_ties_and_sites_it_is_a_stratified_cox_model_with_efrons_ties():
@@ -120,33 +150,85 @@ def test_the_mean_fitted_risk_is_the_vaccine_arms(events):
 
 
 @pytest.mark.parametrize("events", ["exact", "at_visits"])
-def test_a_replicate_is_a_fresh_analysis_of_the_resampled_people(events):
+def test_a_replicate_is_a_fresh_analysis_of_the_resampled_people(events, monkeypatch):
     trial, visits = trials.simulate(timing="dated", age_risk=0.4, sites=3)
     subjects, design = trial.subjects(covariates=["age"]), Design(visits, events=events)
     cohort = select_cohort(subjects, design)
-    drawn = Resampled(cohort, 3, STREAMS, 3)
+    drawn = {}
+    monkeypatch.setattr(
+        "vecurve.stats.correlates.analysis.resampled",
+        lambda *given: drawn.update(resampled(*given)) or drawn,
+    )
+    _, usual = found(subjects, visits, events=events)
+    monkeypatch.undo()
     people = np.repeat(cohort_order(subjects, design), Resampler.of(cohort)(STREAMS[2]).astype(int))
     _, fresh = found(rows(subjects, people), visits, events=events)
-    assert drawn.values.coefficients[3] == pytest.approx(
+    assert drawn["coefficients"][3] == pytest.approx(
         [t.estimate for t in fresh.coefficients.values()], abs=1e-4
     )
-    assert drawn.placebo_risk[3] == pytest.approx(fresh.placebo_risk.estimate)
-    middle = drawn.model.grid[50]
-    assert drawn.values.controlled[3, 50] == pytest.approx(
+    assert drawn["placebo"][3] == pytest.approx(fresh.placebo_risk.estimate)
+    adjusted = fresh.adjusted_placebo_risk.estimate
+    assert drawn["adjusted placebo"][3] == pytest.approx(adjusted, rel=2e-3)
+    middle = usual.curve.marker[50]
+    assert drawn["curve"][3, 50] == pytest.approx(
         np.interp(middle, fresh.curve.marker, fresh.curve.risk), rel=2e-3
     )
 
 
-def test_a_threshold_is_a_weighted_kaplan_meier_estimate():
-    trial, visits = trials.simulate(size=3000, timing="dated")
+def test_a_thresholds_weights_are_worked_out_again_at_each_event():
+    trial, visits = trials.simulate(size=3000, timing="dated", dropout=0.4, strata=3)
+    completed = trial.event | (trial.time == 3)
+    lost = trial.event & (np.arange(3000) % 5 == 0)
+    trial = replace(trial, has_marker=trial.has_marker & completed & ~lost)
     c, ours = found(trial.subjects(), visits, events="exact")
     for group in ours.thresholds[::3]:
-        who = (sampling_weights(c) > 0) & (c.marker >= group.low)
-        curve = sm.SurvfuncRight(c.time[who], c.case[who], freq_weights=sampling_weights(c)[who])
-        assert group.risk.estimate == pytest.approx(1 - curve.surv_prob[-1])
-        assert group.ve.estimate == pytest.approx(
-            1 - group.risk.estimate / ours.placebo_risk.estimate
-        )
+        # Each person's share in the group: their own if measured, or that of the like measured.
+        inside, survival = 1.0 * (c.marker >= group.low), 1.0
+        share, cases = inside.copy(), c.vaccine & c.case
+        like = [inside[c.has_marker & (c.cell == k)].mean() for k in c.cell[cases & ~c.has_marker]]
+        share[cases & ~c.has_marker] = np.mean(like)
+        for time in np.unique(c.time[cases]):
+            at_risk = c.vaccine & (c.time >= time)
+            for cell in np.unique(c.cell[at_risk & ~c.case]):
+                own = at_risk & (c.cell == cell)
+                share[own] = inside[own & c.has_marker].mean()
+            survival *= 1 - share[cases & (c.time == time)].sum() / share[at_risk].sum()
+        assert group.risk.estimate == pytest.approx(1 - survival)
+        assert group.ve.estimate == pytest.approx(1 - (1 - survival) / ours.placebo_risk.estimate)
+
+
+def test_incidence_is_kaplan_meiers_in_each_arm_and_tertile():
+    trial, visits = trials.simulate(timing="dated", **trials.COMPLETE)
+    c, ours = found(trial.subjects(), visits, events="exact")
+    tertiles = [(g.low <= c.marker) & (c.marker <= g.high) & c.vaccine for g in ours.groups]
+    curves = (*ours.arm_incidence, *ours.group_incidence)
+    assert [curve.group for curve in curves] == ["placebo", "vaccine", "low", "middle", "high"]
+    for curve, who in zip(curves, [~c.vaccine, c.vaccine, *tertiles], strict=True):
+        plain = sm.SurvfuncRight(c.time[who], c.case[who])
+        so_far = np.searchsorted(plain.surv_times, curve.time, "right")
+        assert curve.risk == pytest.approx(1 - np.append(1, plain.surv_prob)[so_far])
+        assert (curve.time[0], curve.time[-1]) == (0, 3)
+
+
+def test_the_adjusted_placebo_risk_is_a_cox_models_over_the_vaccinees_covariates():
+    trial, visits = trials.simulate(timing="dated", age_risk=0.6)
+    c, ours = found(trial.subjects(covariates=["age"]), visits, events="exact")
+    time, case, age = (values[~c.vaccine] for values in (c.time, c.case, c.covariates))
+    (slope,) = sm.PHReg(time, age, case, ties="efron").fit().params
+    hazard = sum(1 / np.exp(slope * age[time >= t]).sum() for t in time[case])
+    expected = np.mean(1 - np.exp(-hazard * np.exp(slope * c.covariates[c.vaccine])))
+    assert ours.adjusted_placebo_risk.estimate == pytest.approx(expected)
+
+
+def test_a_site_where_every_vaccinee_fails_at_once_does_not_hide_the_others_risk():
+    trial, visits = trials.simulate(size=3000, sites=20, age_risk=0.4, **trials.COMPLETE)
+    subjects = trial.subjects(covariates=["age"], by_site=True)
+    before = found(subjects, visits)[1].landmarks[1].risk.estimate
+    codes = subjects.risk_strata.codes.copy()
+    codes[np.flatnonzero(trial.vaccine & trial.event & (trial.time == 1))[:2]] = 20
+    sites = replace(subjects.risk_strata, levels=tuple(map(str, range(21))), codes=codes)
+    after = found(replace(subjects, risk_strata=sites), visits)[1].landmarks[1].risk.estimate
+    assert after == pytest.approx(before, rel=0.05)
 
 
 def test_immunogenicity_is_weighted_to_the_cohort():

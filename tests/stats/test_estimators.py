@@ -184,14 +184,14 @@ def test_shapes_and_their_tests_with_known_markers_agree_with_a_glm(shape):
     )
     grid = efficacy.marker_grid(mel.cohort)
     expected = glm.params[0] + natural_spline(estimate.shape.points, grid) @ glm.params[4:7]
-    np.testing.assert_allclose(efficacy.log_ratio(estimate, grid).estimate, expected, atol=1e-6)
+    np.testing.assert_allclose(mel.terms.log_ratio_weights(grid) @ estimate.coefficients, expected, atol=1e-6)
 
     # Both tests, restated on the log hazard ratio at the knots.
     points = np.array(estimate.shape.points)
-    at_points = efficacy.log_ratio_weights(estimate.shape, 7, points)
+    at_points = mel.terms.log_ratio_weights(points)
     slopes = np.diff(at_points, axis=0) / np.diff(points)[:, None]
     for test, weights in zip(
-        efficacy.shape_tests(estimate), (slopes, np.diff(slopes, axis=0)), strict=True
+        efficacy.shape_tests(mel.terms, estimate), (slopes, np.diff(slopes, axis=0)), strict=True
     ):
         values = weights @ estimate.coefficients
         covariance = np.cov(weights @ estimate.draws[:, :7].T)

@@ -16,7 +16,7 @@ from tests.stats.test_mel import person_intervals
 from vecurve.stats.checks.collect import Examination, collect_evidence
 from vecurve.stats.checks.identification import identification
 from vecurve.stats.cohort.subjects import NewGroup, Reading
-from vecurve.stats.conclusion import conclude, describe
+from vecurve.stats.conclusion import completed, conclude, describe
 from vecurve.stats.correlates.analysis import correlates
 from vecurve.stats.inference import efficacy
 from vecurve.stats.inference.bootstrap import Resampler, Streams
@@ -48,9 +48,9 @@ class Analysed:
         asked = Questions(0.05, (0.7, 0.999), 3)
         settings = Settings(self.cohort.design, MarkerModel(), RiskModel(), asked, 1)
         described = describe(self.cohort, correlates(self.cohort, asked, STREAMS, 10), settings)
-        self.findings = conclude(
-            described, self.mel, fit, self.estimate, self.evidence, STREAMS, groups
-        )
+        # With no free curve fitted, the levels rest on the line, whose formulas are plain.
+        found = conclude(described, self.mel, fit, self.estimate, self.evidence, STREAMS, groups)
+        self.findings = completed(found, self.cohort, groups)
         self.summary = self.findings.summary
 
     @cached_property
@@ -99,7 +99,7 @@ def test_the_curve_is_the_formula_over_the_observed_range(done):
 def test_the_bands_critical_value_runs_from_the_normals_to_scheffes(done):
     def critical(*markers):
         return efficacy.band_critical_value(
-            done.estimate, efficacy.log_ratio_weights(Shape(), 4, np.array(markers)), 0.05
+            done.estimate, done.mel.terms.log_ratio_weights(np.array(markers)), 0.05
         )
 
     assert critical(0.3) == pytest.approx(1.96, abs=0.02)
@@ -114,10 +114,7 @@ def test_thresholds_invert_the_curve_and_may_be_open(done):
     assert middle.estimate.marker == pytest.approx((np.log(0.3) - b1) / b3)
     assert np.interp(middle.lower.marker, curve.marker, curve.upper) == pytest.approx(0.7, abs=1e-3)
     assert np.interp(middle.upper.marker, curve.marker, curve.lower) == pytest.approx(0.7, abs=1e-3)
-    assert high.estimate.side == "above"
-    higher = curve.marker + 2
-    ratio = efficacy.log_ratio(done.estimate, higher)
-    assert efficacy.threshold(ratio, higher, 0.01, 0.05).lower.side == "below"
+    assert (middle.shown, high.estimate.side, high.shown) == (True, "above", False)
 
 
 def test_risk_is_averaged_over_the_covariates_of_each_resamples_people_with_that_marker(done):
@@ -234,9 +231,8 @@ def test_at_the_tipping_shift_the_test_is_on_the_edge(done):
     shifted = trials.estimator(
         replace(done.subjects, closeout=done.subjects.closeout + shift), done.visits
     )
-    assert efficacy.slope(trials.estimate(shifted, 399), shifted.cohort).z() == pytest.approx(
-        -1.645, abs=0.15
-    )
+    slope = trials.estimate(shifted, 399).spread(np.eye(4)[[2]])
+    assert slope.z() == pytest.approx(-1.645, abs=0.15)
 
 
 @pytest.mark.parametrize(

@@ -161,6 +161,19 @@ def test_an_impossible_point_has_no_likelihood(eta):
     assert layout.kernel.evaluate(layout.theta).value == -np.inf
 
 
+@pytest.mark.parametrize("options", [{}, {"q": 2}, {"personal": True}, {"rich": True, "exact": True}])
+@pytest.mark.parametrize("spoiled", ["nodes", "weights", "count", "features"])
+def test_nan_in_any_input_leaves_no_likelihood(options, spoiled):
+    layout = Layout(**options)
+    kernel = layout.kernel
+    kernel.count[0] = 1
+    assert np.isfinite(kernel.evaluate(layout.theta).value)
+    # The kernel reads these arrays in place.
+    array = layout.weights if spoiled == "weights" else getattr(kernel, spoiled)
+    array.flat[0] = np.nan
+    assert kernel.evaluate(layout.theta).value == -np.inf
+
+
 def test_blocks_outside_the_arrays_never_reach_c():
     with pytest.raises(ValueError, match="do not fit"):
         Kernel(

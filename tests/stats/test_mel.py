@@ -170,9 +170,9 @@ def test_a_predictor_that_affects_risk_is_a_covariate_too():
 
 def test_separation_is_named():
     trial, visits = trials.simulate()
-    subjects = trials.with_covariates(trial.subjects(), 0, 2)
+    subjects = trials.with_covariates(trial.subjects())
     subjects.covariate_values[trial.event] = 0
-    with pytest.raises(EstimationError, match=r"separation: .*site\[B\]"):
+    with pytest.raises(EstimationError, match=r"separation: .*x0"):
         trials.estimator(subjects, visits).fit()
 
 

@@ -1,10 +1,13 @@
 """What a rise is said to be fragile to, and what an analysis without an estimate still gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import vecurve
-from tests import trials
+from tests import stories, trials
+from vecurve.stats.estimators.mel import Mel
 
 LARGE = {"size": 4000, "predictor_fraction": 1, "rho": 0.6, "closeout_fraction": 1}
 FLAT = LARGE | {"beta": (-0.7, -0.8, 0)}
@@ -74,3 +77,69 @@ def test_where_the_curve_has_no_estimate_the_correlates_stand(spoil, cause, mode
     assert (result.summary.verdict, result.summary.not_estimable) == (None, cause)
     assert np.isfinite(result.immunogenicity.estimate).any()
     assert len(result.correlate_of_risk) == modelled
+
+
+def test_if_only_non_responders_lack_protection_the_rise_is_fragile_to_them():
+    data = stories.trial(stories.flat, size=12_000, non_responders=0.08)
+    summary = stories.analysed(data).summary
+    assert (summary.verdict.efficacy_rises, summary.verdict.without_response) == (True, "not_shown")
+    assert "non_responders" in summary.verdict.fragile_to
+    assert [at.ve for at in summary.landmarks[1:]] == pytest.approx([0.8, 0.8], abs=0.08)
+
+
+@pytest.mark.parametrize("role", ["covariates", "risk_strata"])
+def test_a_variant_that_lowers_titres_and_efficacy_in_a_region_gives_a_fragile_rise(role):
+    data = stories.trial(lambda s: 0.8, region=(-0.7, 0, 1.2))
+    found = stories.analysed(data, **{role: "region"}).summary.verdict
+    assert (found.efficacy_rises, "efficacy_differs_by_group" in found.fragile_to) == (True, True)
+
+
+def test_a_true_rise_survives_a_limit_and_a_region_that_predicts_the_marker():
+    data = stories.trial(region=(-0.4, 0.5, 0), risk=0.2)
+    summary = stories.analysed(data, covariates=["age", "region"]).summary
+    assert (summary.verdict.efficacy_rises, summary.verdict.fragile_to) == (True, ())
+    tried = [refit.code for refit in summary.sensitivity.refits]
+    assert tried == ["predictor_affects_risk", "non_responders", "efficacy_differs_by_group"]
+
+
+def test_frail_non_responders_are_not_said_to_be_harmed_and_mediation_points_to_confounding():
+    data = stories.trial(stories.flat, size=20_000, non_responders=0.06, frailty=3)
+    result = stories.analysed(data)
+    assert result.summary.tests.necessity.upper < 0
+    assert result.summary.verdict.without_response == "not_shown"
+    assert stories.codes(result) & {"harm_in_group", "mediation_exceeds_all"} == {
+        "mediation_exceeds_all"
+    }
+
+
+@pytest.mark.parametrize(("efficacy", "said"), [(0.6, "protects"), (-1.5, "harms")])
+def test_a_true_effect_without_a_response_is_found(efficacy, said):
+    data = stories.trial(lambda s: np.where(s < 1, efficacy, 0.8), non_responders=0.3, risk=0.2)
+    assert stories.analysed(data).summary.verdict.without_response == said
+
+
+def test_the_drift_that_a_rise_must_survive_is_a_fold_that_can_be_set():
+    data = stories.trial(stories.logistic(0.9), size=12_000, risk=0.4)
+    data["late"] = data.true_titre.where((data.arm == 0) & (data.event == 0) & (data.time == 4))
+
+    def summary(drift):
+        closeout = {"column": "late", "drift": drift}
+        options = {"marker": stories.MARKER | {"lloq": None}, "nuisance": "normal"}
+        return stories.analysed(data, predictor=None, closeout=closeout, **options).summary
+
+    large = summary(3)
+    tipping = large.sensitivity.tipping_fold
+    assert (large.sensitivity.drift, large.verdict.fragile_to[0]) == (np.log10(3), "closeout_drift")
+    assert "closeout_drift" not in summary(tipping**0.9).verdict.fragile_to
+
+
+@pytest.mark.usefixtures("hasty_checks")
+@pytest.mark.parametrize(("lead", "withheld"), [(1.9, True), (2.1, False)])
+def test_a_second_maximum_that_is_nearly_as_high_withholds_the_verdict(monkeypatch, lead, withheld):
+    fit = Mel.fit
+    monkeypatch.setattr(Mel, "fit", lambda *given, **named: replace(fit(*given, **named), lead=lead))
+    result = trials.analysed(trials.frame())
+    assert ("several_maxima" in stories.codes(result), result.summary.verdict is None) == (
+        withheld,
+        withheld,
+    )

@@ -21,6 +21,8 @@ from vecurve.stats.numerics.regression import centre_and_scale, whitening
 COVARIATE_NODES = 12
 # A person's log hazard counts as no farther than this below the highest.
 FARTHEST = 12.0
+# A small risk stratum in which everyone fails has no finite log hazard, and gets this one.
+CERTAIN = 3.0
 # Newton's last step gains less than this, for the data and for a resample.
 EXACTLY, NEARLY = 1e-12, 1e-3
 
@@ -190,6 +192,8 @@ class ArmModel:
     def risks(self, batch: Batch, fitted: Fitted, terms: Floats) -> Floats:
         """(R, G) the vaccinees' mean risk if all had each set of values of the terms (k, G)."""
         nodes, masses = self.log_hazards(fitted), self._vaccinees.shares(batch)
+        if self._vaccinees.cohort.risk_strata:
+            nodes = nodes.clip(max=CERTAIN)
         if min(nodes.shape[1], terms.shape[1]) > COVARIATE_NODES:
             nodes = np.where(nodes > nodes.max(axis=1, keepdims=True) - FARTHEST, nodes, -np.inf)
             nodes, masses = interpolating_rules(nodes, masses[:, None], COVARIATE_NODES)

@@ -168,7 +168,7 @@ class Mel(Estimator):
             rows = self.likelihood.rows
             self.likelihood.set_counts(rows.merge(counts))
             start = self.starting_point(rows.events(counts), self.start_for(fit, counts))
-            point = self.likelihood.rescue(start, point, self.names, REPLICATE_TOLERANCE).point
+            point = self.likelihood.rescue(chain.search, start, point, self.names).point
         return self.on_user_scale(point)
 
     def sandwich(self, fit: Fit) -> Floats | None:

@@ -74,15 +74,14 @@ class LinearModel(Struct):
         found = self._climb(start, tolerance)
         if self._search.converged:
             return found
-        return self.rescue(start, found.point, names, tolerance)
+        return self.rescue(self._search, start, found.point, names)
 
     def rescue(
-        self, start: Floats, stopped: Floats, names: Sequence[str], tolerance: float
+        self, search: Search, start: Floats, stopped: Floats, names: Sequence[str]
     ) -> Maximum:
         """After a search in C has `stopped` short of a maximum."""
-        self._open(start, tolerance)
-        self._search.c.tolerance = tolerance
-        rescued = rescue(self._search, self, start[: self.size], stopped[: self.size], names)
+        self._open(start, tolerance := search.c.tolerance)
+        rescued = rescue(search, self, start[: self.size], stopped[: self.size], names)
         if not len(self.kernel.offsets):
             return rescued
         found = self._climb(np.append(rescued.point, self.kernel.offsets), tolerance)

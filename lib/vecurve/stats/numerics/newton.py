@@ -113,12 +113,12 @@ def rescue(
         value, gradient, hessian = objective(point)
         return Evaluation(value, gradient[free], hessian[free[:, None], free])
 
-    _refuse_if_unbounded(restricted, start[free], stopped[free], names)
+    _refuse_if_unbounded(search, restricted, start[free], stopped[free], names)
     point[free] = _bfgs(restricted, start[free])
     found = search.climb(objective, point, search.c.tolerance)
     if search.converged:
         return found
-    _refuse_if_unbounded(restricted, start[free], found.point[free], names)
+    _refuse_if_unbounded(search, restricted, start[free], found.point[free], names)
     raise EstimationError(
         Cause.NOT_CONVERGED,
         "neither Newton's method nor BFGS found a maximum. Look for outlying marker or covariate "
@@ -138,7 +138,7 @@ def _bfgs(objective: Objective, start: Floats) -> Floats:
 
 
 def _refuse_if_unbounded(
-    objective: Objective, start: Floats, point: Floats, names: Sequence[str]
+    search: Search, objective: Objective, start: Floats, point: Floats, names: Sequence[str]
 ) -> None:
     value, _, hessian = objective(point)
     if not (isfinite(value) and np.isfinite(hessian).all()):
@@ -146,7 +146,7 @@ def _refuse_if_unbounded(
     curvature, directions = np.linalg.eigh(hessian)
     flat = directions[:, np.abs(curvature) <= FLAT]
     travel = point - start
-    ran_away = max(np.abs(travel).max(), np.abs(point).max()) > lib.VC_RUNAWAY
+    ran_away = search.c.curvature < 0 or np.abs(travel).max() > lib.VC_RUNAWAY
     drift = travel if ran_away else flat @ (travel @ flat)
 
     def involved(size: Floats) -> str:
