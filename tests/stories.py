@@ -40,7 +40,9 @@ def trial(
     s = 2 + 0.55 * score + region[0] * in_b
     if non_responders:
         s = np.where(score < np.quantile(score, non_responders), 0.5, np.maximum(s, 1.05))
-    hazard = -np.log1p(-risk) / 4 * np.exp(0.3 * age + region[1] * in_b) * np.where(s < 1, frailty, 1)
+    hazard = (
+        -np.log1p(-risk) / 4 * np.exp(0.3 * age + region[1] * in_b) * np.where(s < 1, frailty, 1)
+    )
     hazard *= np.where(arm, (1 - (protection or logistic())(s)) * np.exp(region[2] * in_b), 1)
     infected = random.standard_exponential(size) / hazard
     left = np.minimum(random.standard_exponential(size) / (-np.log1p(-dropout) / 4 + 1e-12), 4)

@@ -80,7 +80,9 @@ def test_todays_designs_match_r(shared, tmp_path, study):
             assert adjusted == pytest.approx(risk, rel=0.01)
         if risks := expected.get("controlled_risk"):
             curve = table("controlled_curve").risk
-            assert np.interp(expected["marker"], curve.index, curve) == pytest.approx(risks, rel=0.02)
+            assert np.interp(expected["marker"], curve.index, curve) == pytest.approx(
+                risks, rel=0.02
+            )
     if study == "covpn-mock":
         assert summary["correlates"]["proportion_mediated"] is None
         assert "too few vaccinees are without a response" in summary["correlates"]["no_mediation"]

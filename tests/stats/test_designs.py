@@ -23,7 +23,11 @@ def with_rare_level(data, label, where):
 def test_the_people_of_a_level_without_a_case_leave_the_risk_model(label):
     data = stories.trial(size=3000, risk=0.25, sampled=1, dropout=0)
     data = with_rare_level(data, label, data.event == 0)
-    options = {"covariates": "race", "nuisance": "normal", "marker": stories.MARKER | {"lloq": None}}
+    options = {
+        "covariates": "race",
+        "nuisance": "normal",
+        "marker": stories.MARKER | {"lloq": None},
+    }
     kept, without = analysed(data, **options), analysed(data[data.race != label], **options)
     assert kept.estimates.estimate[:3].tolist() == pytest.approx(
         without.estimates.estimate[:3].tolist(), abs=0.01
@@ -32,7 +36,9 @@ def test_the_people_of_a_level_without_a_case_leave_the_risk_model(label):
     assert (kept.summary.numerics.failures, kept.summary.verdict is None) == ({}, False)
     assert "level_without_cases" in codes(kept) - codes(without)
     share = (data.race != label).mean()
-    assert kept.risk_curve.placebo[50] == pytest.approx(share * without.risk_curve.placebo[50], rel=0.02)
+    assert kept.risk_curve.placebo[50] == pytest.approx(
+        share * without.risk_curve.placebo[50], rel=0.02
+    )
 
 
 @pytest.mark.parametrize("nuisance", ["normal", "flexible"])
@@ -76,7 +82,10 @@ def villages(count=60):
 def test_randomised_clusters_are_resampled_whole_and_within_arm():
     data = villages()
     result = correlates_of(data, columns={"cluster": "village"}, replicates=1000)
-    risk, by_village = result.summary.correlates.placebo_risk, data[data.arm == 0].groupby("village")
+    risk, by_village = (
+        result.summary.correlates.placebo_risk,
+        data[data.arm == 0].groupby("village"),
+    )
     se = by_village.event.mean().std() / np.sqrt(30)
     assert (risk.upper - risk.lower) / 2 == pytest.approx(1.96 * se, rel=0.08)
     assert (result.summary.n_clusters, "few_clusters" in codes(result)) == (60, False)
@@ -105,7 +114,9 @@ def test_controlled_efficacy_allows_for_high_risk_placebo_recipients_who_leave_f
     data = stories.trial(lambda s: 0.6, size=60_000, region=(0, 1.4, 0), sampled=0.1, dated=True)
     gone = (data.arm == 0) & (data.region == "B") & (data.time > 1) & (data.index % 10 > 0)
     data.loc[gone, ["time", "event"]] = 1, 0
-    ours = correlates_of(data, schedule=DATED, covariates="region", replicates=10).summary.correlates
+    ours = correlates_of(
+        data, schedule=DATED, covariates="region", replicates=10
+    ).summary.correlates
     assert ours.overall_ve.estimate < 0.5
     assert [ours.adjusted_ve.estimate, ours.landmarks[1].ve.estimate] == pytest.approx(
         [0.56, 0.56], abs=0.04
@@ -168,7 +179,10 @@ def test_against_a_comparator_the_means_are_compared_and_what_has_no_meaning_is_
 
 
 def two_markers(correlation):
-    data, random = stories.trial(size=4000, risk=0.3, sampled=1, dated=True), np.random.default_rng(4)
+    data, random = (
+        stories.trial(size=4000, risk=0.3, sampled=1, dated=True),
+        np.random.default_rng(4),
+    )
     s = np.log10(data.true_titre)
     other = correlation * s / 0.55 + np.sqrt(1 - correlation**2) * random.standard_normal(4000)
     return data.assign(cd8=other.where(data.titre.notna()))
@@ -206,7 +220,9 @@ def test_those_with_every_marker_stand_for_the_rest():
 def test_markers_that_cannot_be_told_apart_are_said_to_be():
     data = two_markers(0.97)
     assert "markers_collinear" in codes(correlates_of(data, other_markers="cd8"))
-    twin = correlates_of(data.assign(cd8=data.titre), other_markers=stories.MARKER | {"column": "cd8"})
+    twin = correlates_of(
+        data.assign(cd8=data.titre), other_markers=stories.MARKER | {"column": "cd8"}
+    )
     assert ("no_model_of_markers_together" in codes(twin), len(twin.markers_together)) == (True, 0)
 
 
@@ -230,7 +246,11 @@ def test_dated_events_need_no_visits_and_with_them_later_cases_are_counted():
     data = stories.trial(dated=True)
     chosen = analysed(data, schedule=DATED)
     assert chosen.summary.cases.total == data.event.sum()
-    assert (chosen.summary.visits[0], chosen.summary.risk_time, len(chosen.summary.visits)) == (0, 4, 9)
+    assert (chosen.summary.visits[0], chosen.summary.risk_time, len(chosen.summary.visits)) == (
+        0,
+        4,
+        9,
+    )
     listed = analysed(data, schedule=DATED | {"visits": stories.VISITS})
     assert chosen.estimates.estimate.tolist() == pytest.approx(
         listed.estimates.estimate.tolist(), abs=0.005

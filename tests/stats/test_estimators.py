@@ -184,7 +184,9 @@ def test_shapes_and_their_tests_with_known_markers_agree_with_a_glm(shape):
     )
     grid = efficacy.marker_grid(mel.cohort)
     expected = glm.params[0] + natural_spline(estimate.shape.points, grid) @ glm.params[4:7]
-    np.testing.assert_allclose(mel.terms.log_ratio_weights(grid) @ estimate.coefficients, expected, atol=1e-6)
+    np.testing.assert_allclose(
+        mel.terms.log_ratio_weights(grid) @ estimate.coefficients, expected, atol=1e-6
+    )
 
     # Both tests, restated on the log hazard ratio at the knots.
     points = np.array(estimate.shape.points)

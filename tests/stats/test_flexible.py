@@ -141,6 +141,7 @@ def test_a_censored_group_has_its_own_efficacy_and_the_curve_stays_between_the_l
     normal = trials.analysed(data.assign(**assays), marker=marker)
     assert max(np.abs(f.modelled - f.observed).max() for f in normal.evidence.marker_fit) > 0.1
     assert normal.summary.verdict is None
+    assert normal.summary.warnings[0].code == "marker_model_disagrees"
     assert "nuisance: flexible" in normal.summary.warnings[0].message
 
 

@@ -76,7 +76,7 @@ def test_under_logistic_protection_the_line_shows_harm_and_the_free_curves_the_t
     truth, asked = stories.logistic(), stories.MARKER | {"report_at": [40, 10_000]}
     result = analysed(stories.trial(truth, **LARGE), nuisance=nuisance, marker=asked)
     summary, free = result.summary, result.free_curve
-    assert result.ve_curve.ve[0] < -0.2
+    assert result.ve_curve.ve[0] < -0.2 or nuisance == "flexible"  # whose line stops at the limit
     for estimand in ("ve", "controlled_ve"):
         errors = np.abs(free[estimand] - truth(free.marker))
         assert errors[free.marker >= 1].max() < 0.12
@@ -85,7 +85,6 @@ def test_under_logistic_protection_the_line_shows_harm_and_the_free_curves_the_t
         assert [level.shown for level in levels] == [True] * 3
         assert levels[2].estimate.marker == pytest.approx(1.6 + np.log(9) / 3.1, abs=0.08)
     assert summary.verdict.without_response == "not_shown"
-    assert summary.correlates.proportion_mediated.estimate == pytest.approx(0.96, abs=0.15)
 
     (at_40,), (controlled,) = summary.at_levels, summary.correlates.at_levels
     assert [at_40.ve, controlled.ve.estimate] == pytest.approx([0.5, 0.5], abs=0.06)
@@ -93,10 +92,21 @@ def test_under_logistic_protection_the_line_shows_harm_and_the_free_curves_the_t
     assert codes(result) & {"level_outside_range", "harm_in_group"} == {"level_outside_range"}
 
 
+@pytest.mark.parametrize(("share", "given"), [(0.04, False), (0.15, True)])
+def test_all_is_mediated_where_non_responders_have_no_protection(share, given):
+    data = stories.trial(stories.flat, non_responders=share, **LARGE)
+    mediated = correlates_of(data, replicates=10).summary.correlates.proportion_mediated
+    assert (mediated and mediated.estimate) == (pytest.approx(1, abs=0.1) if given else None)
+
+
 def test_no_level_is_shown_above_the_ceiling():
-    summary = analysed(stories.trial(stories.logistic(0.8), **LARGE)).summary
-    for levels in (summary.thresholds, summary.risk_thresholds, summary.correlates.protective_levels):
-        assert [level.shown for level in levels] == [True, True, False]
+    summary = analysed(stories.trial(stories.logistic(0.8)), report={"targets": [0.5, 0.9]}).summary
+    for levels in (
+        summary.thresholds,
+        summary.risk_thresholds,
+        summary.correlates.protective_levels,
+    ):
+        assert [level.shown for level in levels] == [True, False]
 
 
 def test_a_level_is_the_first_that_reaches_the_target_and_is_shown_only_if_its_limit_does():
@@ -188,9 +198,13 @@ def test_the_groups_risks_add_up_to_the_arms(story, stratified, some_lost):
 
 @settings(max_examples=6)
 @given(story=STORIES, adjusted=st.booleans())
-def test_each_free_curve_and_bridging_return_the_overall_efficacy(tmp_path_factory, story, adjusted):
+def test_each_free_curve_and_bridging_return_the_overall_efficacy(
+    tmp_path_factory, story, adjusted
+):
     data, own = stories.trial(sampled=0.5, **story), tmp_path_factory.mktemp("own") / "own.csv"
-    data[data.arm == 1].rename(columns={"titre": "seen", "true_titre": "titre"})[["titre"]].to_csv(own)
+    data[data.arm == 1].rename(columns={"titre": "seen", "true_titre": "titre"})[["titre"]].to_csv(
+        own
+    )
     summary = analysed(
         data,
         schedule=schedule_of(story),

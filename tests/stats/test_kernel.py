@@ -161,7 +161,9 @@ def test_an_impossible_point_has_no_likelihood(eta):
     assert layout.kernel.evaluate(layout.theta).value == -np.inf
 
 
-@pytest.mark.parametrize("options", [{}, {"q": 2}, {"personal": True}, {"rich": True, "exact": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"q": 2}, {"personal": True}, {"rich": True, "exact": True}]
+)
 @pytest.mark.parametrize("spoiled", ["nodes", "weights", "count", "features"])
 def test_nan_in_any_input_leaves_no_likelihood(options, spoiled):
     layout = Layout(**options)

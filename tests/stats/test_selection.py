@@ -60,7 +60,12 @@ def test_who_is_at_risk_and_for_how_long():
     assert set(cohort.predictor[cohort.case]) == {2, 3, 8}
     assert (cohort.tally.early_events, cohort.tally.early_censored) == (ByArm(0, 1), ByArm(1, 0))
     assert cohort.design_name == "BIP+CPV"
-    assert codes(cohort) == {"placebo_markers_unused", "late_cases", "events_look_dated"}
+    assert codes(cohort) == {
+        "placebo_markers_unused",
+        "late_cases",
+        "events_look_dated",
+        "cases_after_last_visit",
+    }
 
 
 def test_a_window_moves_times_onto_visits():

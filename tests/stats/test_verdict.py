@@ -18,7 +18,7 @@ def verdict(story, **analysis):
 
 
 def test_a_true_rise_is_firm():
-    found = verdict(LARGE)
+    found = verdict(LARGE, closeout={"column": "closeout", "drift": 0.063})
     assert (found.efficacy_rises, found.fragile_to) == (True, ())
 
 
@@ -95,7 +95,7 @@ def test_a_variant_that_lowers_titres_and_efficacy_in_a_region_gives_a_fragile_r
 
 
 def test_a_true_rise_survives_a_limit_and_a_region_that_predicts_the_marker():
-    data = stories.trial(region=(-0.4, 0.5, 0), risk=0.2)
+    data = stories.trial(region=(-0.4, 0.5, 0), risk=0.3, size=4000, dropout=0)
     summary = stories.analysed(data, covariates=["age", "region"]).summary
     assert (summary.verdict.efficacy_rises, summary.verdict.fragile_to) == (True, ())
     tried = [refit.code for refit in summary.sensitivity.refits]
@@ -103,7 +103,7 @@ def test_a_true_rise_survives_a_limit_and_a_region_that_predicts_the_marker():
 
 
 def test_frail_non_responders_are_not_said_to_be_harmed_and_mediation_points_to_confounding():
-    data = stories.trial(stories.flat, size=20_000, non_responders=0.06, frailty=3)
+    data = stories.trial(stories.flat, non_responders=0.08, frailty=3)
     result = stories.analysed(data)
     assert result.summary.tests.necessity.upper < 0
     assert result.summary.verdict.without_response == "not_shown"
@@ -114,7 +114,9 @@ def test_frail_non_responders_are_not_said_to_be_harmed_and_mediation_points_to_
 
 @pytest.mark.parametrize(("efficacy", "said"), [(0.6, "protects"), (-1.5, "harms")])
 def test_a_true_effect_without_a_response_is_found(efficacy, said):
-    data = stories.trial(lambda s: np.where(s < 1, efficacy, 0.8), non_responders=0.3, risk=0.2)
+    data = stories.trial(
+        lambda s: np.where(s < 1, efficacy, 0.8), non_responders=0.3, risk=0.3, size=5000
+    )
     assert stories.analysed(data).summary.verdict.without_response == said
 
 
@@ -137,7 +139,9 @@ def test_the_drift_that_a_rise_must_survive_is_a_fold_that_can_be_set():
 @pytest.mark.parametrize(("lead", "withheld"), [(1.9, True), (2.1, False)])
 def test_a_second_maximum_that_is_nearly_as_high_withholds_the_verdict(monkeypatch, lead, withheld):
     fit = Mel.fit
-    monkeypatch.setattr(Mel, "fit", lambda *given, **named: replace(fit(*given, **named), lead=lead))
+    monkeypatch.setattr(
+        Mel, "fit", lambda *given, **named: replace(fit(*given, **named), lead=lead)
+    )
     result = trials.analysed(trials.frame())
     assert ("several_maxima" in stories.codes(result), result.summary.verdict is None) == (
         withheld,

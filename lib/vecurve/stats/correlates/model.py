@@ -128,7 +128,7 @@ class Models:
 
 
 def _with_line(free: FreeShape, marker: Floats) -> Floats:
-    return np.vstack([free.as_reported(marker), free.basis(marker)])
+    return np.vstack([marker, free.basis(marker)])
 
 
 def _tops(cohort: Cohort, sample: Sample) -> Floats:

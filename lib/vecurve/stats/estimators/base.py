@@ -64,7 +64,6 @@ class Fit:
 
 class Estimator(ABC):
     most_nodes = 1920
-    replicate_tolerance = REPLICATE_TOLERANCE
     uses_rubins_rules = False
 
     def __init__(
@@ -177,7 +176,7 @@ class Estimator(ABC):
     def refit(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The point for other counts: new weights, new nuisance distributions, a new maximum."""
         nuisance, start = nuisance or self.model.estimate(counts), self.start_for(fit, counts)
-        return self.solve(counts, nuisance, fit.nodes, start, self.replicate_tolerance).point
+        return self.solve(counts, nuisance, fit.nodes, start, REPLICATE_TOLERANCE).point
 
     def coefficients(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The same refit's, on the user's scale."""

@@ -15,7 +15,7 @@ from vecurve.arrays import Floats
 from vecurve.errors import EstimationError
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import Sample
-from vecurve.stats.estimators.base import Estimator, Fit
+from vecurve.stats.estimators.base import REPLICATE_TOLERANCE, Estimator, Fit
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.model.free_shape import FreeShape, adding_nothing, free_shapes
 from vecurve.stats.model.shape import Shape
@@ -24,11 +24,12 @@ from vecurve.stats.numerics.buffers import Totals
 from vecurve.stats.numerics.newton import Maximum
 from vecurve.stats.settings import MarkerModel
 
+# A replicate ends with a step that gains less than this. Newton's method then leaves an error of a
+# few hundredths of a standard error.
+NEARLY = 0.1
+
 
 class FreeMel(Mel):
-    # The error that remains is about its square, and is small beside this curve's spread.
-    replicate_tolerance = 0.1
-
     def __init__(
         self,
         cohort: Cohort,
@@ -52,6 +53,7 @@ class FreeMel(Mel):
         # Trials often assay only non-cases who completed follow-up, whose time at risk then
         # overstates the arm's. This weights them afresh in each interval (Borgan et al., 2000).
         weights = self.weights(counts)
+        self.likelihood.search.c.enough = NEARLY if tolerance >= REPLICATE_TOLERANCE else 0
         actual, weighted = self._exposure(counts), self._exposure(weights)
         factors = np.divide(actual, weighted, out=np.ones(len(actual)), where=weighted > 0)
         self.likelihood.scale_vaccine_hazard(factors)

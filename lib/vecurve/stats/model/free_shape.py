@@ -59,17 +59,16 @@ class FreeShape:
         sides = [group.side for group in self.beyond if group.own_term]
         return bends + ["marker[below]" if side < 0 else "marker[above]" for side in sides]
 
-    def as_reported(self, marker: Floats) -> Floats:
-        """The values that the laboratory would have given."""
+    def capped(self, marker: Floats) -> Floats:
+        """With a value beyond the upper limit as the laboratory would have reported it."""
         for group in self.beyond:
-            marker = np.where(group.holds(marker), group.reported, marker)
+            if group.side > 0:
+                marker = np.where(group.holds(marker), group.reported, marker)
         return marker
 
     def basis(self, marker: Floats) -> Floats:
         """(len(names), len(marker)) the added terms."""
-        bends = (
-            list(natural_splines(self.knots)(self.as_reported(marker))[1:]) if self.knots else []
-        )
+        bends = list(natural_splines(self.knots)(self.capped(marker))[1:]) if self.knots else []
         groups = [group.holds(marker) for group in self.beyond if group.own_term]
         return np.array([*bends, *groups], dtype=float).reshape(-1, len(marker))
 

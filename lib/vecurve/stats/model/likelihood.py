@@ -72,8 +72,8 @@ class Likelihood(LinearModel):
         distribution, count, keys = np.zeros_like(cohort.interval), 0, np.empty((len(cohort), 0))
         if model is not None:
             distribution, count, keys = model.distribution, model.n_distributions, model.keys
-        if self.terms.free:  # it takes a vaccinee's marker as reported, even beyond a limit
-            distribution = np.where(cohort.vaccine, count, distribution)
+        if self.terms.free:  # see `Terms.vaccine_features`
+            distribution = np.where(cohort.vaccine & (cohort.censoring >= 0), count, distribution)
         known = distribution == count
         responses = [np.where(known, values, 0) for values in self._responses]
         distinguishing = [*responses, np.where(known[:, None], 0, keys), self.terms.covariates]

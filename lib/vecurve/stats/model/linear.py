@@ -34,7 +34,7 @@ class LinearModel(Struct):
         moves = np.zeros((len(kernel.offsets), 1 + self.size))
         self.slopes, self.shift = moves[:, 1:], np.zeros(kernel.dimension)
         self.bounded = self.size - kernel.data.c.n_intervals
-        self._search = Search(self.size, bounded=self.bounded)
+        self.search = Search(self.size, bounded=self.bounded)
         super().__init__(
             "vc_model",
             isa=kernel.isa,
@@ -72,9 +72,9 @@ class LinearModel(Struct):
     def maximum(self, start: Floats, names: Sequence[str], tolerance: float) -> Maximum:
         """As `maximise`."""
         found = self._climb(start, tolerance)
-        if self._search.converged:
+        if self.search.converged:
             return found
-        return self.rescue(self._search, start, found.point, names)
+        return self.rescue(self.search, start, found.point, names)
 
     def rescue(
         self, search: Search, start: Floats, stopped: Floats, names: Sequence[str]
@@ -85,14 +85,14 @@ class LinearModel(Struct):
         if not len(self.kernel.offsets):
             return rescued
         found = self._climb(np.append(rescued.point, self.kernel.offsets), tolerance)
-        if not self._search.converged:
+        if not self.search.converged:
             raise EstimationError(
                 Cause.NOT_CONVERGED, "the risk strata's hazards did not settle. Pool small strata"
             )
         return found
 
     def _climb(self, start: Floats, tolerance: float) -> Maximum:
-        search, point = self._search, np.empty(self.size + len(self.slopes))
+        search, point = self.search, np.empty(self.size + len(self.slopes))
         self._open(start, tolerance)
         search.trial[:], search.c.tolerance = start[: self.size], tolerance
         lib.vc_climb(self.c, search.c, doubles(point))

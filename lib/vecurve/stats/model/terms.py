@@ -23,7 +23,12 @@ from vecurve.stats.cohort.strata import determines
 from vecurve.stats.cohort.weights import within_levels
 from vecurve.stats.model.free_shape import FreeShape
 from vecurve.stats.model.shape import Shape
-from vecurve.stats.numerics.regression import centre_and_scale, first_collinear, whitening
+from vecurve.stats.numerics.regression import (
+    centre_and_scale,
+    first_collinear,
+    standardised,
+    whitening,
+)
 from vecurve.stats.numerics.spline import Splines
 
 PLACEBO, VACCINE = 0, 1
@@ -170,16 +175,16 @@ class Terms:
         centre[others], matrix[others, others] = means, np.diag(1 / spreads)
 
         if self.free and self.free.names:
-            # Each of these keeps only what the marker's features, and the earlier ones, lack.
             who = cohort.has_marker & cohort.vaccine & cohort.in_risk_model
-            both, seen = np.r_[marker, bends], self.vaccine_features(cohort.marker[who]).T
-            means, spreads = centre_and_scale(seen[:, both])
+            seen = self.vaccine_features(cohort.marker[who]).T
             names = [*self.names[self.interaction], *self.names[self.bends]]
-            _refuse_collinear((seen[:, both] - means) / spreads, names)
-            centre[bends] = means[self.shape.size :]
-            matrix[bends, both] = whitening(seen[:, both])[self.shape.size :]
+            _refuse_collinear(standardised(seen[:, np.r_[marker, bends]]), names)
+            centre[bends], matrix[bends, bends] = (
+                seen[:, bends].mean(axis=0),
+                whitening(seen[:, bends]),
+            )
             own = np.zeros((len(cohort), len(self.free.names)))
-            own[who] = (seen - centre)[:, 1:] @ matrix[bends, 1:].T
+            own[who] = (seen - centre)[:, bends] @ matrix[bends, bends].T
             self.covariates = np.hstack([self.covariates, own])
 
         matrix[1:, 0] = -matrix[1:, 1:] @ centre[1:]
@@ -249,10 +254,14 @@ class Terms:
         return features
 
     def vaccine_features(self, marker: Floats) -> Floats:
-        """The same in the vaccine arm, where the free curve takes a marker as it is reported."""
+        """The same in the vaccine arm, where the free curve has its own terms.
+
+        It is straight below its first knot, and goes on so beyond the lower limit. A marker beyond
+        the upper limit is taken as it was reported.
+        """
         if self.free is None:
             return self.placebo_features(marker)
-        features = self.placebo_features(self.free.as_reported(marker))
+        features = self.placebo_features(self.free.capped(marker))
         features[self.bend_features] = self.free.basis(marker)
         return features
 
