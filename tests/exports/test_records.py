@@ -79,6 +79,7 @@ SETTLED = {
         "value": np.where(LOW, 0, np.where(HIGH, 2560, AT_LIMIT)),
         "value_text": TEXT,
     },
+    "words with the limit": {"AVAL": AT_LIMIT, "AVALC": by_side("BLQ (<10)", "GT 1280")},
     "text by its content": {"nab": AT_LIMIT, "x": 1, "said": TEXT},
     "empty, by its content": {"nab": EMPTY, "x": 1, "said": TEXT},
     "LabKey's sign": {"nab": AT_LIMIT, "x": 1, "nabOORIndicator": by_side("<", ">")},
@@ -117,6 +118,12 @@ def test_companions_are_read_in_every_format(lab, kind):
     assert_true(subjects)
     counts = {count.what: count.number for count in subjects.reading.recoded}
     assert counts["nab: results that said shows to be below the lower limit"] == 50
+
+
+def test_a_code_for_no_value_is_not_filled_in_from_its_text(lab):
+    coded = np.where(OTHER_LAB, -99, TRUTH)
+    read = lab.read({"AVAL": coded, "AVALC": np.where(OTHER_LAB, "-99.0 ", TEXT)}, missing=-99)
+    assert_true(read, np.where(OTHER_LAB, np.nan, TRUTH))
 
 
 def test_a_sign_that_first_shows_far_down_the_table(lab):
@@ -223,6 +230,18 @@ REFUSED = {
         {"AVAL": np.where(OVER_320, 320, TRUTH), "DTYPE": np.where(OVER_320, "ULOQ", DTYPE)},
         "limit of 320",
     ),
+    "a limit that stands for its results": (
+        {"AVAL": np.where(OVER_320, 320, TRUTH), "ISULOQ": np.where(OTHER_LAB, 320, 1280)},
+        "limit of 320",
+    ),
+    "two units in the text": (
+        {"AVAL": TRUTH, "AVALC": np.char.add(TEXT, TWO_UNITS["AVALU"])},
+        "AVALC gives",
+    ),
+    "results left out on purpose": (
+        {"AVAL": np.where(OTHER_LAB, np.nan, TRUTH), "ISSTRESC": TEXT},
+        "empty where ISSTRESC",
+    ),
     "two units": (TWO_UNITS, "AVALU gives it in more than one unit"),
     "two of SDTM's units": ({"LBSTRESC": TEXT, "LBSTRESU": TWO_UNITS["AVALU"]}, "LBSTRESU gives"),
     "two units in a wide table": (
@@ -296,6 +315,11 @@ SOUND = {
     "wards": {"titre": TRUTH, "unit": np.resize(["ICU", "Ward 3"], 500)},
     "a fold rise": {"AVAL": MEASURED, "ISSTRESC": TEXT, "ISLLOQ": 10},
     "a category as text": {"AVAL": TRUTH, "AVALC": np.where(TRUTH < 40, "Negative", "Positive")},
+    "a band as text": {"AVAL": TRUTH, "AVALC": np.where(TRUTH < 40, "<40", ">=40")},
+    "text of two digits": {
+        "AVAL": MEASURED,
+        "AVALC": [float(f"{value:.2g}") for value in MEASURED],
+    },
     "rounded text": {"AVAL": MEASURED, "AVALC": [f"{value:.1f}" for value in MEASURED]},
     "an average": {
         "AVAL": np.where(OTHER_LAB, MEASURED, TRUTH),
@@ -334,6 +358,10 @@ def test_a_doubtful_record_is_warned_of(lab):
     assert codes(lab.read(measured, lloq=2)) == ["limit_unclear"]
     assert codes(lab.read(measured, lloq=10)) == []
     assert codes(lab.read({"nab": np.where(UNDER_40, "<40", TEXT)})) == ["limit_unclear"]
+    assert codes(lab.read({"AVALC": TEXT, "ISLLOQ": 20}, lloq=10)) == ["limit_unclear"]
+    extrapolated = {"AVAL": MEASURED, "AVAL_sign": np.where(MEASURED > 500, ">500", "")}
+    assert codes(lab.read(extrapolated)) == ["limit_unclear"]
+    assert_true(lab.read(extrapolated, uloq=500), np.minimum(MEASURED, 500))
     carried = {"AVAL": TRUTH, "DTYPE": np.where(OTHER_LAB, "LOCF", "")}
     assert codes(lab.read(carried)) == ["results_imputed"]
     blanked = {"AVAL": np.where(TRUTH == 20, np.nan, TRUTH), "ISSTRESC": TEXT}

@@ -4,13 +4,22 @@ Where they agree with the number, nothing changes. Where they settle what it is,
 counted. Where they conflict with it, the column is refused.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from vecurve.arrays import Flags, Floats, Ints
+from vecurve.arrays import Flags, Floats
 from vecurve.config.data import Assay
 from vecurve.exports import units
+from vecurve.exports.conversions import (
+    FEW,
+    SAME,
+    Conversion,
+    close,
+    conversion_of,
+    distinct,
+    within,
+)
 from vecurve.exports.field import Field
 from vecurve.exports.formats.companions import Companion, Role
 from vecurve.exports.numbers import snapped
@@ -24,14 +33,14 @@ from vecurve.exports.statements import (
     is_flag,
     statement_of,
 )
-from vecurve.stats.cohort.scale import LOGARITHMS, Scale, Transform
+from vecurve.stats.cohort.scale import LOGARITHMS, Scale
 
 _SIDES = {BELOW: "below the lower limit", ABOVE: "above the upper limit"}
 _KEYS = {BELOW: "lloq", ABOVE: "uloq"}
 _LIMIT_ROLES = {BELOW: (Role.LLOQ, Role.LOD), ABOVE: (Role.ULOQ,)}
 _OF_DETECTION = r".*(?:lod|bld|detec).*"
-# So many laboratories, each with its own limit or unit, can still be told from chance.
-_FEW = 3
+# The most by which a number and its text differ, on the log scale, if one has only two digits.
+_ROUNDED_OFF = 0.05
 
 
 def read_record(field: Field, assay: Assay, used: Flags) -> Results:
@@ -48,40 +57,6 @@ def read_record(field: Field, assay: Assay, used: Flags) -> Results:
         return _Record(field, assay, own, used).read()
 
 
-@dataclass(frozen=True)
-class _Conversion:
-    """From a companion's numbers to the result's, which may be logged or in another unit."""
-
-    transform: Transform = "none"
-    factor: float = 1.0
-
-    def __call__(self, values: Floats) -> Floats:
-        return Scale("", "", self.transform).from_assay(values * self.factor)
-
-
-_SAME = _Conversion()
-
-
-def _close(one: Floats, other: Floats) -> Flags:
-    """Whether one may be the other, rounded to a few decimals or to three digits."""
-    near: Flags = np.abs(one - other) <= 5e-3 * np.abs(other)
-    for digits in range(4):
-        slack = 0.5001 * 10.0**-digits
-        rounded = (one.round(digits) == one) | (other.round(digits) == other)
-        small = slack <= 0.1 * np.abs(other) if digits < 2 else True
-        near |= rounded & small & (np.abs(one - other) <= slack)
-    return near
-
-
-def _within(numbers: Floats, limit: Floats, side: Ints | int) -> Flags:
-    """Whether each number lies on the measurable side of the limit, by more than rounding."""
-    return (side * (limit - numbers) > 0) & ~_close(numbers, limit)
-
-
-def _distinct(values: Floats) -> int:
-    return len(np.unique(values[~np.isnan(values)]))
-
-
 class _Record:
     """`side` and `stated` start as the result's own cell has them, and companions amend them."""
 
@@ -90,6 +65,11 @@ class _Record:
         self.numbers, self.stated = own.plain, own.stated.copy()
         self.side = own.above.astype(np.int64) - own.below
         self.empty = field.missing() & (self.side == 0)
+        # A code for no value is the writer's word, which another column does not overrule.
+        coded = field.cells.declared_as(lambda _: True) | (
+            field.cells.empty & ~field.exported.empty
+        )
+        self.blank = self.empty & ~coded
         self.companions = list(field.companions)
         self.sources: list[str] = []
         self.exported = Scale("", "", assay.exported_as or "none")
@@ -111,7 +91,14 @@ class _Record:
             for companion in self.companions
             if (statement := statement_of(companion, self.field, self.assay, self.numbers))
         ]
-        related = [(statement, self._conversion(statement)) for statement in statements]
+        related = [
+            (statement, conversion_of(statement, self.own, self.derived, self.assay))
+            for statement in statements
+        ]
+        if any(
+            s.companion.role is Role.SOURCE and s.companion.certain and not c for s, c in related
+        ):
+            self._forget_the_source()
         if self._is_logged_unawares(related):
             related = [(statement, None) for statement in statements]
             self.companions = self._with_role(Role.UNIT)
@@ -120,9 +107,10 @@ class _Record:
             if conversion:
                 self._apply(statement, conversion, limits)
         for side, column in limits.items():
-            self._apply_limits(side, *column)
+            told = any(c and np.any(statement.side == side) for statement, c in related)
+            self._apply_limits(side, *column, told=bool(told or np.any(self.side == side)))
         for statement, conversion in related:
-            if statement.companion.certain or conversion:
+            if conversion or statement.companion.certain:
                 self._question_the_rest(statement)
         self._question_measurement()
         unit = self._in_one_unit()
@@ -134,6 +122,10 @@ class _Record:
 
     def _with_role(self, *roles: Role) -> list[Companion]:
         return [companion for companion in self.companions if companion.role in roles]
+
+    def _forget_the_source(self) -> None:
+        """The limits and SDTM's unit describe the text, so they go if it is on another scale."""
+        self.companions = self._with_role(Role.UNIT, Role.DERIVATION, Role.PARAMETER)
 
     def _refuse(self, which: Flags, companion: Companion, fault: str, remedy: str) -> None:
         name, which = companion.name, which & self.used
@@ -155,71 +147,15 @@ class _Record:
             return values + self.exported.from_assay(np.asarray(factor))
         return values * self.exported.from_assay(np.asarray(factor))
 
-    # How a companion's numbers relate to the result's.
+    # The scale of the companions.
 
-    def _conversion(self, statement: Statement) -> _Conversion | None:
-        """None if the companion turns out to be about something else."""
-        companion, theirs = statement.companion, statement.plain
-        both = ~np.isnan(self.numbers + theirs)
-        if np.any(both & ~self.derived):
-            both &= ~self.derived
-        ours, theirs = self.numbers[both], theirs[both]
-        declared = _Conversion(self.exported.transform)
-        if not companion.certain:
-            return self._shown_by_content(statement, ours, theirs)
-
-        # The lowest and the highest number may have been put in for results beyond a limit.
-        lowest, highest = np.fmin.reduce(self.numbers), np.fmax.reduce(self.numbers)
-        inner = (ours > lowest) & (ours < highest)
-        tried = [declared, _SAME, *map(_Conversion, LOGARITHMS)]
-        if _distinct(ours) > _FEW:
-            tried.append(_Conversion(declared.transform, self._usual_ratio(ours, theirs)))
-        agreeing = [_close(ours, conversion(theirs)) for conversion in tried]
-        best = int(np.argmax([each.sum() for each in agreeing]))
-        if agreeing[best].sum() > (inner & ~agreeing[best]).sum():
-            return tried[best]
-        if inner.any():
-            if companion.role is Role.SOURCE:  # the limits and the unit are that column's too
-                self.companions = self._with_role(Role.UNIT, Role.DERIVATION, Role.PARAMETER)
-            return None
-        marked = statement.side != 0
-        fits = [_close(self.numbers, c(statement.stated))[marked].sum() for c in (declared, _SAME)]
-        return _SAME if fits[1] > fits[0] else declared
-
-    def _usual_ratio(self, ours: Floats, theirs: Floats) -> float:
-        return float(np.median(self.exported.to_assay(ours) / theirs))
-
-    def _shown_by_content(
-        self, statement: Statement, ours: Floats, theirs: Floats
-    ) -> _Conversion | None:
-        """A column that no name ties to this result must repeat it, or mark its extremes."""
-        side, known = statement.side, ~np.isnan(self.numbers)
-        if _within(self.numbers, statement.stated, side)[side != 0].any():
-            return None
-        if ours.size:
-            repeats = _close(ours, theirs).mean() >= 0.99 and _distinct(ours) >= _FEW
-            return _SAME if repeats else None
-        marked = (side != 0) & (known | (self.side != 0))
-        if not (known & (side == 0)).any() or marked.sum() <= 0.9 * np.sum(side != 0):
-            return None
-        for each, limit in self.configured.items():
-            outward = each * self.numbers[known & (side == each)]
-            free = np.max(each * self.numbers[known & (side == 0)])
-            if not outward.size:
-                continue
-            # Laboratories may differ in their limits, of which the config then gives one.
-            at_limit = limit is not None and outward.max() == each * limit and len(outward) >= 5
-            if _distinct(outward) > _FEW or not (outward.min() >= free or at_limit):
-                return None
-        return _SAME
-
-    def _is_logged_unawares(self, related: list[tuple[Statement, _Conversion | None]]) -> bool:
+    def _is_logged_unawares(self, related: list[tuple[Statement, Conversion | None]]) -> bool:
         """Such numbers are analysed as they are, unless the config would log or halve them."""
         for statement, conversion in related:
             if not conversion or conversion.transform in ("none", self.assay.exported_as):
                 continue
             assay, kind = self.assay, conversion.transform
-            if assay.exported_as or assay.transform in LOGARITHMS or assay.lloq is not None:
+            if {assay.exported_as, assay.transform} & {*LOGARITHMS} or assay.lloq is not None:
                 self.field.refuse(
                     f"it is already logged, since it is the {kind} of {statement.companion.name}. "
                     f"Set `exported_as: {kind}`, with the limits on that scale"
@@ -228,66 +164,79 @@ class _Record:
         return False
 
     def _limit_column(
-        self, side: int, related: list[tuple[Statement, _Conversion | None]]
+        self, side: int, related: list[tuple[Statement, Conversion | None]]
     ) -> tuple[Companion | None, Floats]:
         """Each row's limit, on the result's scale, under the first conversion that makes sense."""
         shown = [c for statement, c in related if c and not np.isnan(statement.stated).all()]
-        tried = [*reversed(shown), _Conversion(self.exported.transform), _SAME]
-        several = _distinct(self.numbers) > _FEW
+        tried = [*reversed(shown), Conversion(self.exported.transform), SAME]
+        several = distinct(self.numbers) > FEW
         for companion in self._with_role(*_LIMIT_ROLES[side]):
             if is_flag(companion.cells):
                 continue
             given = read_results(field_of(self.field, companion.cells)).stated
             for conversion in tried if not np.isnan(given).all() else ():
                 limits = self._on_the_mark(conversion(given), conversion, side)
-                if _within(self.numbers, limits, side).any() or not several:
+                if within(self.numbers, limits, side).any() or not several:
                     return companion, limits
         return None, np.full(len(self.numbers), np.nan)
 
-    def _on_the_mark(self, limits: Floats, conversion: _Conversion, side: int) -> Floats:
+    def _on_the_mark(self, limits: Floats, conversion: Conversion, side: int) -> Floats:
         """The config gives a converted limit to a few digits."""
         mark = self.marks[side]
-        return limits if conversion == _SAME else np.where(_close(mark, limits), mark, limits)
+        return limits if conversion == SAME else np.where(close(mark, limits), mark, limits)
 
     # What they settle.
 
     def _apply(
         self,
         statement: Statement,
-        conversion: _Conversion,
+        conversion: Conversion,
         limits: dict[int, tuple[Companion | None, Floats]],
     ) -> None:
         companion, side = statement.companion, statement.side.copy()
         theirs = conversion(statement.stated)
+        filled = self.blank & (self.side == 0) & (side == 0) & ~np.isnan(theirs)
         if companion.role in (Role.TEXT, Role.NUMBER):
-            filled = self.empty & (self.side == 0) & (side == 0) & ~np.isnan(theirs)
             self.stated[filled] = theirs[filled]
             self.field.count(f"empty values taken from {companion.name}", filled)
+        elif np.any(filled & np.isnan(self.stated) & self.used):
+            # Results were left out on purpose, so to take back only the censored would be a bias.
+            side[self.empty] = 0
         if companion.role is Role.NUMBER:  # it may hold whatever was put in for <10
             return
 
-        differing = (side == 0) & ~np.isnan(self.numbers + theirs) & ~_close(self.numbers, theirs)
+        differing = (side == 0) & ~np.isnan(self.numbers + theirs) & ~close(self.numbers, theirs)
         for each, (_, column) in limits.items():
             for limit in (column, self.marks[each]):
                 replaced = differing & (each * (theirs - limit) > 0)
-                replaced &= ~_within(self.numbers, limit, each)
+                replaced &= ~within(self.numbers, limit, each)
                 side[replaced], theirs[replaced] = each, limit[replaced]
                 differing &= ~replaced
         if self._in_other_units(companion, differing & ~self.derived, theirs):
             theirs[:] = np.nan
             for each in limits:
                 limits[each] = None, theirs
-            self.companions = self._with_role(Role.UNIT, Role.DERIVATION, Role.PARAMETER)
+            self._forget_the_source()
         for each, (_, column) in limits.items():
             limit = self._limit(
                 statement, self._on_the_mark(theirs, conversion, each), column, each
             )
-            self._settle(companion, side == each, limit, each)
+            marked = side == each
+            if self.configured[each] is None and self._still_measured(
+                marked & ~self.derived, limit
+            ):
+                self._warn_of_limit(companion, marked, each)
+            else:
+                self._settle(companion, marked, limit, each)
+
+    def _still_measured(self, marked: Flags, limit: Floats) -> bool:
+        """Whether there are more different numbers than would be put in for results so marked."""
+        return distinct(self.numbers[marked]) > distinct(limit[marked]) + 1
 
     def _in_other_units(self, companion: Companion, differing: Flags, theirs: Floats) -> bool:
         """Whether some of the results were converted. Other differences are a problem."""
         ratios = np.log(self.exported.to_assay(self.numbers) / self.exported.to_assay(theirs))
-        rescaled = differing.sum() >= 10 and _distinct(ratios[differing].round(2)) <= _FEW
+        rescaled = differing.sum() >= 10 and distinct(ratios[differing].round(2)) <= FEW
         if companion.role is Role.REMARK or (rescaled and companion.role is Role.SOURCE):
             return bool(rescaled)
         # Without a limit, one number in place of all the lowest results looks like this too.
@@ -295,6 +244,7 @@ class _Record:
             outermost = side * self.numbers == np.fmax.reduce(side * self.numbers)
             others = np.fmax.reduce(side * theirs[~outermost], initial=-np.inf)
             differing = differing & ~(outermost & (side * theirs > others))
+        differing = differing & ~(np.abs(ratios) <= _ROUNDED_OFF)
         remedy = f"Correct the export, or {self._instead(companion)}"
         self._refuse(differing, companion, f"not the number that {companion.name} has", remedy)
         return False
@@ -304,7 +254,7 @@ class _Record:
         numbers, role = self.numbers, statement.companion.role
         column = np.where(statement.companion.cells.matches(_OF_DETECTION), np.nan, column)
         # A laboratory may write <2, where the analysis has put in half of its limit of 8.
-        raised = _within(numbers, theirs, side) & ~np.isnan(column)
+        raised = within(numbers, theirs, side) & ~np.isnan(column)
         limit = np.where(np.isnan(theirs) | raised, column, theirs)
         implied = self._times(numbers, 1 / statement.share)
         signed = (statement.share == 1) & ~np.isnan(numbers)
@@ -318,11 +268,11 @@ class _Record:
             guess = np.where(tied, np.where(np.isnan(implied), numbers, implied), np.nan)
         else:
             guess = np.where(np.isnan(implied), numbers, implied)
-            guess = np.where(_within(guess, mark, side), guess, mark)
+            guess = np.where(within(guess, mark, side), guess, mark)
         return np.where(np.isnan(limit) & ~np.isnan(numbers), guess, limit)
 
     def _settle(self, companion: Companion, marked: Flags, limit: Floats, side: int) -> None:
-        conflict = marked & ((self.side == -side) | _within(self.numbers, limit, side))
+        conflict = marked & ((self.side == -side) | within(self.numbers, limit, side))
         # An average keeps the text of one of the results that it is from.
         explained = self.derived & (companion.role in (Role.SOURCE, Role.REMARK))
         self._refuse(
@@ -345,24 +295,37 @@ class _Record:
         self.stated[marked], self.side[marked] = inner[marked], side
         self.field.count(f"results that {companion.name} shows to be {_SIDES[side]}", new)
 
-    def _apply_limits(self, side: int, companion: Companion | None, limits: Floats) -> None:
-        """A number beyond its row's limit was put in for such a result, or was still measured."""
+    def _apply_limits(
+        self, side: int, companion: Companion | None, limits: Floats, *, told: bool
+    ) -> None:
+        """A number beyond its row's limit was put in for such a result, or was still measured.
+
+        `told` is whether the table has another way to say that a result is beyond this limit.
+        """
         if companion is None:
             return
         worded = (self.side == side) & np.isnan(self.stated)
         worded &= ~self.field.cells.matches(_OF_DETECTION) & companion.certain
-        beyond = (self.side == 0) & _within(self.numbers, limits, -side)
+        beyond = within(self.stated, limits, -side)
+        stricter = within(limits, self.marks[side], side)
         put_in = np.zeros(len(limits), dtype=bool)
-        for limit in np.unique(limits[beyond])[: 10 * _FEW]:
+        for limit in np.unique(limits[beyond | stricter])[: 10 * FEW]:
             rows = beyond & (limits == limit)
-            usual = _close(self.numbers, self._times(limits, 2.0**side))[rows].all()
-            alike = companion.certain and rows.sum() >= _FEW and _distinct(self.numbers[rows]) == 1
-            put_in |= rows & bool(usual or alike)
+            if rows.any():
+                usual = close(self.numbers, self._times(limits, 2.0**side))[rows].all()
+                alike = rows.sum() >= FEW and np.ptp(self.numbers[rows]) == 0
+                put_in |= rows & bool(usual or (alike and companion.certain))
+            elif companion.certain and not told:  # then the limit itself stands for them
+                put_in |= (limits == limit) & (self.numbers == limit)
         self._settle(companion, worded | put_in, limits, side)
-        measured = beyond & ~put_in & self.used & companion.certain
+        if companion.certain:
+            self._warn_of_limit(companion, beyond & (self.side == 0), side)
+
+    def _warn_of_limit(self, companion: Companion, measured: Flags, side: int) -> None:
+        covered = side * (self.numbers - self.marks[side]) > 0
         self.field.notice(
             "limit_unclear",
-            measured & ~(side * (self.numbers - self.marks[side]) > 0),
+            measured & ~covered & self.used & ~np.isnan(self.numbers),
             f"values of {self.field.name} lie {_SIDES[side]} that {companion.name} gives, and were "
             f"read as measured. If they were not, set `{_KEYS[side]}` to that limit.",
         )
@@ -385,7 +348,7 @@ class _Record:
         # "Negative" beside other numbers as well is a category of them.
         at_limit = open_ & (self.numbers == self.marks[BELOW])
         at_limit &= (
-            companion.role in (Role.TEXT, Role.SOURCE) and _distinct(self.numbers[vague]) == 1
+            companion.role in (Role.TEXT, Role.SOURCE) and distinct(self.numbers[vague]) == 1
         )
         self._refuse(
             (unknown | at_limit) & vague & ~self._listed_as_missing(companion),

@@ -18,6 +18,11 @@ _SIGNS = {
     BELOW: r"<=?|≤|=<|l[te]|less(?: than)?|below|417175[46]",
     ABOVE: r">=?|≥|=>|g[te]|(?:greater|more)(?: than)?|above|4171755|4172704",
 }
+# As in "LT 10" and "BLQ (<10)".
+_SPELT_OUT = {
+    "<": f"{BELOW_WORDS}|less than|lt|below",
+    ">": f"{ABOVE_WORDS}|greater than|gt|above",
+}
 _LOWER = r"l?lo[qd]"
 _HALF = rf"(?:half|1/2|0[.,]5)[ _*x]*(?:of )?{_LOWER}|{_LOWER} */ *2"
 _DERIVED = {BELOW: rf"{_LOWER}|{_HALF}|{BELOW_WORDS}", ABOVE: rf"uloq|{ABOVE_WORDS}"}
@@ -54,7 +59,7 @@ class Statement:
 
 def field_of(field: Field, cells: Cells) -> Field:
     """A companion's cells, to be read as a result's are, but with nothing counted or refused."""
-    column = Column(column=field.name)
+    column = Column(column=field.name, missing=field.column.missing)
     return replace(field, column=column, cells=cells, ledger=Ledger(), companions=[])
 
 
@@ -107,7 +112,9 @@ def _written(companion: Companion, field: Field, assay: Assay) -> Statement:
     cells = companion.cells.narrowed()
     low, high = (cells.matches(signs) for signs in _SIGNS.values())
     cells = cells.blanked(low | high | cells.matches("=|4172703"))
-    spelt = cells.replaced(r"^less than *(\d)", r"<\1").replaced(r"^greater than *(\d)", r">\1")
+    spelt = cells
+    for sign, words in _SPELT_OUT.items():
+        spelt = spelt.replaced(rf"^(?:{words})[ (:,=]*{sign}? *(\d[^)]*)\)?$", rf"{sign}\1")
     listed = cells.coded_as([*assay.below, *assay.above])
     quiet = field_of(field, spelt.replaced(_TRAILING_UNIT, r"\1").blanked(listed))
     read = read_results(quiet)

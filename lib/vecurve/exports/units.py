@@ -41,6 +41,9 @@ def _units(companion: Companion) -> Cells | None:
     if companion.role is Role.PARAMETER:
         bracketed = r".*\(([^()]+)\)"
         cells = cells.blanked(~cells.matches(bracketed)).replaced(f"^{bracketed}$", r"\1")
+    elif companion.role is Role.TEXT:
+        after = r"[<>≤≥= ]*[\d., ]*\d *([a-zµμ]+/\S+)"
+        cells = cells.blanked(~cells.matches(after)).replaced(f"^{after}$", r"\1")
     cells = cells.blanked(cells.matches(rf"{NO_VALUE}|na|none|y|n|yes|no|unk(?:nown)?|[-\d.,]+"))
     vague = companion.role is Role.PARAMETER or not companion.certain
     if vague or label_key(companion.name) in ("u", "unit", "units"):
@@ -52,10 +55,10 @@ def _units(companion: Companion) -> Cells | None:
 
 def unit_column(companions: list[Companion]) -> tuple[str, Cells] | None:
     """The name and the cells of the closest column that gives units."""
-    roles = (Role.UNIT, Role.SOURCE_UNIT, Role.PARAMETER)
-    for companion in companions:
-        if companion.role in roles and (cells := _units(companion)):
-            return companion.name, cells
+    for role in (Role.UNIT, Role.SOURCE_UNIT, Role.PARAMETER, Role.TEXT):
+        for companion in companions:
+            if companion.role is role and (cells := _units(companion)):
+                return companion.name, cells
     return None
 
 
