@@ -31,6 +31,7 @@ class Cause(StrEnum):
     NOT_CONVERGED = "non_convergence"
     SEPARATION = "separation"
     TINY_STRATA = "risk_strata_too_small"
+    TOO_FEW_CASES = "too_few_measured_cases"
     TOO_FEW_LEVELS = "too_few_levels"
     TOO_FEW_REPLICATES = "too_few_replicates"
 

@@ -198,6 +198,10 @@ _RESULTS_IN_DOUBT = {
     "period_without_cases": Kind("A period that waning marks out has no cases"),
     "negative_outside_range": Kind("Too few vaccinees are near the value for no response"),
     "level_outside_range": Kind("Too few vaccinees are near a level of marker.report_at"),
+    "bridging_units_differ": Kind(
+        "A new group's markers have another unit than the trial's",
+        "Convert them to the trial's unit.",
+    ),
     "bridging_extrapolates": Kind("A new group has markers outside the trial's range"),
     "bridging_covariates_unused": Kind("A new group's covariates cannot be used"),
     "covariates_not_in_nuisance": Kind(
@@ -242,6 +246,21 @@ _WHO_COUNTS = {
 
 # Their messages give a remedy of their own, with the column and the key.
 _READINGS = {
+    "limit_unclear": Kind(
+        "Results were measured beyond a limit that the export states",
+        "Set lloq or uloq to the limit that holds for all.",
+    ),
+    "results_imputed": Kind(
+        "The export marks results as carried forward or imputed", "Leave those rows out with where."
+    ),
+    "where_drops_results": Kind(
+        "A where on a unit or a limit removes some subjects' only result",
+        "Set units or lloq instead.",
+    ),
+    "time_zone_assumed": Kind(
+        "Dates are instants, and the file does not name the sites' time zone",
+        "Set the table's timezone.",
+    ),
     "possibly_logged": Kind("Values to be logged look logged already", "Set exported_as."),
     "possible_missing_code": Kind("A value looks like a code for no value", "List it in missing."),
     "results_empty": Kind("Rows of a long table have no result", "Check the column."),

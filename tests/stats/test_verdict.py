@@ -99,7 +99,7 @@ def test_a_true_rise_survives_a_limit_and_a_region_that_predicts_the_marker():
     summary = stories.analysed(data, covariates=["age", "region"]).summary
     assert (summary.verdict.efficacy_rises, summary.verdict.fragile_to) == (True, ())
     tried = [refit.code for refit in summary.sensitivity.refits]
-    assert tried == ["predictor_affects_risk", "non_responders", "efficacy_differs_by_group"]
+    assert tried == ["non_responders", "efficacy_differs_by_group", "predictor_affects_risk"]
 
 
 def test_frail_non_responders_are_not_said_to_be_harmed_and_mediation_points_to_confounding():

@@ -12,7 +12,9 @@ from tests.stories import codes
 from vecurve.errors import Cause, EstimationError
 from vecurve.notices import KINDS, Effect, as_markdown
 from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.subjects import NewGroup, Reading
 from vecurve.stats.estimators.mel import Mel
+from vecurve.stats.inference import bridging
 from vecurve.stats.settings import Design
 
 pytestmark = pytest.mark.usefixtures("hasty_checks")
@@ -53,10 +55,20 @@ def with_vaccine_cases(count, **story):
     return data
 
 
-def test_with_two_vaccine_cases_the_bootstrap_is_unstable_and_there_is_no_verdict():
-    result = trials.analysed(with_vaccine_cases(2), replicates=200)
+def test_with_two_placebo_cases_the_bootstrap_is_unstable_and_there_is_no_verdict():
+    data = with_vaccine_cases(4)
+    data.loc[data.index[(data.arm == 0) & (data.event == 1)][2:], "event"] = 0
+    result = trials.analysed(data, replicates=100)
     assert {"unstable_bootstrap", "few_cases", "no_correlate_model"} <= codes(result)
     assert result.summary.verdict is None
+    cases = result.immunogenicity.set_index("group").loc["cases"]
+    assert (np.isnan(cases.estimate), np.isnan(cases.lower)) == (False, True)
+
+
+@pytest.mark.parametrize("cases", [1, 2])
+def test_coefficients_that_would_give_a_cases_marker_away_are_not_estimated(cases):
+    with pytest.raises(EstimationError, match="too_few_measured_cases"):
+        trials.analysed(with_vaccine_cases(cases))
 
 
 def test_with_five_measured_cases_the_correlates_say_how_little_they_rest_on():
@@ -146,3 +158,14 @@ def test_without_a_predictor_no_warning_speaks_of_one():
     result = trials.analysed(data, {"strata": "stratum"}, predictor=None, nuisance="flexible")
     (warning,) = (w for w in result.summary.warnings if w.code == "predictor_affects_risk")
     assert ("sampling stratum" in warning.message, "predictor" in warning.message) == (True, False)
+
+
+@pytest.mark.parametrize(("unit", "predicted"), [("iu/ml", True), (None, True), ("miu/ml", False)])
+def test_nothing_is_predicted_for_a_group_in_another_unit(unit, predicted):
+    trial, visits = trials.simulate()
+    cohort = select_cohort(trial.subjects(), Design(visits))
+    cohort = replace(cohort, marker_scale=replace(cohort.marker_scale, unit="iu/ml"))
+    groups = {"new": NewGroup(np.zeros(9), Reading(), unit=unit)}
+    names = {group.name for group in bridging.bridgeable(cohort, groups, by_level=False)}
+    found = [notice.code for notice in bridging.notices(cohort, groups, names)]
+    assert (bool(names), found) == (predicted, [] if predicted else ["bridging_units_differ"])

@@ -136,11 +136,6 @@ class Judgement:
                 yield notice.code
 
     def _each_refit(self) -> Iterator[Refit]:
-        # The report draws the curve with A4 relaxed, so the evidence has that refit already.
-        if self._evidence.rests_on_a4:
-            relaxed = self._evidence.relaxed
-            change = "the predictor has its own effect on risk"
-            yield Refit("predictor_affects_risk", change, relaxed.test if relaxed else None)
         refitter = refits.Refitter(self._mel, self._streams)
         for code, variants in doubts.DOUBTS.items():
             for variant in variants(self._mel):
@@ -148,6 +143,11 @@ class Judgement:
                 if slope and variant.closeout_shift:
                     self.drifted[variant.closeout_shift] = slope
                 yield Refit(code, variant.change, Sufficiency.of(slope) if slope else None)
+        # The report draws the curve with A4 relaxed, so that refit is part of the evidence.
+        if self._evidence.rests_on_a4:
+            relaxed = self._evidence.relaxed
+            change = "the predictor has its own effect on risk"
+            yield Refit("predictor_affects_risk", change, relaxed.test if relaxed else None)
 
     def _slope_under(self, variant: doubts.Variant, refitter: refits.Refitter) -> Spread | None:
         """The main result, moved and widened as the variant moves and widens MEL's."""

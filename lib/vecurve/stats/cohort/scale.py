@@ -38,6 +38,8 @@ class Scale:
         for all that lies beyond it.
     report_at
         The analysed values at which the config asks for efficacy.
+    unit
+        Of the assay's values, where the export states it, in a form that can be compared.
     """
 
     column: str
@@ -48,6 +50,7 @@ class Scale:
     lloq: float | None = None
     uloq: float | None = None
     report_at: tuple[float, ...] = ()
+    unit: str | None = None
 
     def from_assay(self, values: Floats) -> Floats:
         return _FORWARD_AND_BACK[self.transform][0](values)

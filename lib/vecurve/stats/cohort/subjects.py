@@ -166,13 +166,14 @@ class NewGroup:
     """Markers, on the analysed scale, from a group outside the trial.
 
     If it brings every column of the risk model, `covariates` has them as `Subjects` does. A
-    predictor that affects risk is among them, on its analysed scale.
+    predictor that affects risk is among them, on its analysed scale. `unit` is as in `Scale`.
     """
 
     markers: Floats
     reading: Reading
     covariates: tuple[Covariate, ...] = ()
     covariate_values: Floats | None = None
+    unit: str | None = None
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
 
 MOST_LEFT_OUT = 0.25
-# No distribution is shown of fewer people than this.
-FEWEST_DESCRIBED = 5
+# No mean is shown of fewer people than the first, and no distribution of fewer than the second.
+FEWEST_AVERAGED, FEWEST_DESCRIBED = 3, 5
 COMPLETED, PLACEBO_CASES, VACCINE_NON_CASES, VACCINE_CASES, LEFT_EARLY = range(5)
 _POOLS = (
     "placebo non-cases who completed follow-up",

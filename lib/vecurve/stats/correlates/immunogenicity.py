@@ -10,12 +10,18 @@ from vecurve.arrays import Flags, Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.scale import LOGARITHMS, Scale
 from vecurve.stats.cohort.subjects import Assayed
-from vecurve.stats.cohort.weights import FEWEST_DESCRIBED, Sample, describable, weighted_quantiles
+from vecurve.stats.cohort.weights import (
+    FEWEST_AVERAGED,
+    FEWEST_DESCRIBED,
+    Sample,
+    describable,
+    weighted_quantiles,
+)
 from vecurve.stats.correlates.resamples import share_limits
 from vecurve.stats.numerics.percentile import Interval
 
 # A smaller group is counted, but not described.
-FEWEST = 3
+FEWEST = FEWEST_AVERAGED
 DISTRIBUTION_POINTS = 41
 
 
@@ -129,6 +135,8 @@ class Immunogenicity:
             found = Interval(np.nan, np.nan, np.nan)
             if self._is_shown(row) and row.scale:
                 found = Interval.of(row.scale.to_assay(column), alpha)
+                if row.n < FEWEST_DESCRIBED:  # the limits would be the lowest and highest of them
+                    found = Interval(found.estimate, np.nan, np.nan)
             elif self._is_shown(row):
                 found = share_limits(column, row.n, alpha)
             yield Response(self.name, row.group, row.measure, row.n, *vars(found).values())

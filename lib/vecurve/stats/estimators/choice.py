@@ -7,6 +7,7 @@ import numpy as np
 
 from vecurve.errors import Cause, EstimationError, Infeasible, InputError
 from vecurve.stats.cohort.people import Cohort
+from vecurve.stats.cohort.weights import FEWEST_AVERAGED
 from vecurve.stats.estimators.acem import Acem
 from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.estimators.full import Full
@@ -51,6 +52,13 @@ def make_estimator(cohort: Cohort, marker_model: MarkerModel, risk_model: RiskMo
     with _seen_before_fitting():
         shape = choose_shape(cohort, risk_model)
         estimator = _METHODS[risk_model.method](cohort, marker_model, shape)
+    if (cases := int(np.sum(cohort.case & cohort.vaccine & cohort.has_marker))) < FEWEST_AVERAGED:
+        raise Infeasible(
+            Cause.TOO_FEW_CASES,
+            f"it takes {FEWEST_AVERAGED} vaccine cases with a marker, and there are {cases}. The "
+            "coefficients would be unreliable, and would give those people's markers away. Wait "
+            "for a later lock",
+        )
     if not (cohort.has_closeout.any() or predictor_suffices(cohort, shape)):
         raise Infeasible(
             Cause.TOO_FEW_LEVELS,

@@ -54,10 +54,14 @@ def _outside(cohort: Cohort, markers: Floats, by_level: bool) -> int:
     return int(np.sum(~inside & ~np.isin(scale.side(markers), np.setdiff1d(scale.side(seen), 0))))
 
 
+def _other_unit(cohort: Cohort, group: NewGroup) -> bool:
+    return len({cohort.marker_scale.unit, group.unit} - {None}) > 1
+
+
 def bridgeable(cohort: Cohort, groups: Mapping[str, NewGroup], by_level: bool) -> Iterator[Bridged]:
     for name, group in groups.items():
         outside, columns = _outside(cohort, group.markers, by_level), _own_columns(cohort, group)
-        if not (outside and by_level):
+        if not (outside and by_level) and not _other_unit(cohort, group):
             usable = None if isinstance(columns, str) else columns
             yield Bridged(name, group.markers, usable, outside, group.reading)
 
@@ -74,6 +78,13 @@ def notices(
     """`predicted` names the groups for which either curve gives an efficacy."""
     for name, group in groups.items():
         yield from (Notice(n.code, f"In {name}: {n.message}") for n in group.reading.notices)
+        if _other_unit(cohort, group):
+            yield Notice.of(
+                "bridging_units_differ",
+                f"The markers in {name} are in {group.unit}, and the trial's in "
+                f"{cohort.marker_scale.unit}, so nothing is predicted for it.",
+            )
+            continue
         if outside := _outside(cohort, group.markers, bool(cohort.marker_scale.levels)):
             result = "the curve is extrapolated" if name in predicted else "nothing is predicted"
             yield Notice.of(
