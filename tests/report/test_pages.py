@@ -6,7 +6,20 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from tests.report.kinds import KINDS, LEVELS, ODD, analysed, changed, lock_of, text_of, texts, trial
+import vecurve
+from tests.report.kinds import (
+    COLUMNS,
+    KINDS,
+    LEVELS,
+    ODD,
+    TITRE,
+    analysed,
+    changed,
+    lock_of,
+    text_of,
+    texts,
+    trial,
+)
 from tests.report.wording import check_wording
 from vecurve.report import numbers
 from vecurve.report.as_text import lock_text
@@ -173,6 +186,22 @@ def test_the_vocabulary_leaves_the_users_labels_and_its_own_work_alone():
         "Relative efficacy in comparator recipients"
     )
     assert say(said) == said
+
+
+def test_the_first_page_and_the_terminal_count_the_cases_after_the_last_visit():
+    data = trial(n=600)
+    result = vecurve.analyse(
+        data,
+        columns=COLUMNS,
+        schedule={"visits": [0, 180, 300], "events": "exact"},
+        analysis={"marker": TITRE},
+        replicates=20,
+    )
+    terminal = " ".join(" ".join(lock_text(result._lock, "Lock")).split())
+    late = (data.event & (data.time > 300)).sum()
+    for text in (text_of(result._repr_html_()), terminal):
+        assert f"Not counted: {late} cases after the last visit." in text
+    assert "! cases_after_last_visit: " in terminal
 
 
 def test_harm_comes_before_all_else_with_both_risks():

@@ -119,10 +119,9 @@ def per_unit(scale: Scale) -> str:
 
 
 def predictors(summary: Summary, affect_risk: bool | None = None) -> list[Scale]:
-    design = summary.settings.design
-    flags = (design.predictor_affects_risk, *design.others_affect_risk)
     scales = [summary.predictor, *summary.other_predictors] if summary.predictor else []
-    return [s for k, s in enumerate(scales) if affect_risk in (None, any(flags[k : k + 1]))]
+    design = summary.settings.design
+    return [s for k, s in enumerate(scales) if affect_risk in (None, design.affects_risk(k))]
 
 
 def label_of(summary: Summary, column: str) -> str:

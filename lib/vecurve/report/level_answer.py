@@ -1,5 +1,7 @@
 """What level protects? And which of the two curves should be used, for what?"""
 
+from collections.abc import Sequence
+
 from vecurve.report import labels
 from vecurve.report.blocks import Answer
 from vecurve.report.judgement import Estimand, Judgement, Rise, Risk, warned_of
@@ -125,6 +127,21 @@ def level_answer(summary: Summary, judged: Judgement) -> Answer:
     )
 
 
+def _as_risk_ratio(summary: Summary, shown: Sequence[Threshold]) -> str:
+    """The same targets on the scale that a product's label mostly means."""
+    targets = {row.target for row in shown}
+    rows = [row for row in summary.risk_thresholds if row.target in targets]
+    outcomes = []
+    if also := [reached(summary.marker, row) for row in rows if row.shown]:
+        outcomes.append(f"reaches {labels.listed(also)}")
+    if missed := [row.target for row in rows if not row.shown]:
+        outcomes.append(f"is not shown to reach {target(min(missed))}")
+    return (
+        f"As one minus the risk ratio{labels.by_time(summary)}, which a product's label mostly "
+        f"means, it {', but '.join(outcomes)}."
+    )
+
+
 def _level_details(summary: Summary, judged: Judgement, curve: Estimand) -> list[str]:
     scale, alpha, shown = summary.marker, summary.settings.questions.alpha, judged.shown_levels
     by_time, details = labels.by_time(summary), []
@@ -141,13 +158,8 @@ def _level_details(summary: Summary, judged: Judgement, curve: Estimand) -> list
         intervals = "; ".join(f"{limits(scale, row)} for {target(row.target)}" for row in shown)
         details.append(f"The level's {level(alpha)} interval is {intervals}.")
     if shown and curve is Estimand.PRINCIPAL:
-        said = "Efficacy here is VE(s), one minus the hazard ratio."
-        if as_risk := [reached(scale, row) for row in summary.risk_thresholds if row.shown]:
-            said += (
-                f" As one minus the risk ratio{by_time}, which a product's label mostly means, it "
-                f"reaches {labels.listed(as_risk)}."
-            )
-        details.append(said)
+        details.append("Efficacy here is VE(s), one minus the hazard ratio.")
+        details.append(_as_risk_ratio(summary, shown))
     return details
 
 

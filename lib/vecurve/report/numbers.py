@@ -1,7 +1,7 @@
 """How numbers are written for a reader."""
 
 from collections.abc import Callable
-from math import floor, inf, isfinite, log10
+from math import floor, inf, isfinite, isnan, log10
 
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.numerics.percentile import Interval
@@ -88,13 +88,20 @@ def target(value: float) -> str:
     return f"{100 * value:.4g}%"
 
 
+def _bracketed(found: Interval, show: Format, before: str, between: str = " to ") -> str:
+    """An estimate stands alone if both its limits were withheld."""
+    if isnan(found.lower) and isnan(found.upper):
+        return show(found.estimate)
+    return f"{show(found.estimate)} ({before}{show(found.lower)}{between}{show(found.upper)})"
+
+
 def with_range(found: Interval, show: Format) -> str:
-    """For a table, whose caption gives the level."""
-    return f"{show(found.estimate)} ({show(found.lower)} to {show(found.upper)})"
+    """For a table, whose heading gives the level. A line does not break inside the brackets."""
+    return _bracketed(found, show, "", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}")
 
 
 def with_ci(found: Interval, show: Format, alpha: float) -> str:
-    return f"{show(found.estimate)} ({level(alpha)} CI {show(found.lower)} to {show(found.upper)})"
+    return _bracketed(found, show, f"{level(alpha)} CI ")
 
 
 def on_assay(scale: Scale, value: float) -> str:

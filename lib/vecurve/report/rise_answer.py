@@ -29,6 +29,7 @@ CAUSES: dict[str, str] = {
     Cause.NOT_CONVERGED: "the model's fit did not settle",
     Cause.TINY_STRATA: "the risk strata are too small for each to have its own risk",
     Cause.SEPARATION: "the cases are too few, or too sharply set apart, for a finite estimate",
+    Cause.TOO_FEW_CASES: "hardly any vaccine case had the response measured",
     Cause.TOO_FEW_LEVELS: "the data have too few distinct values for the curve's shape",
     Cause.TOO_FEW_REPLICATES: "too few bootstrap replicates gave an estimate",
 }

@@ -6,12 +6,12 @@ from itertools import groupby
 from math import isnan
 from typing import Any
 
-from vecurve.report.numbers import Format
+from vecurve.report.numbers import Format, with_range
 from vecurve.report.vocabulary import Vocabulary
+from vecurve.stats.numerics.percentile import Interval
 from vecurve.storage import csv_text
 
 ABSENT = "–"
-_TO = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
 # The characters that fit across a telephone.
 _NARROW = 54
 
@@ -124,8 +124,7 @@ def with_limits(
     rows = [row if row and not isnan(row[0]) else None for row in values]
     formats = [show] * len(rows) if callable(show) else show
     cells = [
-        f"{own(r[0])} ({own(r[1])}{_TO}{own(r[2])})" if r else ABSENT
-        for r, own in zip(rows, formats, strict=True)
+        with_range(Interval(*r), own) if r else ABSENT for r, own in zip(rows, formats, strict=True)
     ]
     names = (heading, f"{heading}: lower", f"{heading}: upper")
     return Column(
