@@ -14,6 +14,8 @@ from vecurve.storage import csv_text
 ABSENT = "–"
 # The characters that fit across a telephone.
 _NARROW = 54
+# And those that fit across a printed page.
+_PAGE = 125
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,11 @@ class Table:
     @property
     def wide(self) -> bool:
         return len(self.columns) > 2 and sum(column.width for column in self.columns) > _NARROW
+
+    @property
+    def crowded(self) -> bool:
+        """Whether its intervals must be allowed to go under their estimates."""
+        return sum(column.width for column in self.columns) > _PAGE
 
     def files(self) -> dict[str, str]:
         columns = filter(None, [self.group, *self.columns])
