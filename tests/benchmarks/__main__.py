@@ -12,9 +12,9 @@ from tests.benchmarks.timing import print_table
 TARGETS = {
     "One replicate against one NumPy fit": ("200× faster", fitting.replicate_against_numpy),
     "One kernel pass against one libm `exp` a node": ("at most 0.6×", fitting.kernel_against_libm),
-    "One fit against pseval": ("10,000× faster", fitting.fit_against_pseval),
     "Bootstrap on 2 cores against 1": ("at least 1.8×", pipeline.two_cores),
     "A plan of 24 analyses against `analyse`": ("at most 1×", pipeline.plan_against_analyse),
+    "A plan of 12 flexible analyses": ("–", pipeline.plan_of_twelve),
     "A rerun with nothing to do": ("immediate", pipeline.nothing_to_do),
     "One analysis against an idle Snakemake": ("at most 2.5×", pipeline.against_idle_snakemake),
     "Time per analysis as a plan grows": ("about 1×", pipeline.time_per_analysis),

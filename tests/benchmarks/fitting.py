@@ -1,13 +1,12 @@
-"""The kernel, one replicate and one fit, each against its yardstick."""
+"""The kernel and one replicate, each against its yardstick."""
 
 import ctypes
-import shutil
 import subprocess
 
 import numpy as np
 
 from tests import trials
-from tests.benchmarks.timing import PAPER, paper_trial, replicates_of, seconds, shown
+from tests.benchmarks.timing import free_replicates_of, paper_trial, replicates_of, seconds, shown
 from tests.plain import PlainMel
 from vecurve.stats.correlates.analysis import correlates
 from vecurve.stats.inference.bootstrap import Streams
@@ -16,19 +15,6 @@ from vecurve.stats.settings import MarkerModel, Questions, RiskModel
 LIBM = """
 #include <math.h>
 void each_exp(const double *x, double *y, long n) { for (long i = 0; i < n; i++) y[i] = exp(x[i]); }
-"""
-
-PSEVAL = """
-if (!requireNamespace("pseval", quietly = TRUE)) quit(status = 3)
-suppressMessages({ library(pseval); library(survival) })
-set.seed(1)
-trial <- read.csv(commandArgs(TRUE)[1])
-taken <- system.time({
-  design <- psdesign(trial, Z = arm, Y = Surv(time, event), S = marker, BIP = baseline,
-                     weights = trial$w)
-  fit <- design + integrate_parametric(S.1 ~ BIP) + risk_exponential(D = 500) + ps_estimate()
-})
-cat(taken[["elapsed"]])
 """
 
 
@@ -66,29 +52,6 @@ def kernel_against_libm(scratch):
     )
     each = f"{shown(ours / 100 / nodes)} a node against {shown(theirs / 100 / nodes)}"
     return f"{ours / theirs:.2f}×", f"{each}; {nodes:,} nodes"
-
-
-def fit_against_pseval(scratch):
-    """Both start from the trial in memory. pseval needs exact times and the predictor on all."""
-    changes = {"timing": "dated", "predictor_fraction": 1.0}
-    data = trials.frame(**(PAPER | changes))
-    sampled = (data.arm == 1) & (data.event == 0) & data.marker.notna()
-    data["w"] = np.where(sampled, ((data.arm == 1) & (data.event == 0)).sum() / sampled.sum(), 1)
-    data.to_csv(scratch / "pseval.csv", index=False)
-    command = ["Rscript", "-e", PSEVAL, scratch / "pseval.csv"]
-    ran = shutil.which("Rscript") and subprocess.run(command, capture_output=True, text=True)
-    if not ran or ran.returncode == 3:
-        return "skipped", "R with pseval is not installed"
-    assert ran.returncode == 0, ran.stderr
-    theirs = float(ran.stdout.split()[-1])
-
-    subjects = paper_trial(**changes)[0].subjects(closeout=False)
-
-    def fit():
-        return trials.estimator(subjects, (0, 6), events="exact").fit()
-
-    (ours,) = seconds(fit, rounds=31)
-    return f"{theirs / ours:,.0f}× faster", f"{shown(ours)} against {shown(theirs)}"
 
 
 def time_per_person(scratch):
@@ -133,6 +96,7 @@ def estimator_costs():
         "measurement error": made({"assay_error": 0.1, "readings": 2}, MarkerModel(noisy=True)),
     }
     actions = {name: replicates_of(option, 60) for name, option in options.items()}
+    actions["the free curve"] = free_replicates_of(options["MEL"], 60)
     cohort = options["MEL"].cohort
     *times, last = seconds(
         *actions.values(),

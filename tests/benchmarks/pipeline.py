@@ -65,6 +65,21 @@ def plan_against_analyse(scratch):
     return f"{ours / theirs:.2f}×", f"{shown(ours)} against {shown(theirs)}"
 
 
+def twelve_flexible(folder):
+    data = trials.frame(**PAPER)
+    data[["marker", "closeout"]] = 100 * 10 ** data[["marker", "closeout"]]
+    analysis = FLEXIBLE | {"marker": {"column": "marker", "transform": "log10", "lloq": 25}}
+    analyses = {f"a{k}": analysis for k in range(12)}
+    return trials.write_study(
+        folder, data, schedule=SCHEDULE, analyses=analyses, bootstrap={"replicates": 2000}
+    )
+
+
+def plan_of_twelve(scratch):
+    (taken,) = seconds(afresh(twelve_flexible(scratch / "twelve")), rounds=3)
+    return shown(taken), "with a lower limit and 2,000 replicates"
+
+
 def nothing_to_do(scratch):
     """That plan again."""
     (taken,) = seconds(lambda: vecurve("run", scratch / "plan/config.yaml"), rounds=3)

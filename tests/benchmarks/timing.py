@@ -6,6 +6,7 @@ from statistics import median
 
 from tests import trials
 from vecurve.simulation.trial import Scenario
+from vecurve.stats.estimators.free import free_estimator, with_free_curve
 from vecurve.stats.inference.bootstrap import Streams, bootstrap
 
 PAPER = asdict(Scenario())
@@ -35,6 +36,13 @@ def replicates_of(estimator, count):
 
     run()
     return run
+
+
+def free_replicates_of(estimator, count):
+    """The same for its free curve alone, with a resample and a marker model of its own."""
+    fit = with_free_curve(estimator, estimator.fit())
+    free = free_estimator(estimator, fit.free_shape)
+    return lambda: bootstrap(free, fit.free, Streams(1, "bench"), range(count))
 
 
 def shown(time):

@@ -207,15 +207,16 @@ def closeout_values(mel: Mel, streams: Streams) -> Check:
         scatter=np.where(cohort.vaccine, cohort.scatter, 0),
     )
     without = Mel(blind, mel.marker_model, mel.terms.shape)
-    fit, rows = without.fit(), without.likelihood.rows.row[closeout]
+    fit = without.fit()
+    rows, row_of_person = np.unique(without.likelihood.rows.row[closeout], return_inverse=True)
 
     def excess(counts: Floats) -> Floats:
-        posterior = without.likelihood.posterior(without.refit(fit, counts))
+        posterior = without.likelihood.posterior(without.refit(fit, counts), rows)
         values = posterior.marker
         for tail in mel.model.tails:  # as the laboratory would have reported them
             reported = cohort.marker[cohort.censoring == tail.side][0]
             values = np.where(tail.side * (values - tail.edge) > 0, reported, values)
-        expected = np.sum(values * posterior.probability, axis=0)[rows]
+        expected = np.sum(values * posterior.probability, axis=0)[row_of_person]
         return np.array([counts[closeout] @ (cohort.marker[closeout] - expected) / len(closeout)])
 
     check = _tested(excess, cohort, streams)

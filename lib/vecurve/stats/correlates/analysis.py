@@ -30,6 +30,8 @@ from vecurve.stats.settings import Questions, RiskModel
 
 # Below these, the model's intervals and its estimate are not to be leaned on.
 FEW_CASES, FEW_CONTROLS = 25, 10
+# As for the free curve of VE(s), a replicate ends with a step that gains less than this.
+ROUGHLY = 0.1
 
 
 def correlates(
@@ -152,8 +154,8 @@ class _Related:
             return {}
         models, members = self._models, self._sample.members
         shaped = models.shaped.fit(batch)
-        free = shaped if models.free is models.shaped else models.free.fit(batch)
-        counts, case = batch.counts.take(members, axis=1), self._cohort.case[members]
+        free = shaped if models.free is models.shaped else models.free.fit(batch, ROUGHLY)
+        counts, case = batch.counts_of(self._sample), self._cohort.case[members]
         found = {
             "coefficients": models.shaped.coefficients(shaped),
             "finite": shaped.finite.astype(float),

@@ -139,8 +139,8 @@ class ArmModel:
     def _solve(self, batch: Batch, enough: float) -> tuple[Floats, Flags]:
         if self._cox is None:
             return np.empty((len(batch.counts), 0)), np.empty((len(batch.counts), 0), dtype=bool)
-        counts = batch.counts.take(self.sample.members, axis=1)
-        return self._cox.fit(batch.weights(self.sample), counts, self._start, enough)
+        weights, counts = batch.weights(self.sample), batch.counts_of(self.sample)
+        return self._cox.fit(weights, counts, self._start, enough)
 
     def fit(self, batch: Batch, enough: float = NEARLY) -> Fitted:
         found, finite = self._solve(batch, enough)

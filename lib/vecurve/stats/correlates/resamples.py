@@ -22,6 +22,7 @@ class Batch:
 
     def __init__(self, counts: Floats, numbers: range | None) -> None:
         self.counts, self.numbers = counts, numbers
+        self._counts: dict[Weighting, Floats] = {}
         self._weights: dict[Weighting, Floats] = {}
 
     @classmethod
@@ -30,13 +31,16 @@ class Batch:
 
     def weights(self, sample: Weighting) -> Floats:
         """(R, m) of its members."""
+        if sample.is_everyone:
+            return self.counts_of(sample)
         if sample not in self._weights:
-            if sample.is_everyone:
-                self._weights[sample] = self.counts.take(sample.members, axis=1)
-            else:
-                rows = [sample.weights(row, strict=False) for row in self.counts]
-                self._weights[sample] = np.array(rows)
+            self._weights[sample] = np.array([sample.weights(row, False) for row in self.counts])
         return self._weights[sample]
+
+    def counts_of(self, sample: Weighting) -> Floats:
+        if sample not in self._counts:
+            self._counts[sample] = self.counts.take(sample.members, axis=1)
+        return self._counts[sample]
 
 
 def resampled(

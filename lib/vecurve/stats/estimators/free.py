@@ -87,7 +87,10 @@ def why_not_free(cohort: Cohort, marker_model: MarkerModel) -> str | None:
 
 def free_estimator(estimator: Estimator, free: FreeShape) -> FreeMel:
     shape = estimator.terms.shape
-    return FreeMel(estimator.cohort, estimator.marker_model, shape, estimator.model, free)
+    found = FreeMel(estimator.cohort, estimator.marker_model, shape, estimator.model, free)
+    if isinstance(estimator, Mel):
+        found.likelihood.borrow_rules(estimator.likelihood)
+    return found
 
 
 def with_free_curve(estimator: Estimator, fit: Fit, nuisance: Nuisance | None = None) -> Fit:

@@ -17,14 +17,16 @@ from vecurve.stats.nuisance.base import NuisanceModel
 from vecurve.stats.nuisance.flexible import Flexible
 from vecurve.stats.nuisance.joint import Joint
 from vecurve.stats.nuisance.regressors import MOST_INDICATORS
-from vecurve.stats.numerics.quadrature import Rules, fixed_normals, interpolating_basis
+from vecurve.stats.numerics.buffers import Totals
+from vecurve.stats.numerics.quadrature import Rules, fixed_normals, mixture_rules
 
 # A larger cohort is thinned evenly to about this.
 MOST_PEOPLE = 20_000
 
 
 class Population:
-    """
+    """People who are alike in all that bears on risk are one of its N *kinds*.
+
     Attributes
     ----------
     columns : (N, p)
@@ -61,17 +63,33 @@ class Population:
         cohort = replace(cohort, stratum=None, design=design.with_affecting([]))
         flexible = Flexible(cohort.with_predictors(predictors))
         self._atoms, self._sides = flexible.atoms, flexible.sides
-        self._likelihood = flexible.prior_masses(flexible.usual, people)
+
+        described = (
+            self.columns if self.level is None else np.column_stack([self.columns, self.level])
+        )
+        _, first, kind = np.unique(described, axis=0, return_index=True, return_inverse=True)
+        self._by_kind, self._sizes = (
+            Totals(len(cohort), people, kind, len(first)),
+            np.bincount(kind),
+        )
+        self.columns, self.level = (
+            self.columns[first],
+            None if self.level is None else self.level[first],
+        )
+        self._likelihood = flexible.prior_masses(flexible.usual, people[first])
+
+    def mean(self, values: Floats) -> float:
+        """Over the people, of a value for each kind."""
+        return float(self._sizes @ values / self._sizes.sum())
 
     def rules(self, counts: Floats, values: Floats, size: int) -> Rules:
-        """For each of the marker's atoms, a rule that averages over its people's `values` (N,).
+        """For each of the marker's atoms, a rule that averages over its people's `values`, by kind.
 
         The nodes are (size,), and the weights (atoms, size).
         """
-        nodes, of_people = interpolating_basis(values, size)
-        weights = self._stand_ins(counts)[self._people]
-        totals = self._likelihood @ weights
-        return Rules(nodes, self._likelihood @ (of_people * weights).T / totals[:, None])
+        weights = self._by_kind(self._stand_ins(counts))
+        nodes, totals = mixture_rules(values, self._likelihood, weights, size)
+        return Rules(nodes, totals / (self._likelihood @ weights)[:, None])
 
     def placebo_marker(self, who: Flags, marker: Floats) -> Floats:
         """In a joint model, the line of a group's responses to placebo on those to vaccine."""

@@ -129,7 +129,7 @@ class Risks:
             offset = 0 if people.level is None else self._offsets[row, people.level]
             for rules, slopes in zip(found, self._slopes, strict=False):
                 eta = people.columns @ slopes[row]
-                middle = eta.mean()
+                middle = people.mean(eta)
                 eta = (eta + offset).clip(middle - FARTHEST, middle + FARTHEST)
                 eta = np.where(offset > -np.inf, eta, -np.inf)
                 rules.append(people.rules(counts, eta, COVARIATE_NODES))

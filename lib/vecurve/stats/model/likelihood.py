@@ -55,6 +55,8 @@ class Likelihood(LinearModel):
         corners = terms.splines is not None
         self._quadrature = model.quadrature(unknown, corners) if model else None
 
+        self._rules_for: tuple[Nuisance, int] | None = None
+
         of_responses = np.zeros((terms.responses, len(rows.person)))
         of_responses[:, rows.integrated :] = terms.features(*(v[known] for v in self._responses))
         features = np.vstack([of_responses, terms.covariates[rows.person].T])
@@ -96,10 +98,28 @@ class Likelihood(LinearModel):
         """For the free curve: multiply the vaccine arm's γ by a fixed factor in each interval."""
         self.shift[-len(factors) :] = np.log(factors)
 
-    def load(self, counts: Floats, nuisance: Nuisance, nodes: int) -> None:
+    def borrow_rules(self, lender: "Likelihood") -> None:
+        """From one with the same marker model, which integrates over these people and more.
+
+        A replicate that fits both then works out their rules once.
+        """
+        rows = lender.rows.row[self.rows.person[: self.rows.integrated]]
+        self._quadrature = lambda nuisance, nodes: lender.rules(nuisance, nodes).of(rows)
+
+    def rules(self, nuisance: Nuisance, nodes: int) -> MarkerRules:
+        """Of the rows whose marker is unknown. The last are kept."""
         assert self._quadrature is not None
+        if (
+            self._rules_for is None
+            or self._rules_for[0] is not nuisance
+            or self._rules_for[1] != nodes
+        ):
+            self._rules_for, self._rules = (nuisance, nodes), self._quadrature(nuisance, nodes)
+        return self._rules
+
+    def load(self, counts: Floats, nuisance: Nuisance, nodes: int) -> None:
         self.set_counts(self.rows.merge(counts))
-        self._rules = rules = self._quadrature(nuisance, nodes)
+        rules = self.rules(nuisance, nodes)
         if rules.pairs is None and self.terms.shape.is_line:
             self._load_line(rules)
         elif rules.pairs is None and rules.means is None:
@@ -176,7 +196,8 @@ class Likelihood(LinearModel):
         gamma = np.zeros((2, cohort.n_intervals + 1))
         gamma[PLACEBO, :-1] = np.exp(log_gamma)
         gamma[VACCINE, :-1] = np.exp(log_gamma + self.terms.by_interval @ coefficients)
-        before = np.pad(gamma[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+        before = np.zeros_like(gamma)
+        before[:, 1:] = gamma[:, :-1].cumsum(axis=1)
         place = cohort.vaccine[person] * gamma.shape[1] + cohort.interval[person]
         hazard, last = before.take(place), gamma.take(place)
         if cohort.fraction is not None:

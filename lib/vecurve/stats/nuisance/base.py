@@ -79,9 +79,12 @@ class MarkerRules(NamedTuple):
     pairs: Floats | None = None
 
     def of(self, people: Ints | slice) -> "MarkerRules":
-        means, pairs = (None if v is None else v[..., people] for v in (self.means, self.pairs))
-        tilts = self.tilts and self.tilts._replace(own=self.tilts.own[:, people])
-        return self._replace(means=means, tilts=tilts, pairs=pairs)
+        def taken(values: Floats) -> Floats:
+            return values[..., people] if isinstance(people, slice) else values.take(people, -1)
+
+        means, pairs = (None if v is None else taken(v) for v in (self.means, self.pairs))
+        tilts = self.tilts and Tilts(self.tilts.slopes, taken(self.tilts.own))
+        return MarkerRules(self.nodes, self.weights, means, tilts, pairs)
 
     def responses(self, distribution: Ints) -> Floats:
         """(1 or 2, J, people) values, given each person's distribution."""

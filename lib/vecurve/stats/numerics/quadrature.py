@@ -87,13 +87,18 @@ def lagrange_basis(values: Floats, low: float, high: float, size: int) -> tuple[
     return middle + half * nodes, to_weights.T @ _series((values - middle) / half, size)
 
 
-def interpolating_basis(values: Floats, size: int) -> tuple[Floats, Floats]:
-    """The same across the range of the values. One of -inf is where the function is 0."""
+def mixture_rules(values: Floats, masses: Floats, weights: Floats, size: int) -> Rules:
+    """As `interpolating_rules` for one row of values (n,), under `masses` (g, n) × `weights` (n,).
+
+    It never forms that product, which would take most of the time.
+    """
     finite = values > -np.inf
-    values = np.where(finite, values, values.max())
-    low, high = values.min(), values.max()
-    nodes, basis = lagrange_basis(values, low, max(high, low + 1e-9), size)
-    return nodes, basis if finite.all() else np.where(finite, basis, 0)
+    values, weights = np.where(finite, values, values.max()), np.where(finite, weights, 0)
+    middle, half = (values.max() + values.min()) / 2, max(np.ptp(values), 1e-9) / 2
+    series = _series((values - middle) / half, size)
+    series *= weights
+    nodes, to_weights = _chebyshev(size)
+    return Rules(middle + half * nodes, (series @ masses.T).T @ to_weights)
 
 
 def interpolating_rules(values: Floats, masses: Floats, size: int) -> Rules:
