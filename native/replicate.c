@@ -41,13 +41,14 @@ int vc_replicate(const vc_refit *r, const double *counts, double *found) {
     vc_data *data = r->model->data;
     const int32_t size = r->model->size;
     double *means = r->means, *nodes = r->nodes;
-    for (const vc_distribution *distribution = r->distributions; distribution < r->distributions + r->n_distributions; distribution++) {
-        if (distribution->weighting && vc_weigh(distribution->weighting, counts, r->scratch)) return 0;
-        if (!vc_regress(distribution->regression, r->scratch)) return 0;
-        vc_predict(distribution->regression, &distribution->people, r->slope, r->offset, means);
+    for (int32_t k = 0; k < r->n_distributions; k++) {
+        const vc_distribution *own = r->distributions + k;
+        if (own->weighting && vc_weigh(own->weighting, counts, r->scratch)) return 0;
+        if (!vc_regress(own->regression, r->scratch)) return 0;
+        vc_predict(own->regression, &own->people, r->slope, r->offset, means);
         for (int32_t j = 0; j < data->n_nodes; j++)
-            *nodes++ = r->slope * distribution->regression->sd * r->standard[j];
-        means += distribution->people.n;
+            *nodes++ = r->slope * own->regression->sd * r->standard[j];
+        means += own->people.n;
     }
     vc_start(r->influence, counts, found);
     if (!settle_intervals(r, counts, found + size - data->n_intervals)) return 0;

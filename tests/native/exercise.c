@@ -86,7 +86,8 @@ static void replicate(vc_isa isa, vc_data *d, int dimension, double *value, doub
     vc_totals of[5];
     for (int k = 0; k < 5; k++) of[k] = totals(n, sizes[k][1] ? sizes[k][0] : 0, sizes[k][1]);
     vc_weighting w = {of, of + 1, indices(2, VC_POOLS), blank(2 * 2), {0}};
-    vc_distribution distribution = {&w, &r, {d->n_rows, blank(p * d->n_rows), indices(factors * d->n_rows, 5)}};
+    vc_distribution distribution = {
+        &w, &r, {d->n_rows, blank(p * d->n_rows), indices(factors * d->n_rows, 5)}};
     vc_influence in = {n,
                        size,
                        d->n_levels,

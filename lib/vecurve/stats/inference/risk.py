@@ -283,7 +283,7 @@ class Risks:
                 yield np.zeros(x.shape[1]), Rules(np.zeros((1, 1)), np.ones((1, 1)))
                 continue
             offset = offsets[cohort.risk_strata.codes[sample.members]].clip(None, FARTHEST)
-            root = np.sqrt(weights) * (offset > -np.inf)
+            root = np.where(offset > -np.inf, np.sqrt(weights), 0)
             line = np.linalg.lstsq(x * root[:, None], root * offset.clip(-FARTHEST))[0].astype(
                 float
             )

@@ -183,7 +183,7 @@ def _flexible_marginal(
     from scipy.special import ndtr, ndtri  # most analyses never pay for this import
 
     cohort, nodes = model.cohort, model.nodes
-    marker, side = cohort.marker[people], cohort.censoring[people] * (known == CENSORED)
+    marker, side = cohort.marker[people], np.where(known == CENSORED, cohort.censoring[people], 0)
     unknown, censored, exact = (np.flatnonzero(known == k) for k in (UNKNOWN, CENSORED, EXACT))
     prior = model.masses(people, model.unmeasured(model.regressors.pattern[people]))
     in_tail = model.masses(people[censored], model.distribution[people[censored]])
