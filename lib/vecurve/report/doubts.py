@@ -85,7 +85,9 @@ def gravest(summary: Summary, judged: Judgement) -> Doubt:
         said = f"The levels rest on a straight line, because {reason}."
         return Doubt(rank, f"{said} A line tends to promise too much at high levels.")
     if judged.curve is Estimand.PRINCIPAL:
-        said = f"The rise and the levels assume that {rise_answer.assumption(summary)}"
+        said = (
+            f"The efficacy that is given for a level assumes that {rise_answer.assumption(summary)}"
+        )
         return Doubt(rank + 2, f"{said} The trial cannot fully test that.")
     if judged.risk is Risk.LOWER:
         return Doubt(

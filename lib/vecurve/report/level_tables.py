@@ -132,14 +132,21 @@ def thresholds(name: str, summary: Summary) -> Table | None:
     )
 
 
+def _recoded(row: Bridge) -> str:
+    counts = (*row.reading.left_out, *row.reading.recoded)
+    return "; ".join(f"{one.what} ({one.number:,})" for one in counts)
+
+
 def _bridges(name: str, summary: Summary, rows: Sequence[tuple[str, Bridge]]) -> Table:
     bridges = [bridge for _, bridge in rows]
+    groups = words("Group", (row.group for row in bridges))
+    groups.data["Left out or recoded"] = [_recoded(row) or "nothing" for row in bridges]
     outside = figures("Outside the trial's range", (row.outside_range for row in bridges), count)
     outside.cells[:] = [
         f"{count(row.outside_range)} ({percent(row.outside_range / row.people)})" for row in bridges
     ]
     columns = [
-        words("Group", (row.group for row in bridges)),
+        groups,
         words("From", (source for source, _ in rows)),
         figures("People", (row.people for row in bridges), count),
         outside,
@@ -148,12 +155,6 @@ def _bridges(name: str, summary: Summary, rows: Sequence[tuple[str, Bridge]]) ->
             "Covariates", ("its own" if row.own_covariates else "the trial's" for row in bridges)
         ),
     ]
-    notes = [
-        "; ".join(f"{c.what}: {c.number}" for c in (*row.reading.left_out, *row.reading.recoded))
-        for row in bridges
-    ]
-    if any(notes):
-        columns.append(words("Left out or recoded", (note or "nothing" for note in notes)))
     return Table(
         f"{name}/bridging",
         f"Predicted overall efficacy{labels.by_time(summary)} in new groups",
@@ -171,6 +172,9 @@ def bridging(name: str, summary: Summary, judged: Judgement) -> Iterator[Block]:
         ("The controlled curve", row) for row in by_control
     ]
     yield _bridges(name, summary, rows)
+    for group, counts in {row.group: _recoded(row) for _, row in rows}.items():
+        if counts:
+            yield Text(f"Left out or recoded in {group}: {counts}.", "note")
     said = []
     if principal:
         said.append(

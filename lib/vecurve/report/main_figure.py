@@ -119,7 +119,7 @@ def _key(content: AnalysisContent, series: Sequence[Series]) -> str:
     summary = content.summary
     said = f"Shading and bars are {curves.level_of(summary)} intervals."
     if any(summary.marker.side(one.marker).any() for one in series):
-        said += " A point past the dotted line is everyone beyond the assay's limit."
+        said += " Everyone beyond the assay's limit, which is dotted, is one point."
     return f"{said} The strip shows the vaccinees' responses."
 
 

@@ -118,9 +118,12 @@ def _finding(summary: Summary, rise: Rise) -> str:
         case Rise.NOT_ESTIMABLE:
             return f"Not estimable: {why_no_verdict(summary)}, so {unknown}."
         case Rise.NOT_IDENTIFIED:
+            needed = "a baseline predictor"
+            if summary.control == "placebo":
+                needed += ", or vaccinating placebo recipients at closeout"
             return (
                 "The randomised comparison cannot tell whether efficacy rises with the response: "
-                "that takes a baseline predictor, or vaccinating placebo recipients at closeout."
+                f"that takes {needed}."
             )
 
 
@@ -221,13 +224,13 @@ def varies(summary: Summary) -> str:
 def without_response(summary: Summary) -> str:
     """The test of necessity, or why there is none. Nothing, where VE(s) has no verdict."""
     scale, verdict = summary.marker, summary.verdict
-    if verdict is None or summary.tests is None:
-        return ""
     if summary.control == "comparator":
         return (
             "Protection without a response is not estimated, because the control arm was "
             "vaccinated too, so nobody shows the risk without a vaccine."
         )
+    if verdict is None or summary.tests is None:
+        return ""
     at = summary.tests.necessity
     if at is None:
         reason = "too few vaccinees had that level"

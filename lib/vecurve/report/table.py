@@ -15,7 +15,7 @@ ABSENT = "–"
 # The characters that fit across a telephone.
 _NARROW = 54
 # And those that fit across a printed page.
-_PAGE = 125
+_PAGE = 108
 
 
 @dataclass(frozen=True)

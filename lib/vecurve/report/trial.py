@@ -104,8 +104,9 @@ def groups_compared(entry: Entry, among: Sequence[Entry]) -> Picture | None:
     summary, found = entry.summary, _comparisons(entry.summary)
     if len(found) > MOST_GROUPS_DRAWN:
         found = [row for row in found if row.harm or row.group == "all"][:MOST_GROUPS_DRAWN]
+    say = labels.vocabulary(summary)
     rows = [
-        Row("", _group(summary, row), Interval(1 - ve.estimate, 1 - ve.upper, 1 - ve.lower))
+        Row("", say(_group(summary, row)), Interval(1 - ve.estimate, 1 - ve.upper, 1 - ve.lower))
         for row in found
         if (ve := row.ve)
     ]
@@ -113,7 +114,7 @@ def groups_compared(entry: Entry, among: Sequence[Entry]) -> Picture | None:
         f"The randomised arms compared{labels.by_time(summary)}, with {curves.level_of(summary)} "
         f"intervals. Above 1, the risk was higher with vaccine. {about(entry, among)}"
     )
-    label = labels.vocabulary(summary)("Risk with vaccine, over risk with placebo")
+    label = say("Risk with vaccine, over risk with placebo")
     return next(forests("arms", rows, label, caption.strip()), None) if len(rows) > 1 else None
 
 

@@ -11,6 +11,7 @@ from functools import cached_property
 _WORDS = r"""
     (?P<relative> [Rr]elative\ efficacy | [Ee]fficacy\ relative\ to | rVE\(s\) )
   | (?P<efficacy> \b(?:[Vv]accine\ )?[Ee]fficacy\b )
+  | (?P<harm> \b[Hh]arm\b )
   | (?P<curve> \bVE\b )
   | (?P<noun> \b(?:with|to|or|than|under|against)\ placebo\b(?!\ (?:recipient|arm|case|risk)) )
   | (?P<adjective> \b[Pp]lacebo\b )
@@ -45,6 +46,8 @@ class Vocabulary:
                 return f"{found} relative to {self.comparator}"
             if match.lastgroup == "efficacy":
                 return f"{'Relative' if found[0].isupper() else 'relative'} efficacy"
+            if match.lastgroup == "harm":  # to protect less than another vaccine is not to harm
+                return "Excess risk" if found[0].isupper() else "excess risk"
             if match.lastgroup == "curve":
                 return "rVE"
             if match.lastgroup == "noun":

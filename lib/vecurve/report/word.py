@@ -24,7 +24,7 @@ from vecurve.report.lock import describe
 from vecurve.report.plan_record import History
 from vecurve.report.plotting import Picture
 from vecurve.report.published import read_lock
-from vecurve.report.table import Table
+from vecurve.report.table import Column, Table
 
 # In millimetres.
 PAGE, MARGIN, WIDEST_CHARACTER = (210, 297), 17, 2.4
@@ -70,6 +70,11 @@ def _field(paragraph: Paragraph, instruction: str, shown: str) -> None:
 
 def _field_mark(paragraph: Paragraph, kind: str) -> None:
     paragraph.add_run()._r.append(_element("fldChar", fldCharType=kind))
+
+
+def _share(column: Column) -> int:
+    """Of a table's width. A column of whole sentences gets twice the room."""
+    return (column.width + 5) * (2 if max(map(len, column.cells), default=0) > 70 else 1)
 
 
 def _bookmark(anchor: str) -> str:
@@ -247,7 +252,7 @@ class _Writer:
         for side, colour in (("top", "000000"), ("bottom", "000000"), ("insideH", "CCD3D8")):
             borders.append(_element(side, val="single", sz="4", color=colour))
         grid._tbl.tblPr.find(qn("w:tblLayout")).addprevious(borders)
-        shares = [column.width + 5 for column in columns]
+        shares = [_share(column) for column in columns]
         each = min(TEXT_WIDTH / sum(shares), WIDEST_CHARACTER)
         for column, share in zip(grid.columns, shares, strict=True):
             column.width = Mm(each * share)
