@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from vecurve.api import Result, analyse, load
 
 __all__ = ["EstimationError", "InputError", "Result", "VecurveError", "analyse", "load"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:
