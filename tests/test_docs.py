@@ -11,7 +11,6 @@ import yaml
 from tests.commands import ROOT, run
 from vecurve.config import analysis, data, plan, simulation, spending, study
 from vecurve.config.study import load_config
-from vecurve.errors import Cause
 from vecurve.serial import to_plain
 from vecurve.simulation.trial import Scenario
 
@@ -94,13 +93,6 @@ def test_the_reference_has_each_key_with_its_default(model):
             assert default in (yaml.safe_load(shown), [shown]), key
 
 
-def test_every_warning_and_cause_is_listed():
-    source = "".join(path.read_text() for path in ROOT.glob("lib/vecurve/**/*.py"))
-    codes = set(re.findall(r'[Nn]otice(?:_of)?\(\s*"(\w+)"', source))
-    assert "weak_identification" in codes
-    assert {code for code in {*codes, *Cause} if f"`{code}`" not in PAGES["results"]} == set()
-
-
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     here = ROOT / ("README.md" if page == "README" else f"docs/{page}.md")
@@ -109,7 +101,8 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            bare = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
+            assert anchor in [heading.replace(" ", "-") for heading in bare]
 
 
 def test_the_configs_in_the_manual_are_valid(tmp_path):

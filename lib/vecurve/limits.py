@@ -17,7 +17,8 @@ MAX_TITLE_ROWS = 10_000
 MAX_TABLES = 50
 MAX_ID_CHARACTERS = 100
 MAX_SHEET_CELLS = 60_000_000
-MAX_COLUMN_BYTES = 2**31
+# Labels and shared text, written out in every cell that has them.
+MAX_REPEATED_BYTES = 2**30
 MAX_READER_BYTES = 8 * 2**30
 
 # A compressed export may unpack to ALWAYS_UNPACKED_BYTES, or to MAX_EXPANSION times its size.

@@ -4,6 +4,7 @@ import gzip
 import random
 import struct
 import tracemalloc
+import zipfile
 import zlib
 from contextlib import suppress
 
@@ -135,6 +136,14 @@ def far_cell(path):
     rezipped(path, lambda name, xml: (name, xml.replace('r="B5"', 'r="ZZ200000"')))
 
 
+def shared_text(path):
+    cells = '<c r="A1" t="s"><v>0</v></c>' * 50_000
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("book.xml", "<workbook />")
+        archive.writestr("strings.xml", f"<sst ><si><t>{'x' * 30_000}</t></si></sst>")
+        archive.writestr("sheet.xml", f"<worksheet >{cells}</worksheet>")
+
+
 def declared_rows(path):
     pyreadstat.write_sav(SMALL, path)
     raw = path.read_bytes()
@@ -155,7 +164,7 @@ OVERSIZED = {
     "wide cells": (page("<tr><td colspan=2000000000>" * 2000 + "</table>"), "too many cells"),
     "a wide row": (page("<td colspan=2000000000>" * 2000 + "</table>"), "20,000 columns"),
     "tall cells": (
-        page("<tr>" + "<td rowspan=99999>" * 2000 + "<tr>" * 2000 + "</table>"),
+        page("<tr>" + f"<td rowspan=99999>{'x' * 5000}" * 20 + "<tr>" * 2000 + "</table>"),
         "too many cells",
     ),
     "a far index": (page('<tr><Cell ss:Index="19999">' * 2000 + "</table>"), "too many cells"),
@@ -166,6 +175,7 @@ OVERSIZED = {
     "a sequence in R": (r_file(r_sequence(2 * 10**9)), "declares 2,000,000,000 rows"),
     "text in R": (r_file(struct.pack(">ii", 16, 2 * 10**9)), "over 2,000,000 rows"),
     "numbers in R": (r_file(struct.pack(">ii", 14, 2 * 10**9)), "ends before them"),
+    "shared text": (shared_text, "repeats its text"),
     "a far cell": (far_cell, "span over 60,000,000 cells"),
     "repeated rows": (
         ods("<table:table-row>", '<table:table-row table:number-rows-repeated="9000000">'),
@@ -173,7 +183,7 @@ OVERSIZED = {
     ),
     "repeated spaces": (
         ods("</table:table>", '<text:s text:c="2000000000"/></table:table>'),
-        "bomb",
+        "repeats its text",
     ),
     "rows that SPSS declares": (declared_rows, "declares 1,900,000 rows"),
     "long labels": (long_labels, "labels come to over"),

@@ -378,6 +378,12 @@ def test_the_columns_of_one_assay_have_one_unit(desk):
     np.testing.assert_allclose(read.closeout[:, 0], desk.data.closeout)
 
 
+def test_the_trial_and_a_new_group_have_their_units_in_one_spelling(lab):
+    assert lab.read({"AVAL": TRUTH, "AVALU": "IU/L"}).marker_scale.unit == "mIU/mL"
+    assert new_group(lab.desk, {"AVAL": TRUTH, "AVALU": "miu per ml"}).unit == "mIU/mL"
+    assert new_group(lab.desk, {"AVAL": TRUTH, "AVALU": "mg/L"}).unit == "ug/mL"
+
+
 def test_a_covariate_or_a_time_in_two_units(desk):
     data = desk.data.assign(AGE=np.arange(500) % 40, AGEU=np.where(OTHER_LAB, "MONTHS", "YEARS"))
     assert "AGEU gives it in more" in desk.refusal(desk.csv(data), analysis={"covariates": "AGE"})

@@ -54,6 +54,9 @@ def export():
         data[name] = values.round(1).clip(lower=2).mask((data.index % 37 == 1) & values.notna(), 77)
         data[f"{name}_words"] = data[name].astype(object).mask(data[name] < 20, "weak")
         data[f"{name}_high"] = data[name].astype(object).mask(data[name] > 400, "strong")
+        milli = data.index % 2 == 1
+        data[f"{name}_mixed"] = data[name] * np.where(milli, 1000, 1)
+        data[f"{name}_mixed_unit"] = np.where(milli, "mIU/mL", "IU/mL")
         data[f"{name}_grade"] = np.digitize(data[name], [60, 200]) + 0 * data[name]
     data["group"] = data.index // 2 % 3
     data["sparse"] = data.group.mask(data.index % 50 == 3)
@@ -81,6 +84,7 @@ def assay_trials(role, column):
         "uloq": (usual, 300),
         "below": (usual | {"column": f"{column}_words", "lloq": 20}, ["weak"]),
         "above": (usual | {"column": f"{column}_high", "uloq": 400}, ["strong"]),
+        "units": (usual | {"column": f"{column}_mixed"}, {"IU/mL": 1, "mIU/mL": 0.001}),
         "levels": ({"column": f"{column}_grade"}, [1, 0, 2]),
         "cuts": ({"column": column}, [60, 200]),
     }
@@ -144,6 +148,8 @@ TRIALS = {
     **new_group("encoding", "utf-16"),
     **new_group("decimal", "point", path="commas.csv"),
     **new_group("dates", "mdy", dates="dmy", where={"day": {"max": "2024-02-15"}}),
+    **new_group("timezone", "Asia/Tokyo", path="records.csv", where={"day": {"max": "2024-03-01"}}),
+    **new_group("ignore", ["titre_sign"], path="records.csv"),
     **new_group("missing", [77]),
     **new_group("fold_rise", True),
     **new_group("pivot.names", ["day"], pivot={"values": "titre"}),
@@ -173,6 +179,8 @@ def folder(tmp_path_factory):
     new = DATA.loc[DATA.arm == 1, ["titre", "other"]].assign(day=["01/03/2024", "03/01/2024"] * 225)
     new.to_csv(folder / "new.csv", index=False)
     (2.01 * new[["titre", "other"]]).round(2).to_csv(folder / "commas.csv", sep=";", decimal=",")
+    days, signs = ["2024-03-01T09:10Z", "2024-03-01T20:10Z"] * 225, ["<", "", ""] * 150
+    new.assign(day=days, titre_sign=signs).to_csv(folder / "records.csv", index=False)
     return folder
 
 

@@ -48,6 +48,8 @@ def scale_of(assay: Assay, columns: Sequence[Readings]) -> Scale:
     if assay.cuts and not levels:
         levels = band_names(assay.cuts)
     scale = Scale(assay.column, assay.label or assay.column, assay.transform, levels)
+    units = (unit_key(column.unit) for column in columns if column.unit)
+    scale = replace(scale, unit=next(units, None))
     limited = assay if levels else _with_stated_limits(assay, columns)
     if isinstance(assay, Marker) and not assay.fold_rise_from:
         chosen = {_position(level, limited, scale) for level in assay.report_at}

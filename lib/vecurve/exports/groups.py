@@ -16,6 +16,7 @@ from vecurve.exports.formats.export import Content, no_such_column
 from vecurve.exports.ledger import Ledger
 from vecurve.exports.measurements import fold_rise
 from vecurve.exports.tables import rows_left_out, selected_rows, table_field
+from vecurve.exports.units import unit_key
 from vecurve.stats.cohort.subjects import Covariate, NewGroup
 
 
@@ -55,8 +56,10 @@ def read_group(
     with ledger.collecting(group.path):
         chosen = selected_rows(group, group.path, content, "the table", ledger)
     ledger.raise_problems()
-    markers = _markers(group, content, measurements.marker, lambda c: field_of(c, chosen))
+    markers, unit = _markers(group, content, measurements.marker, lambda c: field_of(c, chosen))
     ledger.raise_problems()
+    if group.name != data.Table(path=group.path).name:
+        ledger.notice("setting_unused", "Its `name` is not used, since it is joined to no table.")
     ledger.leave_out("rows that `where` leaves out", len(content.rows) - len(chosen))
     kept, markers = chosen[~np.isnan(markers)], markers[~np.isnan(markers)]
 
@@ -78,16 +81,18 @@ def read_group(
             ledger.count("markers taken with their covariates", len(kept))
     order = np.lexsort([*reversed(values), markers])
     stacked = np.column_stack(values)[order] if values else None
-    return NewGroup(markers[order], ledger.reading(), covariates, stacked)
+    return NewGroup(markers[order], ledger.reading(), covariates, stacked, unit)
 
 
 def _markers(
     group: data.NewGroup, content: Content, marker: Marker, field_of: Callable[[Column], Field]
-) -> Floats:
+) -> tuple[Floats, str | None]:
+    """With their unit, if the file gives it. A fold rise has none."""
     field = field_of(Column(column=group.column, missing=marker.missing))
-    baseline = marker.fold_rise_from
+    baseline, unit = marker.fold_rise_from, None
     if baseline is None:
-        values = read_assay(field, marker).values
+        read = read_assay(field, marker)
+        values, unit = read.values, read.unit and unit_key(read.unit)
         if group.fold_rise:
             field.refuse("the marker is no fold rise. Remove the group's `fold_rise`")
     elif _holds_fold_rise(group, marker, name_in(content, baseline.column) is not None, field):
@@ -109,7 +114,7 @@ def _markers(
         values = np.empty(0)
     if field.sound and np.isnan(values).all():
         field.refuse("no row has a value. Check the column's name, and `where`")
-    return values
+    return values, unit
 
 
 def _holds_fold_rise(group: data.NewGroup, marker: Marker, paired: bool, field: Field) -> bool:

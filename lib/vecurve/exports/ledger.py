@@ -9,7 +9,8 @@ import numpy as np
 
 from vecurve.arrays import Flags
 from vecurve.errors import InputError
-from vecurve.stats.cohort.subjects import Count, Notice, Reading, TableReading
+from vecurve.notices import Notice
+from vecurve.stats.cohort.subjects import Count, Reading, TableReading
 
 SHOWN = 5
 

@@ -56,8 +56,6 @@ def read_subjects(
         marker=responses.marker,
         marker_scale=responses.scale,
         closeout=responses.closeout,
-        predictor=predictors[0].values if predictors else None,
-        predictor_scale=predictors[0].scale if predictors else None,
         covariates=tuple(covariate for covariate, _ in covariates),
         covariate_values=np.column_stack([v for _, v in covariates]) if covariates else None,
         stratum=people.stratum.codes if people.stratum else None,
@@ -67,7 +65,6 @@ def read_subjects(
         later_event=people.later_event,
         time_to_cutoff=people.time_to_cutoff,
         reading=joined.ledger.reading(),
-        other_predictors=tuple(predictors[1:]),
         strata=people.strata,
         risk_strata=risk_strata,
         baseline=responses.baseline,
@@ -77,7 +74,7 @@ def read_subjects(
         interacting=tuple(other.column for other in measurements.other_markers if other.interacts),
         comparator=people.comparator,
         closeout_drift=_drift(measurements),
-    )
+    ).with_predictors(predictors)
 
 
 def _require_spread(field: Field, values: Floats, role: str, whom: str) -> None:

@@ -28,10 +28,12 @@ def _spelling(unit: str) -> str:
 
 
 def unit_key(unit: str) -> str:
-    """Equal for units that are equal: mIU/mL is IU/L, and 1/DIL is a titre."""
+    """One spelling for units that are equal: IU/L is mIU/mL, and 1/DIL is a titre."""
     key = _spelling(unit)
     if parts := re.fullmatch(_CONCENTRATION, key):
-        return f"1e{_POWERS[parts[1]] - _POWERS[parts[3]]} {parts[2]}/l"
+        power = _POWERS[parts[1]] - _POWERS[parts[3]] - 3
+        prefix = next((p for p in _POWERS if _POWERS[p] == power), f"1e{power} ")
+        return f"{prefix}{parts[2].upper() if parts[2].endswith('u') else parts[2]}/mL"
     return "titre" if re.fullmatch(_TITRE, key) else key
 
 

@@ -112,7 +112,7 @@ class _Body:
             row = numbered[1]
             usual = len(row) == self.usual_width == self.width and str(row[self.anchor]).strip()
             # An end mark fills one cell, or a few if it was split at spaces.
-            if (len(row) < max(self.width, 2) or "" in row[:2]) and is_end_mark(row):
+            if (len(row) < self.width or "" in row[:2] or row[0] == "EOF") and is_end_mark(row):
                 self.end_marks.append(numbered[0])
             elif usual or self._has(*numbered):
                 if self.end_marks:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells, Declared, trimmed
-from vecurve.limits import MAX_COLUMN_BYTES
+from vecurve.limits import MAX_REPEATED_BYTES
 
 DAY = 86400
 
@@ -47,9 +47,9 @@ def repeated(texts: Any, index: Ints) -> Cells:
     """Labels by their codes, or -1. A few long ones, many times over, could fill the memory."""
     labels = Cells.of_text(texts)
     lengths = np.append(pc.binary_length(labels.text).to_numpy(), 0)
-    if lengths[index].sum() > MAX_COLUMN_BYTES:
+    if lengths[index].sum() > MAX_REPEATED_BYTES:
         raise InputError(
-            f"has a column whose labels come to over {MAX_COLUMN_BYTES // 2**30} GiB, the limit. "
+            f"has a column whose labels come to over {MAX_REPEATED_BYTES // 2**30} GiB, the limit. "
             "Shorten the labels"
         )
     return labels.take(index)

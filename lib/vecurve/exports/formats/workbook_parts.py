@@ -15,15 +15,19 @@ from xml.parsers import expat
 from vecurve.errors import InputError
 from vecurve.exports.formats.export import check_expansion, locked
 from vecurve.exports.formats.number_formats import shown_beyond_limit, shows_a_limit
+from vecurve.limits import MAX_REPEATED_BYTES
 
 _BLOCK = 2**22
-_PLACE_BYTES = 100
+_PLACE_BYTES = 500
+_LONG = 200
 # A workbook's parts may lie anywhere in it, so they are told by how they start.
-_ROOT = re.compile(rb"<(?:\w+:)?(workbook|worksheet|styleSheet|Relationships|document-content)\s")
+_ROOTS = ("workbook", "worksheet", "styleSheet", "sst", "Relationships", "document-content")
+_ROOT = re.compile(rb"<(?:\w+:)?(%s)\s" % "|".join(_ROOTS).encode())
 # Calamine gives both of these as empty cells.
 _ERROR = re.compile(rb' t="e"')
 _UNCALCULATED = re.compile(rb"</(?:\w+:)?f>(?:<[\w:]+ ?/>|<[\w:]+></[\w:]+>)?</(?:\w+:)?c>")
 _PLACE = re.compile(rb""" r=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]{0,200}+><(?!/)""")
+_SHARED_TEXT = re.compile(rb""" t=["']s["'][^<>]{0,200}+><(?:\w+:)?v>(\d{1,10})<""")
 _NUMBER_CELL = re.compile(
     rb"<(?:\w+:)?c( [^<>]{0,200}+)>(?:<(?:\w+:)?f[^<>]*+>(?:[^<>]*+</(?:\w+:)?f>)?)?"
     rb"<(?:\w+:)?v>([-+.\deE]{1,30})<"
@@ -59,6 +63,16 @@ class BookParts:
     sheets: dict[str, SheetParts] = field(default_factory=dict)
     read_whole: bool = False
     valueless: int = 0
+    text: int = 0
+
+    def count_text(self, size: int) -> None:
+        """For bytes that the file does not hold, but only asks to be repeated."""
+        self.text += abs(size)
+        if self.text > MAX_REPEATED_BYTES:
+            raise InputError(
+                f"repeats its text to over {MAX_REPEATED_BYTES // 2**30} GiB, the limit. Export it "
+                "without its long notes"
+            )
 
 
 def refuse_signs_in_binary_formats(raw: bytes) -> None:
@@ -105,8 +119,7 @@ def inspected(path: Path) -> BookParts:
 
 
 def _sorted_parts(archive: zipfile.ZipFile, packed: int) -> dict[str, list[zipfile.ZipInfo]]:
-    roots = ("workbook", "worksheet", "styleSheet", "Relationships", "document-content", "binary")
-    parts: dict[str, list[zipfile.ZipInfo]] = {root: [] for root in roots}
+    parts: dict[str, list[zipfile.ZipInfo]] = {root: [] for root in (*_ROOTS, "binary")}
     check_expansion(sum(member.file_size for member in archive.infolist()), packed)
     for member in archive.infolist():
         if member.flag_bits & 1 or member.filename == "encrypted-package":
@@ -139,6 +152,9 @@ def _excel(archive: zipfile.ZipFile, parts: dict[str, list[zipfile.ZipInfo]]) ->
     formats: dict[str, str] = {}
     for member in parts["styleSheet"]:
         formats |= _formats_with_limits(archive.read(member))
+    # Each cell gets a copy of the text that it shares, so the long ones are added up.
+    texts = (re.split(rb"<(?:\w+:)?si[ />]", archive.read(member))[1:] for member in parts["sst"])
+    long = {k: len(text) for each in texts for k, text in enumerate(each) if len(text) > _LONG}
     book = BookParts()
     for member in parts["worksheet"]:
         sheet = SheetParts()
@@ -147,6 +163,8 @@ def _excel(archive: zipfile.ZipFile, parts: dict[str, list[zipfile.ZipInfo]]) ->
             for block in _whole_cells(stream):
                 book.valueless += len(_ERROR.findall(block)) + len(_UNCALCULATED.findall(block))
                 _measure(sheet, block)
+                if long:
+                    book.count_text(sum(long.get(int(k), 0) for k in _SHARED_TEXT.findall(block)))
                 if formats:
                     sheet.shown |= _shown(block, formats)
     return book
@@ -213,7 +231,6 @@ class _OpenDocument:
         self.book, self.sheet = BookParts(read_whole=True), SheetParts()
         self.rows = self.columns = range(1, 1)
         self.text: list[str] | None = None
-        self.repeated = 0
         parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._characters
@@ -230,6 +247,7 @@ class _OpenDocument:
             repeats = int(keys.get("table:number-columns-repeated", 1))
             self.columns = range(self.columns.stop, self.columns.stop + repeats)
             self.text = [] if "office:value" in keys else None
+            self._repeat(len(keys.get("office:string-value", "")))
             if any(key.startswith("office:") for key in keys):
                 self.sheet.rows = max(self.sheet.rows, self.rows.stop - 1)
                 self.sheet.columns = max(self.sheet.columns, self.columns.stop - 1)
@@ -237,11 +255,10 @@ class _OpenDocument:
             self._repeat(int(keys.get("text:c", 1)))
 
     def _repeat(self, size: int) -> None:
-        """Counts the bytes that the file does not hold, but only asks for."""
-        self.repeated += abs(size)
-        check_expansion(self.repeated, 0)
+        self.book.count_text(size * max(len(self.rows) * len(self.columns), 1))
 
     def _characters(self, text: str) -> None:
+        self._repeat(len(text.strip()))
         if self.text is not None:
             self.text.append(text)
 
@@ -251,5 +268,5 @@ class _OpenDocument:
         elif name == "table:table-cell" and self.text:
             text, self.text = "".join(self.text).strip(), None
             if _BEYOND.match(text):
-                self._repeat(_PLACE_BYTES * (len(self.rows) * len(self.columns) - 1))
+                self._repeat(_PLACE_BYTES)
                 self.sheet.shown |= {(r, c): text for r in self.rows for c in self.columns}
