@@ -20,7 +20,6 @@ dependencies:
   - python-calamine>=0.5
   - python-docx>=1.2
   - pyyaml>=6.0
-  - rdata>=1.1
   - rich>=14
   - scipy>=1.15
   - snakemake-minimal>=9.27,<10  # the `snakemake` recipe holds pandas below 3

@@ -27,9 +27,9 @@ def figure_of(lock):
     return next(lock.glob("report/primary/*.svg"))
 
 
-def move_a_line(figure):
-    start = re.search(r'd="M [\d.]+ ', figure.read_text())[0]
-    swap(figure, start, 'd="M 77.7 ')
+def move_a_line(figure, by=7.7):
+    start = re.search(r'd="M([\d.]+)', figure.read_text())
+    swap(figure, start[0], f'd="M{float(start[1]) + by:.2f}')
 
 
 def test_other_code_digests_alone_are_no_fault(lock, rerun):
@@ -61,6 +61,9 @@ def test_no_part_of_a_page_is_passed_over(lock, rerun, old, new):
 
 
 def test_a_redrawn_curve_fails_whatever_matplotlib_it_claims(lock, rerun):
+    move_a_line(figure_of(lock), by=0.01)  # as another processor may round it
+    cover_up(lock)
+    assert recompute(lock, rerun).problems == []
     move_a_line(figure_of(lock))
     cover_up(lock, environment=read_manifest(lock).environment | {"matplotlib": "1.0"})
     assert f"{figure_of(lock).name}, at drawing" in recompute(lock, rerun).problems[0]

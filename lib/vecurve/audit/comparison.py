@@ -116,11 +116,9 @@ def _page(text: str, reworded: Mapping[str, str]) -> dict[str, Any]:
     for old, new in reworded.items():
         text = text.replace(old, new)
     prose = re.sub(r"<svg.*?</svg>", "<svg>", text, flags=re.S)
-    # Matplotlib names a shape for a digest of its coordinates, down to their last digits.
-    figures = re.sub(
-        r"\b[a-z]+[0-9a-f]{10}\b", "", "".join(re.findall("<svg.*?</svg>", text, re.S))
-    )
-    parts = re.split(r"(?<=[ (\"])(-?\d+(?:\.\d+)?(?:e-?\d+)?)(?![^<>]*<)", figures)
+    figures = "".join(re.findall("<svg.*?</svg>", text, re.S))
+    # The numbers within tags are coordinates. Those between tags are words.
+    parts = re.split(r"(-?\d+(?:\.\d+)?)(?![^<>]*<)", figures)
     drawing = {"marks": " ".join(parts[::2]).split(), "places": np.array(parts[1::2], dtype=float)}
     return {"words": re.findall(r"<[^<>]*>|[^<\s]+|<", prose), "drawing": drawing}
 

@@ -6,6 +6,7 @@ tables/corrections.yaml holds the rows, and explains their keys.
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import cache
 from typing import Any
 
@@ -117,10 +118,16 @@ def _holds(condition: Plain, case: Case) -> bool:
         if isinstance(wanted, bool):
             held = any(values) == wanted
         else:
-            held = any(value in wanted for value in values)
+            held = any(_is_like(value, each) for value in values for each in wanted)
         if not held:
             return False
     return True
+
+
+def _is_like(value: Any, wanted: Any) -> bool:
+    if isinstance(value, str) and isinstance(wanted, str):
+        return fnmatchcase(value, wanted)
+    return bool(value == wanted)
 
 
 def _values(content: Any, keys: list[str]) -> Iterator[Any]:

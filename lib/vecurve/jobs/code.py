@@ -26,7 +26,6 @@ LIBRARIES = {
     "pydantic": "pydantic",
     "pyreadstat": "pyreadstat",
     "python_calamine": "python-calamine",
-    "rdata": "rdata",
     "scipy": "scipy",
 }
 TOOLS = ("cffi", "pillow", "python-docx", "pyyaml", "snakemake")
