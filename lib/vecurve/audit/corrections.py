@@ -153,5 +153,11 @@ def _shared_replicates(old: Plain, new: Plain) -> bool:
     return agree and 2 * len(then) > len(old["numbers"])
 
 
+def _moved_landmarks(old: Plain, new: Plain) -> bool:
+    """Whether two summaries give their low and high responses at different markers."""
+    then, now = ([landmark["marker"] for landmark in each["landmarks"]] for each in (old, new))
+    return len(then) != len(now) or not np.allclose(then, now, TOLERANCE, TOLERANCE)
+
+
 # What a row's `bounds` can name.
-BOUNDS = {"shared_replicates": _shared_replicates}
+BOUNDS = {"shared_replicates": _shared_replicates, "moved_landmarks": _moved_landmarks}
