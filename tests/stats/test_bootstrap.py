@@ -8,7 +8,7 @@ from tests import trials
 from tests.plain import PlainMel
 from vecurve.stats.inference.bootstrap import Replicates, Resampler, Streams, bootstrap, resample
 from vecurve.stats.inference.efficacy import band_critical_value
-from vecurve.stats.numerics.percentile import Spread
+from vecurve.stats.numerics.percentile import Spread, cautious_limits
 from vecurve.stats.numerics.wald import critical_value
 from vecurve.stats.settings import RiskModel
 
@@ -77,6 +77,21 @@ def test_percentile_limits_and_their_p_value_agree(centre):
     )
     assert spread.limit(-spread.z()) == pytest.approx([0], abs=1e-9)
     assert (found.p_value < 0.05) == (not found.lower <= 0 <= found.upper)
+
+
+def test_a_cautious_upper_limit_is_never_below_walds_and_ignores_draws_that_ran_off():
+    draws = -3 - np.random.default_rng(1).exponential(1, (999, 1)) + 0.3
+    wald = -3 + 1.959964 * draws[5:].std(ddof=1)
+    draws[:5] = -25
+    values = np.vstack([[-3], draws])
+    spread, plain = Spread.of(values).cautious(), Spread.of(values).contrast(0.05)
+    found = spread.contrast(0.05)
+    assert (found.lower, found.upper) == pytest.approx((plain.lower, wald))
+    assert plain.upper < wald - 1
+    assert spread.limit(-spread.z()) == pytest.approx([0], abs=1e-9)
+    assert np.log(np.ravel(cautious_limits(np.exp(values), 0.05))) == pytest.approx(
+        [-3, plain.lower, wald]
+    )
 
 
 def test_without_draws_limits_are_walds():

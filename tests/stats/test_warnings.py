@@ -76,6 +76,11 @@ def test_with_five_measured_cases_the_correlates_say_how_little_they_rest_on():
     assert {"few_measured_cases", "failed_correlate_replicates"} <= found
 
 
+def test_a_few_failed_replicates_are_counted_and_leave_the_verdict():
+    result = trials.analysed(with_vaccine_cases(4), replicates=200)
+    assert ("failed_replicates" in codes(result), result.summary.verdict is None) == (True, False)
+
+
 def test_sparse_risk_strata():
     data = trials.frame(marker_fraction=0.15).assign(site=lambda d: d.index % 30)
     assert "sparse_risk_strata" in codes(trials.analysed(data, risk_strata="site", **ALONE))

@@ -12,8 +12,8 @@ from vecurve.stats.correlates.controlled import Fitted, Vaccinees
 from vecurve.stats.correlates.groups import disagree
 from vecurve.stats.correlates.model import Models
 from vecurve.stats.correlates.record import Controlled, ControlledCurve, Correlates
-from vecurve.stats.correlates.resamples import Batch, Drawn, curve_limits, efficacy_limits
-from vecurve.stats.inference.efficacy import Pointwise, marker_grid
+from vecurve.stats.correlates.resamples import Batch, Drawn, curve_limits
+from vecurve.stats.inference.efficacy import Pointwise, as_efficacy, marker_grid
 from vecurve.stats.inference.levels import Levels
 from vecurve.stats.numerics.percentile import Interval
 from vecurve.stats.settings import Questions
@@ -49,16 +49,22 @@ class ControlledEffects:
     def _free(self, drawn: Drawn, marker: Floats) -> Floats:
         return drawn["free"][:, np.searchsorted(self._points, marker)]
 
+    def _free_curve(self, drawn: Drawn, marker: Floats, alpha: float) -> ControlledCurve:
+        cautious = bool(self._models.free_shape.names)
+        return _curve(marker, self._free(drawn, marker), drawn["adjusted placebo"], alpha, cautious)
+
     def _controlled(self, drawn: Drawn, marker: Floats, alpha: float) -> tuple[Controlled, ...]:
-        placebo = drawn["adjusted placebo"]
+        curve = self._free_curve(drawn, marker, alpha)
+        risks = np.column_stack([curve.risk, curve.risk_lower, curve.risk_upper]).tolist()
+        efficacies = np.column_stack([curve.ve, curve.lower, curve.upper]).tolist()
         return tuple(
-            Controlled(at, Interval.of(risk, alpha), efficacy_limits(risk, placebo, np.inf, alpha))
-            for at, risk in zip(marker.tolist(), self._free(drawn, marker).T, strict=True)
+            Controlled(at, Interval(*risk), None if np.isnan(ve[0]) else Interval(*ve))
+            for at, risk, ve in zip(marker.tolist(), risks, efficacies, strict=True)
         )
 
     def added_to(self, found: Correlates, drawn: Drawn, questions: Questions) -> Correlates:
         levels, alpha, placebo = self.levels, questions.alpha, drawn["adjusted placebo"]
-        on_grid = _curve(levels.grid, self._free(drawn, levels.grid), placebo, alpha)
+        on_grid = self._free_curve(drawn, levels.grid, alpha)
         efficacy = Pointwise(on_grid.marker, on_grid.ve, on_grid.lower, on_grid.upper)
         targets = questions.targets if found.adjusted_ve else ()
         why_not = self._why_no_mediation(found)
@@ -66,7 +72,7 @@ class ControlledEffects:
             found,
             curve=_curve(self._grid, drawn["curve"], placebo, alpha),
             free_shape=self._models.free_shape,
-            free_curve=_curve(levels.rows, self._free(drawn, levels.rows), placebo, alpha),
+            free_curve=self._free_curve(drawn, levels.rows, alpha),
             landmarks=self._controlled(drawn, levels.landmarks, alpha),
             at_levels=self._controlled(drawn, levels.chosen, alpha),
             protective_levels=tuple(levels.threshold(efficacy, target) for target in targets),
@@ -122,6 +128,9 @@ class ControlledEffects:
             )
 
 
-def _curve(marker: Floats, risks: Floats, placebo: Floats, alpha: float) -> ControlledCurve:
-    ve = 1 - risks / (placebo[:, None] if placebo[0] > 1e-12 else np.nan)
-    return ControlledCurve(marker, *curve_limits(risks, alpha), *curve_limits(ve, alpha))
+def _curve(
+    marker: Floats, risks: Floats, placebo: Floats, alpha: float, cautious: bool = False
+) -> ControlledCurve:
+    ratios = risks / (placebo[:, None] if placebo[0] > 1e-12 else np.nan)
+    of_risk = (column.clip(max=1) for column in curve_limits(risks, alpha, cautious))
+    return ControlledCurve(marker, *of_risk, *as_efficacy(*curve_limits(ratios, alpha, cautious)))

@@ -8,7 +8,7 @@ from vecurve.arrays import Floats
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import Weighting
 from vecurve.stats.inference.bootstrap import Resampler, Streams
-from vecurve.stats.numerics.percentile import Interval, percentile_limits
+from vecurve.stats.numerics.percentile import Interval, cautious_limits, percentile_limits
 
 # People times resamples in one batch: enough to hide NumPy's overhead, and to fit in the cache.
 BATCH_VALUES = 250_000
@@ -57,12 +57,15 @@ def resampled(
     return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
 
 
-def curve_limits(values: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
-    """Row 0, and the percentile limits of the other rows that have no NaN."""
+def curve_limits(
+    values: Floats, alpha: float, cautious: bool = False
+) -> tuple[Floats, Floats, Floats]:
+    """Row 0, and its limits from the other rows that have no NaN."""
     draws = values[1:][~np.isnan(values[1:]).any(axis=1)]
     if not len(draws):
         return values[0], np.full(values.shape[1], np.nan), np.full(values.shape[1], np.nan)
-    return percentile_limits(np.vstack([values[:1], draws]), alpha)
+    limits = cautious_limits if cautious else percentile_limits
+    return limits(np.vstack([values[:1], draws]), alpha)
 
 
 def highest_unseen(people: float, alpha: float) -> float:

@@ -63,6 +63,11 @@ def efficacy(log_hazard_ratio: Floats) -> Floats:
     return -np.expm1(np.minimum(log_hazard_ratio, 700))
 
 
+def as_efficacy(ratio: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+    """One minus a ratio, with its lower and upper limits."""
+    return 1 - ratio, 1 - upper, 1 - lower
+
+
 @dataclass(frozen=True)
 class Curve:
     """VE with pointwise limits, and a band that covers the whole curve at once."""

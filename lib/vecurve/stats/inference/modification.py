@@ -111,7 +111,7 @@ class _Ratios:
         for name, group in self._parts.items():
             rows[:, terms.modifiers[name]] = group.values
         rows[:, terms.waning] = np.equal(terms.periods[1:], self._period)
-        return risks.estimate.spread(rows)
+        return risks.spread(risks.estimate.spread(rows))
 
 
 def group_curves(

@@ -16,10 +16,10 @@ from vecurve.arrays import Floats, Ints
 from vecurve.stats.cohort.weights import Sample, marker_distribution
 from vecurve.stats.estimators.base import Estimator
 from vecurve.stats.inference.bootstrap import Estimate, Resampler, Streams
-from vecurve.stats.inference.efficacy import efficacy, period_shares
+from vecurve.stats.inference.efficacy import as_efficacy, period_shares
 from vecurve.stats.inference.population import Population
 from vecurve.stats.nuisance.base import Tail
-from vecurve.stats.numerics.percentile import Interval, Spread, percentile_limits
+from vecurve.stats.numerics.percentile import Interval, Spread, cautious_limits, percentile_limits
 from vecurve.stats.numerics.quadrature import Rules, interpolating_rules
 
 # More draws than this would cost time and move these intervals very little.
@@ -168,18 +168,22 @@ class Risks:
                 )
         return effects
 
+    def spread(self, found: Spread) -> Spread:
+        """A log ratio's, with the free curve's more cautious limit if this is that curve."""
+        return found.cautious() if self.terms.free else found
+
     def log_ratio(self, marker: Floats) -> Spread:
         """The log hazard ratio, averaged over whatever else modifies it."""
         if not (self._modified or self.terms.wanes):
-            return self.estimate.spread(self.terms.log_ratio_weights(marker))
+            return self.spread(self.estimate.spread(self.terms.log_ratio_weights(marker)))
         placebo, vaccine = self._log_hazards(marker)
-        return Spread.of(vaccine - placebo)
+        return self.spread(Spread.of(vaccine - placebo))
 
     def log_ratio_in(self, tail: Tail) -> Spread:
         placebo, vaccine = np.logaddexp.reduce(
             self._log_hazards(tail.nodes) + np.log(tail.masses), 2
         )
-        return Spread.of((vaccine - placebo)[:, None])
+        return self.spread(Spread.of((vaccine - placebo)[:, None]))
 
     def _tail_of(self, marker: float) -> Tail | None:
         side = self.cohort.marker_scale.side(np.array([marker]))[0]
@@ -194,7 +198,7 @@ class Risks:
         tail = self._tail_of(marker)
         nodes, masses = (tail.nodes, tail.masses) if tail else (np.array([marker]), np.ones(1))
         placebo, vaccine = np.log((self.at(nodes) @ masses).clip(1e-300))
-        return Spread.of((vaccine - placebo)[:, None])
+        return self.spread(Spread.of((vaccine - placebo)[:, None]))
 
     def mean_risks(self) -> Floats:
         """(2,) each arm's estimated risk, averaged over the trial's own vaccinees' markers."""
@@ -205,10 +209,16 @@ class Risks:
     def curve(self, marker: Floats, alpha: float) -> tuple[RiskCurve, Spread]:
         """With the log of the risk ratio."""
         placebo, vaccine = self.at(marker)
-        ratio = np.log(vaccine.clip(1e-300) / placebo.clip(1e-300))
-        parts = (placebo, vaccine, placebo - vaccine, efficacy(ratio))
-        columns = (column for part in parts for column in percentile_limits(part, alpha))
-        return RiskCurve(marker, *columns), Spread.of(ratio)
+        ratio = vaccine.clip(1e-300) / placebo.clip(1e-300)
+        limits = cautious_limits if self.terms.free else percentile_limits
+        curve = RiskCurve(
+            marker,
+            *percentile_limits(placebo, alpha),
+            *(column.clip(max=1) for column in limits(vaccine, alpha)),
+            *percentile_limits(placebo - vaccine, alpha),
+            *as_efficacy(*limits(ratio, alpha)),
+        )
+        return curve, self.spread(Spread.of(np.log(ratio)))
 
     def _support(self, markers: Floats) -> _Support:
         return _Support(markers, self.cohort.marker_scale.side(markers), self.tails)

@@ -12,6 +12,9 @@ import numpy as np
 from vecurve.arrays import Floats
 from vecurve.stats.numerics.wald import Contrast, JointTest, critical_value, normal_below, two_sided
 
+# On the log scale, a draw that is this far from the estimate is on its way to infinity.
+RAN_OFF = 10.0
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -34,17 +37,50 @@ def percentile_limits(values: Floats, alpha: float) -> tuple[Floats, Floats, Flo
     return values[0], draws[outside - 1], draws[-outside]
 
 
+def _log_se(logs: Floats) -> Floats:
+    """Of each column's estimate (row 0), from the draws that have not run off to -inf."""
+    gaps = logs[1:] - logs[0]
+    kept = np.abs(gaps) < RAN_OFF
+    gaps, count = np.where(kept, gaps, 0), kept.sum(axis=0).clip(2)
+    squares = np.sum(gaps**2, axis=0) - gaps.sum(axis=0) ** 2 / count
+    return np.asarray(np.sqrt(squares.clip(0) / (count - 1)))
+
+
+def cautious_limits(values: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
+    """As `percentile_limits`, for risks or their ratios, with Wald's upper limit if it is higher.
+
+    Where a free curve has no case nearby, no resample can have one either. Its percentiles then
+    understate the risk, and the standard error of the logarithm does not.
+    """
+    estimate, lower, upper = percentile_limits(values, alpha)
+    logs = np.log(values.clip(1e-300))
+    return (
+        estimate,
+        lower,
+        np.maximum(upper, np.exp(logs[0] + critical_value(alpha) * _log_se(logs))),
+    )
+
+
 @dataclass(frozen=True)
 class Spread:
     """k estimates, their standard errors, and their m draws (m, k), with each column sorted.
 
     Draw i stands at probability i / (m + 1). Past the outermost draws, and everywhere if there are
-    no draws, the distribution goes on as a normal one with that standard error.
+    no draws, the distribution goes on as a normal one with that standard error. If it is `wary`,
+    no upper limit is below Wald's: see `cautious_limits`.
     """
 
     estimate: Floats
     se: Floats
     draws: Floats | None = None
+    wary: bool = False
+
+    def cautious(self) -> "Spread":
+        """Of logarithms."""
+        assert self.draws is not None
+        return Spread(
+            self.estimate, _log_se(np.vstack([self.estimate, self.draws])), self.draws, True
+        )
 
     @classmethod
     def of(cls, values: Floats) -> "Spread":
@@ -61,6 +97,8 @@ class Spread:
         limit = self.draws[below] + (place - below) * (self.draws[below + 1] - self.draws[below])
         if place in (0, last):
             limit = limit + (z - self._score(place)) * self.se
+        if self.wary and z > 0:
+            limit = np.maximum(limit, self.estimate + z * self.se)
         bounded: Floats = (np.maximum if z > 0 else np.minimum)(limit, self.estimate)
         return bounded
 
@@ -71,6 +109,8 @@ class Spread:
         draws = self.draws[:, k]
         place = float(np.interp(0, draws, np.arange(len(draws))))
         z = float(np.clip(0, draws[0], draws[-1]) / self.se[k]) - self._score(place)
+        if self.wary and z < 0:
+            z = max(z, float(self.estimate[k] / self.se[k]))
         return z if z * self.estimate[k] > 0 else 0.0
 
     def contrast(self, alpha: float, k: int = 0) -> Contrast:
