@@ -1,5 +1,6 @@
 """What a second programmer is given, and can do with it."""
 
+import re
 import shutil
 
 import numpy as np
@@ -83,6 +84,25 @@ def test_a_transport_files_labels_are_plain_ascii(name, label, tmp_path):
     variable = Variable(name, "COV1", "", np.ones(1))
     (tmp_path / "a.xpt").write_bytes(transport_file([variable], {name: [1.0]}))
     assert pyreadstat.read_xport(tmp_path / "a.xpt")[1].column_labels == [label]
+
+
+def test_clusters_are_numbered_and_other_markers_are_there(tmp_path):
+    data = trials.frame().query("arm == 1").reset_index(drop=True).drop(columns="arm")
+    data = data.assign(home="House " + (data.index // 3).astype(str), second=data.marker**3)
+    columns = {"id": "id", "time": "time", "event": "event", "cluster": "home"}
+    analyses = {"primary": {"marker": "marker", "other_markers": "second"}}
+    config = trials.write_study(tmp_path, data, columns=columns, analyses=analyses)
+    said = vecurve("check", config)
+    assert "There is no control arm" in said
+    assert re.search(r"second +vaccine +\d+", said)
+    vecurve("run", config)
+    share(tmp_path / "results/final", tmp_path / "out", with_data=True)
+    assert not [name for name, content in contents(tmp_path / "out").items() if b"House" in content]
+    written = pd.read_csv(tmp_path / "out/primary/analysis_data.csv")
+    at_risk = written.at_risk == 1
+    np.testing.assert_allclose(written["marker:second"][at_risk], data.second[at_risk])
+    pairs = set(zip(written.cluster[at_risk], data.home[at_risk], strict=True))
+    assert len(pairs) == written.cluster.nunique() == data.home[at_risk].nunique()
 
 
 def test_an_edited_data_set_fails_the_recomputation(study, tmp_path):

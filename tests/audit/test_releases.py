@@ -227,7 +227,7 @@ def test_every_row_names_fields_that_its_release_stored():
     for row in corrections.table()["corrections"]:
         released = releases()[row["release"]].fields
         for file, patterns in [*row["fields"].items(), *row.get("in_a_bundle", {}).items()]:
-            names = (*released.get(file, ()), *released.get(f"simulation/{file}", ()))
+            names = released.get(file, ())
             assert names or file in bundled, file
             for pattern in patterns if names else ():
                 keyed = re.sub(r"(warnings|notices)\.[\w*]+$", r"\1", pattern)

@@ -94,6 +94,9 @@ def _responses(cohort: Cohort) -> Iterator[Variable]:
     scale, marker = cohort.marker_scale, cohort.marker
     arms = (np.where(who, marker, np.nan) for who in (cohort.vaccine, ~cohort.vaccine))
     yield Variable("marker", "MARKER", f"A vaccinee's response: {_on(scale)}", next(arms))
+    for k, other in enumerate(cohort.other_markers, 2):
+        name, description = other.scale.column, f"Another marker: {_on(other.scale)}"
+        yield Variable(f"marker:{name}", f"MARKER{k}", description, other.values)
     if cohort.has_closeout.any():
         description = "A placebo recipient's response at closeout, on the marker's scale"
         yield Variable("closeout", "CLOSEOUT", description, next(arms))
@@ -128,6 +131,9 @@ def _baseline(cohort: Cohort) -> Iterator[Variable]:
     if strata := cohort.risk_strata:
         description = f"Stratum of baseline risk: {_coded(strata.levels, 1)}"
         yield Variable("risk_stratum", "RISKSTR", description, strata.codes + 1)
+    if cohort.cluster:
+        description = "The number of the cluster that is resampled whole"
+        yield Variable("cluster", "CLUSTER", description, cohort.cluster.codes + 1)
 
 
 def variables(subjects: Subjects, cohort: Cohort) -> list[Variable]:
@@ -139,12 +145,13 @@ def variables(subjects: Subjects, cohort: Cohort) -> list[Variable]:
         values[order] = variable.values
         return replace(variable, values=values)
 
+    control = "placebo" if cohort.comparator is None else "the comparator"
     at_risk = np.isin(np.arange(n), order)
     parts = (_follow_up(cohort), _sampling(cohort), _responses(cohort))
     analysed = [variable for part in (*parts, _baseline(cohort)) for variable in part]
     return [
         Variable("id", "ID", "The subject's id", subjects.ids),
-        Variable("vaccine", "VACCINE", "1 for vaccine, 0 for placebo", 1.0 * subjects.vaccine),
+        Variable("vaccine", "VACCINE", f"1 for vaccine, 0 for {control}", 1.0 * subjects.vaccine),
         Variable(
             "at_risk", "ATRISK", "1 if analysed, 0 if gone by the marker visit", 1.0 * at_risk
         ),

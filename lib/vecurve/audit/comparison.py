@@ -157,7 +157,7 @@ def _differences(old: Any, new: Any, path: tuple[str | int, ...]) -> Iterator[Di
                 kind: Any = "removed" if key in old else "added"
                 yield Difference(kind, (*path, key), old.get(key), new.get(key))
     elif isinstance(old, list) and isinstance(new, list):
-        if old == new:
+        if _is_flat(old) and _is_flat(new) and old == new:  # which is quick, and the usual case
             return
         for k, (a, b) in enumerate(zip(old, new, strict=False)):
             yield from _differences(a, b, (*path, k))
@@ -165,6 +165,10 @@ def _differences(old: Any, new: Any, path: tuple[str | int, ...]) -> Iterator[Di
             yield Difference("changed", path)
     elif not _equal(old, new, DRAWING_TOLERANCE if "drawing" in path else TOLERANCE):
         yield Difference("changed", path, old, new)
+
+
+def _is_flat(items: list[Any]) -> bool:
+    return not any(isinstance(item, dict | list | np.ndarray) for item in items)
 
 
 def _equal(old: Any, new: Any, tolerance: float) -> bool:

@@ -153,6 +153,15 @@ def _shared_replicates(old: Plain, new: Plain) -> bool:
     return agree and 2 * len(then) > len(old["numbers"])
 
 
+def _shared_trials(old: Plain, new: Plain) -> bool:
+    """Whether the simulated trials that have an estimate in both have the same one."""
+    then, now = old["quantities"][..., 0], new["quantities"][..., 0]
+    if then.shape != now.shape:
+        return False
+    both = np.isfinite(then + now)
+    return bool(np.allclose(then[both], now[both], TOLERANCE, TOLERANCE))
+
+
 def _moved_landmarks(old: Plain, new: Plain) -> bool:
     """Whether two summaries give their low and high responses at different markers."""
     then, now = ([landmark["marker"] for landmark in each["landmarks"]] for each in (old, new))
@@ -160,4 +169,8 @@ def _moved_landmarks(old: Plain, new: Plain) -> bool:
 
 
 # What a row's `bounds` can name.
-BOUNDS = {"shared_replicates": _shared_replicates, "moved_landmarks": _moved_landmarks}
+BOUNDS = {
+    "shared_trials": _shared_trials,
+    "shared_replicates": _shared_replicates,
+    "moved_landmarks": _moved_landmarks,
+}

@@ -114,7 +114,7 @@ class EarlierResults:
                 carried += [each for each in parts.causes if each.carries and each not in carried]
 
     def _sorted(self, name: str, made: Path, corrections: list[Correction]) -> Sorted:
-        stored, file = self.lock / name, Path(name).name
+        stored, file = self.lock / name, kind_of(name, self.manifest)
         found, parts = differences(stored, made), Sorted()
         allowed = [
             correction

@@ -1,5 +1,6 @@
 """`vecurve check`"""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from vecurve.pipeline.run import refuse_what_would_stop
 from vecurve.stats.checks.warnings import advised_replicates
 from vecurve.stats.cohort.people import ByArm
 from vecurve.stats.cohort.selection import cohort_order
-from vecurve.stats.cohort.subjects import Subjects
+from vecurve.stats.cohort.subjects import Assayed, Subjects
 from vecurve.terminal.quartiles import quartile_table
 from vecurve.terminal.simulations import print_simulation
 
@@ -72,21 +73,19 @@ def _known_by_cutoff(checked: Checked) -> Subjects:
         found[order] = values
         return found
 
-    marker = (
-        cohort.marker
-        if cohort.placebo_marker is None
-        else np.fmax(cohort.marker, cohort.placebo_marker)
-    )
+    def put_back(assays: Iterable[Assayed]) -> tuple[Assayed, ...]:
+        return tuple(replace(assay, values=placed(assay.values)) for assay in assays)
+
+    used = cohort.has_marker
+    if cohort.placebo_marker is not None:
+        used = used | ~np.isnan(cohort.placebo_marker)
+    is_used = placed(used.astype(float)) == 1
     return replace(
-        subjects,
-        marker=subjects.marker + 0 * placed(marker)[:, None],
+        subjects.with_predictors(put_back(cohort.predictors)),
+        marker=np.where(is_used[:, None], subjects.marker, np.nan),
         closeout=None,
-        predictor=placed(cohort.predictor),
-        other_predictors=tuple(
-            replace(p, values=placed(p.values)) for p in cohort.other_predictors
-        ),
-        baseline=cohort.baseline
-        and replace(cohort.baseline, values=placed(cohort.baseline.values)),
+        other_markers=put_back(cohort.other_markers),
+        baseline=put_back([cohort.baseline])[0] if cohort.baseline else None,
     )
 
 
@@ -108,9 +107,12 @@ def _print_analysis(name: str, checked: Checked) -> None:
         "with the predictor": tally.predictors,
         "cases with the predictor": ByArm.count(cohort.has_predictor & cohort.case, cohort.vaccine),
     }
-    print(f"    {'':34}{'placebo':>9}{'vaccine':>9}")
+    has_control = cohort.control != "none"
+    if not has_control:
+        print("    There is no control arm, so risks are given but no efficacy.")
+    print(f"    {'':34}{cohort.control if has_control else '':>10}{'vaccine':>9}")
     for label, arms in rows.items():
-        print(f"    {label:34}{arms.placebo:9}{arms.vaccine:9}")
+        print(f"    {label:34}{arms.placebo if has_control else '':>10}{arms.vaccine:9}")
     print(
         "",
         *(f"    {line}" for line in quartile_table(_known_by_cutoff(checked), checked.new_groups)),

@@ -13,7 +13,8 @@ _HEADER = ("", "", "values", "least", "Q1", "median", "Q3", "most", "<lloq", ">=
 
 def quartile_table(subjects: Subjects, groups: dict[str, NewGroup]) -> list[str]:
     """Its lines. Assays are on their own scale, with their limits substituted."""
-    arms = {"placebo": ~subjects.vaccine, "vaccine": subjects.vaccine}
+    control = "placebo" if subjects.comparator is None else "comparator"
+    arms = {control: ~subjects.vaccine, "vaccine": subjects.vaccine}
     rows: list[tuple[str, ...]] = [_HEADER]
     for name, values, scale in _columns(subjects):
         rows += [(name, arm, *_described(values[who], scale)) for arm, who in arms.items()]
@@ -35,9 +36,7 @@ def _columns(subjects: Subjects) -> Iterator[tuple[str, Floats, Scale]]:
     for name, readings in ((marker.label, subjects.marker), ("closeout", subjects.closeout)):
         for k, values in enumerate(() if readings is None else readings.T, 1):
             yield name if k == 1 else f"{name}, reading {k}", values, marker
-    if subjects.predictor is not None and subjects.predictor_scale:
-        yield subjects.predictor_scale.label, subjects.predictor, subjects.predictor_scale
-    for other in filter(None, (*subjects.other_predictors, subjects.baseline)):
+    for other in filter(None, (*subjects.other_markers, *subjects.predictors, subjects.baseline)):
         yield other.scale.label, other.values, other.scale
     for k, covariate in enumerate(subjects.covariates):
         if subjects.covariate_values is not None and not covariate.levels:

@@ -125,12 +125,14 @@ def _warned(summary: Plain, code: str) -> bool:
 def _of_simulation(case: Case) -> Iterator[Correction]:
     (study,) = case.config["simulations"].values()
     if em := [name for name, entry in study["analyses"].items() if entry["method"] == "acem"]:
-        summaries = dict.fromkeys(("performance.json", "estimates.csv", "designs.csv"), ("**",))
-        yield Correction(
-            SETTLED_EM,
-            {"trials.npz": ("quantities", "facts", "cause"), **summaries},
-            bounds={"trials.npz": partial(_same_trials_but_for, em)},
-        )
+        fields = {
+            "simulation/trials.npz": ("quantities", "facts", "cause"),
+            "simulation/performance.json": ("estimates", "designs"),
+            "simulation/estimates.csv": ("*",),
+            "simulation/designs.csv": ("*",),
+        }
+        bounds = {"simulation/trials.npz": partial(_same_trials_but_for, em)}
+        yield Correction(SETTLED_EM, fields, bounds=bounds)
 
 
 def _of_estimates(case: Case) -> Iterator[Correction]:

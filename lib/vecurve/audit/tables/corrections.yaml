@@ -2,8 +2,8 @@
 #
 # A field is named by its keys, such as `landmarks.ve`, and stands for all that it holds. `*` is any
 # part of one key, `**` is any keys, and a final `$` leaves out what the field holds. A CSV file's
-# fields are its columns, and a warning is `warnings.CODE`. A simulation's files are named as in its
-# folder.
+# fields are its columns, and a warning is `warnings.CODE`. A simulation's files are named like
+# `simulation/designs.csv`, and `*` is any file.
 
 # Text for a reader. Where only its words differ, they are NOT CHECKED.
 wording:
@@ -30,7 +30,7 @@ wording:
 #                true (not empty), false (empty), or a list of values, in which `*` is any text. A
 #                path starts from `config` (the recorded one), `analysis` (its entry there), or
 #                `stored` or `recomputed` (the analysis's summary.json, or a simulation's
-#                performance.json). Prefer those that an edit to the stored results cannot make true
+#                simulation/performance.json). Prefer those that an edit to the stored results cannot make true
 #   carries      true if later stages' results change too. Those stages are then run on the stored
 #                files, so that their numbers are still checked
 #   in_a_bundle  as `fields`, for those later results in a bundle, which lacks the stored files
@@ -86,7 +86,7 @@ corrections:
         - risk_landmarks
         - thresholds
         - risk_thresholds
-        - censored.efficacy
+        - censored
         - tests.necessity
         - verdict.without_response
         - bridging.ve
@@ -197,6 +197,7 @@ corrections:
       - {recomputed.numerics.failures: true}
       - {recomputed.covariates: ["*[[]*]"]}  # a covariate has levels
       - {analysis.risk_strata: true}
+      - {recomputed.warnings.code: [few_cases, few_measured_cases]}
     fields:
       evidence.json:
         - checks.A4
@@ -275,3 +276,44 @@ corrections:
       - {analysis.bridging: true, recomputed.tests: false}
     fields:
       summary.json: [warnings.bridging_extrapolates, warnings.bridging_covariates_unused]
+
+  - release: 0.2.0
+    reason: The last digits of a replicate's fit have moved, which an E-value's limit magnifies
+    fields:
+      correlates.json: [confounding.e_value_limit]
+      summary.json: [correlates.confounding.e_value_limit]
+
+  - release: 0.2.0
+    reason: A simulated trial's correlates are corrected as a real one's are
+    when:
+      - {config.simulations.*.analyses.*.correlates: true}
+      - {config.simulations.*.analyses.*.design: [none]}
+    fields:
+      simulation/trials.npz: [further, further_facts]
+      simulation/performance.json: [estimates, designs.rejects_no_correlate]
+      simulation/estimates.csv: ["*"]
+      simulation/designs.csv: ["rejects_no_correlate*"]
+
+  - release: 0.2.0
+    reason: A simulated trial's rise must survive what a real one's must, to be firm
+    when:
+      - {config.simulations.*.analyses.*.checks: true}
+      - {config.simulations.*.analyses.*.examine: true}
+    fields:
+      simulation/trials.npz: [further_facts]
+      simulation/performance.json: [designs.firm_power]
+      simulation/designs.csv: ["firm_power*"]
+
+  - release: 0.2.0
+    reason: A simulated trial, or a replicate of it, fails where a real one now would
+    when:
+      - {stored.designs.failures: true}
+      - {stored.designs.failed_replicates.value: true}
+      - {recomputed.designs.failures: true}
+      - {recomputed.designs.failed_replicates.value: true}
+    fields:
+      simulation/trials.npz: [cause, quantities, facts, further, further_facts]
+      simulation/performance.json: [estimates, designs]
+      simulation/estimates.csv: ["*"]
+      simulation/designs.csv: ["*"]
+    bounds: {simulation/trials.npz: shared_trials}
