@@ -116,8 +116,6 @@ int vc_advance(vc_search *s, double value) {
 
     for (int i = 0; i < s->n; i++)
         s->point[i] += fmin(fmax(step[i], -VC_LONGEST_STEP), VC_LONGEST_STEP);
-    /* Far out on its way to infinity, rounding can make a likelihood seem to have a peak. */
-    const int ran_away = !s->concave && largest_size(s->n_bounded, s->point) > VC_LARGEST;
-    s->value += s->gain / 2, s->curvature = ran_away ? -pivot : pivot;
+    s->value += s->gain / 2, s->curvature = pivot;
     return 0;
 }

@@ -12,14 +12,12 @@
 #define VC_MAX_ITERATIONS 60
 /* The parameters are standardised log hazard ratios, which gives these limits their meaning. */
 #define VC_LONGEST_STEP 2
-#define VC_LARGEST 10
 #define VC_RUNAWAY 25
 
 typedef struct {
     /* In. It ends with a step that is shorter than `tolerance`, or gains less than `enough`. */
     int32_t n;
     int32_t concave; /* 1 lifts the limits on a step's length and on how far it may go */
-    int32_t n_bounded; /* no maximum counts where one of the first so many is beyond VC_LARGEST */
     double tolerance, enough;
     double *trial;              /* (n) first the start. A parameter at -infinity stays there */
     double *gradient, *hessian; /* (n), (n, n) at the trial; the search overwrites them */
@@ -27,8 +25,7 @@ typedef struct {
     /* Out. */
     double *point; /* (n) */
     double value;
-    double curvature; /* the last Hessian's smallest pivot; 0 if no maximum was reached, and
-                         negative if the one reached does not count */
+    double curvature; /* the last Hessian's smallest pivot, or 0 if no maximum was reached */
     int32_t iterations;
     /* The step that is being tried. */
     double share, length, gain;

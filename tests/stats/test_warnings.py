@@ -130,7 +130,7 @@ def test_too_few_nodes_and_standard_errors_that_disagree(monkeypatch):
     sandwich = Mel.sandwich
     monkeypatch.setattr(Mel, "sandwich", lambda *given: 2 * sandwich(*given))
     monkeypatch.setattr(Mel, "most_nodes", 30)
-    found = codes(trials.analysed(trials.frame(beta=(-1, -2.5, -1), rho=0.5), replicates=200))
+    found = codes(trials.analysed(trials.frame(beta=(-1, -2, -1), rho=0.6), replicates=200))
     assert {"standard_errors_disagree", "quadrature_error"} <= found
 
 

@@ -77,7 +77,7 @@ def follow_up(cohort: Cohort, time: float) -> Iterator[Notice]:
     if 0 < len(np.unique(periods)) <= len(cohort.design.waning):
         yield Notice.of(
             "period_without_cases",
-            "A period that `waning` marks out has no cases, so its efficacy is not estimated.",
+            "A period that waning marks out has no cases, so its efficacy is not estimated.",
         )
     if time > cohort.edges[cohort.well_followed]:
         yield Notice.of(
@@ -269,7 +269,7 @@ def failed_checks(cohort: Cohort, checks: dict[str, Check], rests_on_a4: bool) -
     if cohort.tally.early_events.total and design.visits[0] > 0:
         advice["A3"] = " For events, consider early_infections: true."
     if not design.waning:
-        advice["PH"] = " `waning` estimates efficacy by period."
+        advice["PH"] = " Set waning to estimate efficacy by period."
     relaxed, failed = {"A3": design.early_infections, "A4": not rests_on_a4}, {}
     for name, check in checks.items():
         if check.fired and not relaxed.get(name):

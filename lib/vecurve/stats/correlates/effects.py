@@ -100,8 +100,9 @@ class ControlledEffects:
         )
         if share < SHARE_AT_FLOOR or cases < CASES_AT_FLOOR or self.levels.floor is None:
             return (
-                f"too few vaccinees are without a response: {share:.1%} of them and {cases} "
-                f"measured cases, where it takes {SHARE_AT_FLOOR:.0%} and {CASES_AT_FLOOR}"
+                f"too few vaccinees are without a response: {share:.1%} of them, with {cases} "
+                f"measured cases. It takes {SHARE_AT_FLOOR:.0%} of vaccinees and "
+                f"{CASES_AT_FLOOR} cases"
             )
         return None
 

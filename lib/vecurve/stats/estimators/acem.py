@@ -75,7 +75,7 @@ class Acem(Estimator):
             em = Em(breslow, bounds, basis, self._is_indicator)
             return self._with_hazards(breslow, em.run(found, names, tolerance))
         breslow.load(np.empty((nodes, 0)))
-        return self._with_hazards(breslow, maximise(breslow, found, names, tolerance, len(names)))
+        return self._with_hazards(breslow, maximise(breslow, found, names, tolerance))
 
     def _with_hazards(self, breslow: Breslow, found: Maximum) -> Maximum:
         interval, size = self._interval[breslow.ranks], self.cohort.n_intervals

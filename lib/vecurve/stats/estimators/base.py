@@ -28,6 +28,8 @@ QUADRATURE_TOLERANCE = 1e-4
 FIT_TOLERANCE, REPLICATE_TOLERANCE = 1e-6, 2e-3
 # Standardised: the placebo slope of the extra starts, and how far apart two maxima must be.
 OTHER_SLOPE, DISTINCT = 2.0, 0.1
+# A replicate that moves a standardised coefficient farther than this has no estimate.
+RUNAWAY = 10.0
 
 
 @dataclass(frozen=True)
@@ -176,7 +178,21 @@ class Estimator(ABC):
     def refit(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The point for other counts: new weights, new nuisance distributions, a new maximum."""
         nuisance, start = nuisance or self.model.estimate(counts), self.start_for(fit, counts)
-        return self.solve(counts, nuisance, fit.nodes, start, REPLICATE_TOLERANCE).point
+        point = self.solve(counts, nuisance, fit.nodes, start, REPLICATE_TOLERANCE).point
+        self._refuse_runaway(fit, counts, point)
+        return point
+
+    def _refuse_runaway(self, fit: Fit, counts: Floats, point: Floats) -> None:
+        """Far out on its way to infinity, a likelihood can seem to have a peak."""
+        size = len(self.terms)
+        if np.abs(point[:size] - fit.point[:size]).max() > RUNAWAY and not self._loses_level(
+            counts
+        ):
+            raise EstimationError(Cause.SEPARATION, "a coefficient ran away from its estimate")
+
+    def _loses_level(self, counts: Floats) -> bool:
+        """Whether they take a level's last case away, which rightly moves a coefficient far."""
+        return False
 
     def coefficients(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The same refit's, on the user's scale."""

@@ -25,7 +25,7 @@ class Chain(Struct):
     def __init__(self, likelihood: Likelihood, model: Normal, start: Influence, nodes: int) -> None:
         self._kernel, self._n = likelihood.kernel, len(model.cohort)
         self._point_size = likelihood.terms.offsets.stop
-        self.search = Search(likelihood.size, bounded=likelihood.bounded)
+        self.search = Search(likelihood.size)
         self.search.c.tolerance = REPLICATE_TOLERANCE
 
         # Each replicate scales the standard normal rule by its own SDs, into the kernel's nodes.

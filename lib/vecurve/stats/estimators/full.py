@@ -79,7 +79,7 @@ class Full(Estimator):
         self._kernel.set_rules(rules.nodes[:, None], rules.weights)
         self._grams = np.array([(data * counts[who]) @ data.T for who, data in self._density_data])
         # Without the exact Hessian the error after the last step is not its square.
-        found = maximise(self._objective, point, self._names, tolerance / 5, len(self.terms))
+        found = maximise(self._objective, point, self._names, tolerance / 5)
         return per_unit_time(found, self.cohort, events)
 
     def _first_guess(self, counts: Floats, nuisance: Nuisance) -> Floats:

@@ -62,6 +62,9 @@ class Mel(Estimator):
     def empty_levels(self) -> list[Level]:
         return self._levels.under(self.everyone)
 
+    def _loses_level(self, counts: Floats) -> bool:
+        return len(self._levels.under(self.weights(counts))) > len(self.empty_levels)
+
     def solve(
         self, counts: Floats, nuisance: Nuisance, nodes: int, start: Floats | None, tolerance: float
     ) -> Maximum:
@@ -169,6 +172,7 @@ class Mel(Estimator):
             self.likelihood.set_counts(rows.merge(counts))
             start = self.starting_point(rows.events(counts), self.start_for(fit, counts))
             point = self.likelihood.rescue(chain.search, start, point, self.names).point
+        self._refuse_runaway(fit, counts, point)
         return self.on_user_scale(point)
 
     def sandwich(self, fit: Fit) -> Floats | None:

@@ -93,7 +93,7 @@ def notices(
                 f"trial's vaccinees showed, so for this group {result}.",
             )
         if name not in predicted:
-            finding = f"Nothing is predicted for {name} under `bridging`: no curve here covers it."
+            finding = f"Nothing is predicted for {name} under bridging: no curve here covers it."
             yield Notice.of("setting_unused", finding)
         elif isinstance(reason := _own_columns(cohort, group), str):
             yield Notice.of(

@@ -23,8 +23,6 @@ class LinearModel(Struct):
         How the offsets move with the other parameters, at the last evaluation.
     shift : (d,)
         A constant in each of those sums.
-    bounded
-        How many of the parameters come before log γ.
     """
 
     def __init__(self, kernel: Kernel, sums: Floats) -> None:
@@ -33,8 +31,7 @@ class LinearModel(Struct):
             raise ValueError("the sums do not fit the kernel")
         moves = np.zeros((len(kernel.offsets), 1 + self.size))
         self.slopes, self.shift = moves[:, 1:], np.zeros(kernel.dimension)
-        self.bounded = self.size - kernel.data.c.n_intervals
-        self.search = Search(self.size, bounded=self.bounded)
+        self.search = Search(self.size)
         super().__init__(
             "vc_model",
             isa=kernel.isa,

@@ -41,16 +41,13 @@ def solve_definite(matrix: Floats, right: Floats) -> tuple[Floats, float]:
 
 
 class Search(Struct):
-    """Newton's method in `size` parameters. native/newton.h is its contract.
+    """Newton's method in `size` parameters. native/newton.h is its contract."""
 
-    The first `bounded` of them are standardised coefficients, which cannot truly be huge.
-    """
-
-    def __init__(self, size: int, concave: bool = False, bounded: int = 0) -> None:
+    def __init__(self, size: int, concave: bool = False) -> None:
         space = np.zeros((2 * size + 4, size))
         self.trial, self.point, self.gradient = space[:3]
         self.hessian, first = space[3 : 3 + size], doubles(space)
-        super().__init__("vc_search", n=size, concave=concave, n_bounded=bounded)
+        super().__init__("vc_search", n=size, concave=concave)
         self.set("trial", first)
         self.c.point, self.c.gradient, self.c.hessian = (first + k * size for k in (1, 2, 3))
         self.c.scratch = first + (3 + size) * size
@@ -81,20 +78,19 @@ class Search(Struct):
 
 
 def maximise(
-    objective: Objective, start: Floats, names: Sequence[str], tolerance: float, bounded: int = 0
+    objective: Objective, start: Floats, names: Sequence[str], tolerance: float
 ) -> Maximum:
     """Safeguarded Newton, with BFGS to fall back on.
 
     It ends with a Newton step shorter than `tolerance`, so the error is about its square.
-    Parameters that start at -inf stay there. `names` are for the messages, and `bounded` is as in
-    `Search`.
+    Parameters that start at -inf stay there. `names` are for the messages.
 
     Raises
     ------
     EstimationError
         On separation, a flat likelihood, or non-convergence.
     """
-    search = Search(len(start), bounded=bounded)
+    search = Search(len(start))
     found = search.climb(objective, start, tolerance)
     if search.converged:
         return found
@@ -113,12 +109,12 @@ def rescue(
         value, gradient, hessian = objective(point)
         return Evaluation(value, gradient[free], hessian[free[:, None], free])
 
-    _refuse_if_unbounded(search, restricted, start[free], stopped[free], names)
+    _refuse_if_unbounded(restricted, start[free], stopped[free], names)
     point[free] = _bfgs(restricted, start[free])
     found = search.climb(objective, point, search.c.tolerance)
     if search.converged:
         return found
-    _refuse_if_unbounded(search, restricted, start[free], found.point[free], names)
+    _refuse_if_unbounded(restricted, start[free], found.point[free], names)
     raise EstimationError(
         Cause.NOT_CONVERGED,
         "neither Newton's method nor BFGS found a maximum. Look for outlying marker or covariate "
@@ -138,7 +134,7 @@ def _bfgs(objective: Objective, start: Floats) -> Floats:
 
 
 def _refuse_if_unbounded(
-    search: Search, objective: Objective, start: Floats, point: Floats, names: Sequence[str]
+    objective: Objective, start: Floats, point: Floats, names: Sequence[str]
 ) -> None:
     value, _, hessian = objective(point)
     if not (isfinite(value) and np.isfinite(hessian).all()):
@@ -146,8 +142,7 @@ def _refuse_if_unbounded(
     curvature, directions = np.linalg.eigh(hessian)
     flat = directions[:, np.abs(curvature) <= FLAT]
     travel = point - start
-    ran_away = search.c.curvature < 0 or np.abs(travel).max() > lib.VC_RUNAWAY
-    drift = travel if ran_away else flat @ (travel @ flat)
+    drift = travel if np.abs(travel).max() > lib.VC_RUNAWAY else flat @ (travel @ flat)
 
     def involved(size: Floats) -> str:
         return ", ".join(names[k] for k in np.flatnonzero(size >= 0.5 * size.max()).tolist())
