@@ -158,6 +158,10 @@ _RESULTS_IN_DOUBT = {
         "A free curve, averaged over the vaccinees, is far from the trial's overall result",
         "Do not act on its levels. Check the weights, and who was assayed.",
     ),
+    "control_arm_missing": Kind(
+        "Over 5% of vaccinees are in strata or levels that have nobody in the control arm",
+        "Pool those levels, or leave their people out of the population.",
+    ),
     "groups_disagree_with_arm": Kind(
         "The tertiles' risks do not add up to the vaccine arm's",
         "Check the weights, and who was assayed.",

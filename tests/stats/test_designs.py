@@ -8,6 +8,11 @@ import statsmodels.api as sm
 import vecurve
 from tests import stories
 from tests.stories import analysed, codes, correlates_of
+from vecurve.config.data import Extract
+from vecurve.exports.ingest import read_frame
+from vecurve.stats.cohort.selection import select_cohort
+from vecurve.stats.cohort.weights import cohort_weights
+from vecurve.stats.settings import Design
 
 pytestmark = pytest.mark.usefixtures("hasty_checks")
 DATED = {"events": "exact"}
@@ -271,3 +276,74 @@ def test_a_few_cases_markers_bear_on_nothing_that_is_shown_in_their_place(cases)
     assert repr(one.correlates.distributions) == repr(two.correlates.distributions)
     assert repr(one.marker_histogram) == repr(two.marker_histogram)
     assert (repr(one.correlates) == repr(two.correlates)) == (cases < 3)
+
+
+def test_supplied_weights_do_not_distort_what_is_known_of_everyone():
+    data = stories.trial(lambda s: 0, size=6000, sampled=1, region=(0, 1.2, 0))
+    chance = np.where(data.event == 1, 1, np.where(data.region == "B", 0.6, 0.06))
+    data["titre"] = data.titre.where(np.random.default_rng(5).random(6000) < chance)
+    data["weight"] = 1 / chance
+    weighted, stratified = (
+        correlates_of(data, columns=columns, covariates="region").summary.correlates
+        for columns in ({"weight": "weight"}, {"strata": "region"})
+    )
+    for ours, theirs in zip(weighted.comparisons, stratified.comparisons, strict=True):
+        assert (ours.vaccine_risk.estimate, ours.harm) == (theirs.vaccine_risk.estimate, False)
+    assert weighted.adjusted_ve.estimate == pytest.approx(stratified.adjusted_ve.estimate)
+
+
+def test_a_few_missing_values_of_a_predictor_do_not_bring_the_markers_weights_into_the_risk_model():
+    data = stories.trial(size=3000)
+    data["weight"] = np.where(data.index % 4 == 1, 9, 1)
+    data.loc[::100, "baseline"] = np.nan
+    subjects = read_frame(
+        data,
+        Extract.model_validate(
+            {
+                "columns": {"arm": "arm", "time": "time", "event": "event", "weight": "weight"},
+                "measurements": {"marker": "titre", "predictor": "baseline"},
+            }
+        ),
+    )
+    cohort = select_cohort(subjects, Design(tuple(stories.VISITS), predictor_affects_risk=True))
+    assert cohort_weights(cohort)[cohort.in_risk_model] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("role", ["covariates", "modifiers"])
+def test_a_large_level_without_cases_leaves_the_others_their_risk(role):
+    data = stories.trial(size=6000, risk=0.2, dropout=0)
+    data["sero"] = np.where(data.index // 2 % 20 < 11, "positive", "negative")
+    spared = (data.sero == "positive") & ((data.arm == 1) | (role == "covariates"))
+    data.loc[spared, ["time", "event"]] = 4, 0
+    result = analysed(data, nuisance="normal", **{role: "sero"})
+    risks, placebo = result.summary.free.risks, data[data.arm == 0].event.mean()
+    assert risks.placebo[50] == pytest.approx(placebo, rel=0.15)
+    assert "curve_disagrees_with_overall" not in codes(result)
+    others = analysed(data[data.sero == "negative"], nuisance="normal")
+    assert result.evidence.comparison.normal[1] == pytest.approx(
+        others.evidence.comparison.normal[1], abs=0.3
+    )
+
+
+def test_a_risk_stratum_whose_placebo_recipients_all_leave_early_keeps_its_whole_risk():
+    data = stories.trial(size=30_000, region=(0, 1.2, 0), sampled=0.1)
+    options = {"risk_strata": "region", "replicates": 10}
+    whole = correlates_of(data, **options).summary.correlates.adjusted_placebo_risk
+    data.loc[(data.arm == 0) & (data.region == "B") & (data.time > 2), ["time", "event"]] = 2, 0
+    cut = correlates_of(data, **options).summary.correlates
+    assert cut.placebo_risk.estimate < 0.9 * whole.estimate
+    assert cut.adjusted_placebo_risk.estimate == pytest.approx(whole.estimate, rel=0.05)
+
+
+@pytest.mark.parametrize("role", ["covariates", "risk_strata"])
+def test_vaccinees_of_a_region_without_placebo_recipients_leave_no_controlled_efficacy(role):
+    data = stories.trial(size=4000, region=(0, 1.2, 0))
+    result = correlates_of(data[(data.arm == 1) | (data.region == "A")], **{role: "region"})
+    ours = result.summary.correlates
+    assert (ours.adjusted_placebo_risk, ours.protective_levels, len(result.free_curve)) == (
+        None,
+        (),
+        0,
+    )
+    assert "control_arm_missing" in codes(result)
+    assert "<h1" in result._repr_html_()

@@ -118,10 +118,12 @@ def test_a_level_is_the_first_that_reaches_the_target_and_is_shown_only_if_its_l
     assert ends == pytest.approx([0.025, 0.975], abs=0.01)
 
     ve = 0.5 + 0.4 * np.sin(np.linspace(0, 3 * np.pi, 101))
-    curve = Pointwise(np.arange(101.0), ve, ve - 0.1, ve + 0.1)
+    curve = Pointwise(levels.grid, ve, ve - 0.1, ve + 0.1)
     reached, unsure, everywhere = (levels.threshold(curve, target) for target in (0.7, 0.85, 0.2))
     crossings = [c.marker for c in (reached.lower, reached.estimate, reached.upper)]
-    assert crossings == pytest.approx(np.arcsin([0.25, 0.5, 0.75]) / 3 / np.pi * 100, abs=0.03)
+    assert crossings == pytest.approx(
+        levels.grid[0] + np.arcsin([0.25, 0.5, 0.75]) / 3 / np.pi * np.ptp(levels.grid), abs=0.001
+    )
     assert (reached.shown, unsure.estimate.side, unsure.shown) == (True, "within", False)
     assert (everywhere.estimate.side, everywhere.shown) == ("below", True)
 
@@ -226,3 +228,12 @@ def test_where_the_identities_fail_there_is_a_warning():
     data["titre"] = data.true_titre.where(data.arm == 1)
     found = codes(correlates_of(data, schedule=schedule_of({"dated": True}), replicates=20))
     assert {"groups_disagree_with_arm", "curve_disagrees_with_overall"} <= found
+
+
+def test_the_groups_beyond_the_limits_count_towards_a_protective_level():
+    marker = stories.MARKER | {"lloq": 40, "uloq": 100}
+    data = stories.trial(size=16_000, risk=0.15)
+    summary = analysed(data, marker=marker, report={"targets": [0.4, 0.88]}).summary
+    for low, high in (summary.thresholds, summary.correlates.protective_levels):
+        assert 10**low.estimate.marker == pytest.approx(40, abs=1)
+        assert (high.estimate.marker, high.upper.marker, high.shown) == (2, 2, True)

@@ -147,3 +147,31 @@ def test_a_second_maximum_that_is_nearly_as_high_withholds_the_verdict(monkeypat
         withheld,
         withheld,
     )
+
+
+GRADES = {"column": "titre", "cuts": [10, 60, 200], "levels": list("abcd"), "negative": "a"}
+
+
+@pytest.mark.usefixtures("hasty_checks")
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        {"marker": {"column": "titre", "transform": "log10", "negative": 10**0.5}},
+        {"marker": GRADES},
+    ],
+    ids=["a value for no response", "a level for no response"],
+)
+def test_non_responders_need_no_limit_to_make_a_rise_fragile(analysis):
+    data = stories.trial(stories.flat, size=6000, risk=0.3, non_responders=0.15)
+    found = stories.analysed(data, **analysis).summary.verdict
+    assert (found.efficacy_rises, "non_responders" in found.fragile_to) == (True, True)
+
+
+@pytest.mark.usefixtures("hasty_checks")
+def test_under_a_factor_the_rise_is_tried_among_the_levels_with_a_response():
+    data = stories.trial(size=8000, risk=0.4, non_responders=0.15)
+    data["late"] = data.true_titre.where((data.arm == 0) & (data.event == 0) & (data.time == 4))
+    summary = stories.analysed(data, marker=GRADES, shape="factor", closeout="late").summary
+    tried, terms = summary.sensitivity.refits[0], summary.coefficients
+    slope = (terms["vaccine:marker[d]"].estimate - terms["vaccine:marker[b]"].estimate) / 2
+    assert (tried.code, tried.test.slope) == ("non_responders", pytest.approx(slope))

@@ -22,8 +22,8 @@ from vecurve.stats.cohort.weights import Sample, marker_sd, within_levels
 from vecurve.stats.estimators.free import FreeMel, free_estimator, why_not_free
 from vecurve.stats.estimators.mel import Mel
 from vecurve.stats.inference.bootstrap import Streams
-from vecurve.stats.inference.efficacy import Efficacy, typical_weights
-from vecurve.stats.model.free_shape import FreeShape, adding_nothing, groups_beyond
+from vecurve.stats.inference.efficacy import Efficacy, landmarks, typical_weights
+from vecurve.stats.model.free_shape import Beyond, FreeShape, adding_nothing, groups_beyond
 from vecurve.stats.model.shape import LineWithStep
 from vecurve.stats.nuisance.regressors import MOST_INDICATORS
 from vecurve.stats.numerics.percentile import Spread
@@ -37,24 +37,43 @@ MOST_FAILED = 0.025
 
 
 class Variant(NamedTuple):
-    """`change` says in words what differs. `build` is None if no such model can be had."""
+    """`change` says in words what differs. `build` is None if no such model can be had.
+
+    `slope_ends` are the markers between which its slope is taken, if not the usual ones.
+    """
 
     change: str
     build: Callable[[], Mel] | None
     closeout_shift: float | None = None
+    slope_ends: Floats | None = None
 
 
-def _own_term_below_limit(mel: Mel) -> Iterator[Variant]:
+def _own_term_without_response(mel: Mel) -> Iterator[Variant]:
     """If only non-responders lack protection, a response matters, but a higher one need not."""
-    cohort = mel.cohort
-    if not np.any(cohort.case & (cohort.beyond_limit < 0) & cohort.in_risk_model):
+    cohort, group = mel.cohort, _non_responders(mel.cohort)
+    if group is None or not np.any(group.holds(cohort.marker) & cohort.case & cohort.in_risk_model):
         return  # without a case they cannot have made a rise
-    change = "the group below the limit has its own efficacy"
-    if mel.terms.shape.kind == "factor" or why_not_free(cohort, mel.marker_model):
+    markers = np.unique(cohort.marker[cohort.has_marker & cohort.vaccine])
+    if len(higher := markers[~group.holds(markers)]) < 2:
+        return  # the marker says nothing but whether a person responded
+    change = "the vaccinees without a response have their own efficacy"
+    if mel.terms.shape.kind == "factor":  # in which they have it already
+        ends = np.array([higher[0], max(landmarks(cohort)[-1], higher[1])])
+        yield Variant(change, lambda: mel, slope_ends=ends)
+    elif why_not_free(cohort, mel.marker_model):
         yield Variant(change, None)
-        return
-    beyond = tuple(replace(group, own_term=group.side < 0) for group in groups_beyond(cohort))
-    yield Variant(change, partial(free_estimator, mel, FreeShape(beyond=beyond)))
+    else:
+        upper = tuple(other for other in adding_nothing(cohort).beyond if other.side > 0)
+        free = FreeShape(beyond=(replace(group, own_term=True), *upper))
+        yield Variant(change, partial(free_estimator, mel, free))
+
+
+def _non_responders(cohort: Cohort) -> Beyond | None:
+    """The vaccinees below the lower limit, or else those at or below the value for no response."""
+    below = next((group for group in groups_beyond(cohort) if group.side < 0), None)
+    if below or (negative := cohort.marker_scale.negative) is None:
+        return below
+    return Beyond(side=-1, edge=negative + 1e-6, reported=negative, own_term=False)
 
 
 def _efficacy_by_group(mel: Mel) -> Iterator[Variant]:
@@ -131,7 +150,7 @@ def _near_correlations(mel: Mel) -> Iterator[Variant]:
 
 
 DOUBTS: dict[str, Callable[[Mel], Iterator[Variant]]] = {
-    "non_responders": _own_term_below_limit,
+    "non_responders": _own_term_without_response,
     "efficacy_differs_by_group": _efficacy_by_group,
     "closeout_drift": _drifted_closeout,
     "joint_correlation": _near_correlations,

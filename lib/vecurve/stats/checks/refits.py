@@ -1,6 +1,5 @@
 """What the answer would be if A4, A5, the normal curve or the stated correlation were wrong."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -101,11 +100,13 @@ class Refitter:
         """The model's own coefficients, and their draws."""
         return self._coefficients(self._mel)
 
-    def change(self, variant: Mel, weights: Callable[[Terms], Floats]) -> tuple[Floats, Floats]:
-        """How far some sums of the coefficients move, and the ratios of their standard errors."""
+    def change(self, variant: Mel, own: Floats, usual: Floats) -> tuple[Floats, Floats]:
+        """How far some sums of the coefficients move, and the ratios of their standard errors.
+
+        The sums' weights are `own` in the variant, and `usual` in the model.
+        """
         value, draws = self.usual if variant is self._mel else self._coefficients(variant)
         usual_value, usual_draws = self.usual
-        own, usual = weights(variant.terms), weights(self._mel.terms)
         stretch = (draws @ own.T).std(axis=0) / (usual_draws @ usual.T).std(axis=0)
         return own @ value - usual @ usual_value, stretch
 
@@ -115,14 +116,14 @@ def _changes(
 ) -> dict[float, tuple[Floats, Floats]]:
     """For those of the variants that can be fitted. The model itself must be."""
     refitter, found = Refitter(mel, streams), {}
-    unchanged = refitter.change(mel, lambda _: weights)
+    unchanged = refitter.change(mel, weights, weights)
     for key, cohort in variants.items():
         if cohort is mel.cohort:
             found[key] = unchanged
             continue
         with suppress(EstimationError):
             variant = Mel(cohort, mel.marker_model, mel.terms.shape)
-            found[key] = refitter.change(variant, lambda _: weights)
+            found[key] = refitter.change(variant, weights, weights)
     return found
 
 

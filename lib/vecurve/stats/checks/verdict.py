@@ -155,9 +155,10 @@ class Judgement:
             return None
         cohort = self._mel.cohort
         with suppress(EstimationError):
-            change, stretch = refitter.change(
-                variant.build(), lambda terms: slope_weights(cohort, terms)[None]
-            )
+            model = variant.build()
+            own = slope_weights(cohort, model.terms, variant.slope_ends)
+            usual = slope_weights(cohort, self._mel.terms)
+            change, stretch = refitter.change(model, own[None], usual[None])
             return self.slope.moved(float(change[0]), float(stretch[0]))
         return None
 

@@ -7,6 +7,7 @@ import numpy as np
 from vecurve._likelihood import lib
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import Cause, EstimationError
+from vecurve.stats.cohort.oversampling import SUBSAMPLED
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
 
@@ -101,6 +102,19 @@ class Sample(Weighting):
         super().__init__(cohort, cohort.cell, measured, cohort.weight, what)
 
 
+def standing_for(cohort: Cohort, who: Flags, known: Flags) -> Weighting:
+    """Those of `who` that have a predictor stand for the rest of their arm, outcome and stratum.
+
+    Supplied weights describe a subsample. Where nearly everyone has the predictor, they are the
+    marker's, and do not apply.
+    """
+    assert cohort.arm_cell is not None
+    subsampled = known[~cohort.case].sum() < SUBSAMPLED * np.sum(~cohort.case)
+    supplied = cohort.supplied_weights(known) if subsampled else np.ones(len(cohort))
+    cell = np.where(who, cohort.arm_cell, -1)
+    return Weighting(cohort, cell, known, supplied, "the predictor that affects risk")
+
+
 def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats]:
     """From counts to those of the risk model.
 
@@ -110,11 +124,7 @@ def stand_ins(cohort: Cohort) -> Callable[[Floats], Floats]:
     known = cohort.in_risk_model
     if known.all():
         return lambda counts: counts
-    assert cohort.arm_cell is not None
-    supplied = cohort.supplied_weights(known)
-    weighting = Weighting(
-        cohort, cohort.arm_cell, known, supplied, "the predictor that affects risk"
-    )
+    weighting = standing_for(cohort, np.ones(len(cohort), dtype=bool), known)
 
     def weighted(counts: Floats) -> Floats:
         weights = np.zeros(len(counts))

@@ -110,7 +110,10 @@ class _Trial:
             fold_rise_from=baseline.scale.label if baseline else None,
             measured_cases=int(cohort.case[self.sample.members].sum()),
             replicates=replicates,
-            warnings=tuple(arms.harm(tuple(comparisons), cohort.design.by(self._until))),
+            warnings=(
+                *arms.harm(tuple(comparisons), cohort.design.by(self._until)),
+                *placebo.notices(),
+            ),
             adjusted_placebo_risk=placebo.risk(drawn["adjusted placebo"], alpha),
             adjusted_vaccine_risk=vaccine.risk(drawn["adjusted vaccine"], alpha),
             adjusted_ve=efficacy_limits(*adjusted, len(vaccine.people), alpha),

@@ -9,7 +9,7 @@ from vecurve.arrays import Flags, Floats, Ints
 from vecurve.notices import Notice
 from vecurve.stats.cohort.groups import categorical_variables, groups_of
 from vecurve.stats.cohort.people import ByArm, Cohort
-from vecurve.stats.cohort.weights import Weighting
+from vecurve.stats.cohort.weights import Weighting, standing_for
 from vecurve.stats.correlates.controlled import ArmModel, Fitted, Vaccinees
 from vecurve.stats.correlates.incidence import KaplanMeier
 from vecurve.stats.correlates.record import ArmComparison, IncidenceCurve
@@ -23,14 +23,20 @@ FEWEST_IN_GROUP = 10
 MOST_LEVELS = 8
 # The covariates' coefficients move an arm's mean risk little, so one step of Newton's is enough.
 ONE_STEP = np.inf
+# With more of the vaccinees than this unlike every placebo recipient, the arms cannot be matched.
+MOST_UNMATCHED = 0.05
 
 
-def _standing_for(cohort: Cohort, who: Flags, known: Flags) -> Weighting:
-    """Those of `who` that are `known`, weighted up within arm, outcome and stratum."""
-    assert cohort.arm_cell is not None
-    return Weighting(
-        cohort, np.where(who, cohort.arm_cell, -1), known, cohort.supplied_weights(known), ""
-    )
+def _unmatched(cohort: Cohort, arm: Flags) -> float:
+    """The share of the vaccinees whose stratum or level has nobody in this arm."""
+    unmatched = np.zeros(len(cohort), dtype=bool)
+    if cohort.risk_strata:
+        unmatched |= ~np.isin(cohort.risk_strata.codes, cohort.risk_strata.codes[arm])
+    for name in categorical_variables(cohort):
+        for group in groups_of(cohort, name):
+            if not group.who[arm].any():
+                unmatched |= group.who
+    return float(unmatched[cohort.vaccine].mean())
 
 
 class Arm:
@@ -42,9 +48,10 @@ class Arm:
         self.people = np.flatnonzero(who)
         self._observed = KaplanMeier(cohort, [self.people], vaccinees.until)
         self.model: ArmModel | None = None
+        self.unmatched = 0.0 if vaccine or not who.any() else _unmatched(cohort, who)
         if vaccinees.differ and np.any(who & cohort.case & cohort.in_risk_model):
             sample = (
-                vaccinees.sample if vaccine else _standing_for(cohort, who, cohort.in_risk_model)
+                vaccinees.sample if vaccine else standing_for(cohort, who, cohort.in_risk_model)
             )
             self.model = ArmModel(
                 vaccinees, self.people, sample, np.empty((0, len(sample.members)))
@@ -58,10 +65,21 @@ class Arm:
         observed = adjusted = path[:, -1] if len(self.people) else np.full(len(path), np.nan)
         if self.model and fitted:
             adjusted = self.model.risks(batch, fitted, np.empty((0, 1)))[:, 0]
+        if self.unmatched > MOST_UNMATCHED:
+            adjusted = np.full(len(path), np.nan)
         return {f"{self.name} path": path, self.name: observed, f"adjusted {self.name}": adjusted}
 
     def risk(self, values: Floats, alpha: float) -> Interval | None:
-        return share_limits(values, len(self.people), alpha) if len(self.people) else None
+        return share_limits(values, len(self.people), alpha) if np.isfinite(values[0]) else None
+
+    def notices(self) -> Iterator[Notice]:
+        if self.unmatched > MOST_UNMATCHED:
+            yield Notice.of(
+                "control_arm_missing",
+                f"{self.unmatched:.0%} of the vaccinees are in a risk stratum, or at a covariate's "
+                "level, with no placebo recipient. Their risk in that arm is unknown, so there is "
+                "no controlled efficacy.",
+            )
 
     def incidence(self, label: str, drawn: Drawn, alpha: float) -> IncidenceCurve:
         return self._observed.curve(label, drawn[f"{self.name} path"], len(self.people), alpha)
@@ -90,7 +108,7 @@ class BaselineGroups:
                     labels.append(label)
                     people += arms
             if labels:
-                sample = _standing_for(cohort, at_risk, np.any(list(groups.values()), axis=0))
+                sample = standing_for(cohort, at_risk, np.any(list(groups.values()), axis=0))
                 risks = KaplanMeier(cohort, people, until)
                 self._variables.append(_Variable(labels, people, sample, risks))
 

@@ -11,7 +11,7 @@ import numpy as np
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.strata import determines
-from vecurve.stats.cohort.weights import Weighting
+from vecurve.stats.cohort.weights import Weighting, standing_for
 from vecurve.stats.correlates.cox import Cox
 from vecurve.stats.correlates.resamples import Batch
 from vecurve.stats.correlates.risk_sets import Clock, RiskSets, ratio
@@ -45,7 +45,7 @@ class Vaccinees:
 
     def __init__(self, cohort: Cohort, until: float) -> None:
         self.cohort, self.until, known = cohort, until, cohort.in_risk_model
-        self.sample = Weighting(cohort, cohort.cell, known, cohort.supplied_weights(known), "")
+        self.sample = standing_for(cohort, cohort.cell >= 0, known)
         self.clock, people = Clock.of(cohort, stratified=True), self.sample.members
         self.names, values = cohort.risk_covariates()
         self.centre, self.scale = centre_and_scale(values[people])
@@ -97,6 +97,36 @@ class Fitted(NamedTuple):
     log_baseline: Floats
 
 
+def _running_totals(jumps: Floats) -> Floats:
+    totals = np.zeros((len(jumps), 1 + jumps.shape[1]))
+    np.cumsum(jumps, axis=1, out=totals[:, 1:])
+    return totals
+
+
+class _Extension:
+    """For a risk stratum whose follow-up in an arm ends early, as a region's that opened late does.
+
+    Its hazard goes on to the time of the risks in proportion to that of the strata that reach it.
+    """
+
+    def __init__(self, vaccinees: Vaccinees, arm: Ints, events: Ints) -> None:
+        clock = vaccinees.clock
+        level, time = clock.level(clock.key[arm]), clock.time(clock.key[arm])
+        ends = np.zeros(int(clock.level(clock.key).max()) + 1)
+        np.maximum.at(ends, level, time)
+        event_times, event_levels = clock.time(events), clock.level(events)
+        reaches = ends >= event_times.max(initial=0)
+        self._order = np.argsort(event_times, kind="stable")
+        sizes = np.bincount(level, minlength=len(ends))
+        self._weights = np.where(reaches, sizes, 0)[event_levels][self._order]
+        self._seen = np.searchsorted(event_times[self._order], ends[vaccinees.level], "right")
+
+    def __call__(self, jumps: Floats) -> Floats:
+        """From the baseline's (R, E) jumps to each kind's factor (R, kinds)."""
+        totals = _running_totals(jumps.take(self._order, axis=1).clip(max=1) * self._weights)
+        return ratio(totals[:, -1:], totals[:, self._seen], otherwise=1.0)
+
+
 class ArmModel:
     """A Cox model among a `sample` of one `arm`, of some (k, m) `terms` and the covariates.
 
@@ -133,6 +163,7 @@ class ArmModel:
             np.searchsorted(clock.level(events), vaccinees.level, side)
             for side in ("left", "right")
         )
+        self._extension = _Extension(vaccinees, arm, events) if cohort.risk_strata else None
         self._start = np.zeros(len(self._design))
         self._start = np.nan_to_num(self._solve(Batch.of_data(cohort), EXACTLY)[0][0])
 
@@ -169,8 +200,12 @@ class ArmModel:
             # The jump under which that share fails, if e^η is gamma with its mean and variance.
             spread = (ratio(sets.at_risk(risk * hazard), total) / mean**2 - 1).clip(1e-9, 20)
             failing = np.expm1(-spread * np.log1p(-failing.clip(0, 1 - 1e-9))) / spread
-        totals = np.pad(np.cumsum(failing / mean, axis=1), ((0, 0), (1, 0)))
-        return np.asarray(np.log((totals[:, self._stop] - totals[:, self._first]).clip(1e-300)))
+        jumps = failing / mean
+        totals = _running_totals(jumps)
+        baseline = totals[:, self._stop] - totals[:, self._first]
+        if self._extension:
+            baseline *= self._extension(jumps)
+        return np.asarray(np.log(baseline.clip(1e-300)))
 
     def coefficients(self, fitted: Fitted) -> Floats:
         """(R, terms and the covariates that vary) on the user's scale."""

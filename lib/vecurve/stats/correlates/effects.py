@@ -64,15 +64,15 @@ class ControlledEffects:
 
     def added_to(self, found: Correlates, drawn: Drawn, questions: Questions) -> Correlates:
         levels, alpha, placebo = self.levels, questions.alpha, drawn["adjusted placebo"]
-        on_grid = self._free_curve(drawn, levels.grid, alpha)
-        efficacy = Pointwise(on_grid.marker, on_grid.ve, on_grid.lower, on_grid.upper)
+        free = self._free_curve(drawn, levels.rows, alpha)
+        efficacy = Pointwise(free.marker, free.ve, free.lower, free.upper)
         targets = questions.targets if found.adjusted_ve else ()
         why_not = self._why_no_mediation(found)
         return replace(
             found,
             curve=_curve(self._grid, drawn["curve"], placebo, alpha),
             free_shape=self._models.free_shape,
-            free_curve=self._free_curve(drawn, levels.rows, alpha),
+            free_curve=free,
             landmarks=self._controlled(drawn, levels.landmarks, alpha),
             at_levels=self._controlled(drawn, levels.chosen, alpha),
             protective_levels=tuple(levels.threshold(efficacy, target) for target in targets),
@@ -86,6 +86,8 @@ class ControlledEffects:
             return "the trial has no control arm"
         if cohort.control == "comparator":
             return "the comparator protects too, by a response of its own"
+        if found.adjusted_placebo_risk is None:
+            return "the vaccinees' risk without the vaccine is unknown"
         if found.adjusted_ve is None or not found.adjusted_ve.lower > 0:
             return "the vaccine is not shown to work"
         if cohort.marker_scale.negative is None:

@@ -32,7 +32,10 @@ class Clock(NamedTuple):
     def events(self, people: Ints, until: float = np.inf) -> Ints:
         """The different keys of these people's events."""
         keys = np.unique(self.key[people][self.case[people]])
-        return keys[self.times[keys % len(self.times)] <= until]
+        return keys[self.time(keys) <= until]
+
+    def time(self, keys: Ints) -> Floats:
+        return self.times[keys % len(self.times)]
 
     def level(self, keys: Ints) -> Ints:
         return keys // len(self.times)

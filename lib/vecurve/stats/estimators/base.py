@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -85,10 +86,13 @@ class Estimator(ABC):
         intervals = map(cohort.interval_name, range(cohort.n_intervals))
         self.names = [*self.terms.names, *(f"the baseline hazard in {name}" for name in intervals)]
 
-    @property
-    def empty_levels(self) -> list[Level]:
-        """The levels that have no case in the data as they are, and so no risk."""
+    def empty_under(self, counts: Floats) -> list[Level]:
+        """The levels that have no case, and so no risk, when each person counts so many times."""
         return []
+
+    @cached_property
+    def empty_levels(self) -> list[Level]:
+        return self.empty_under(self.everyone)
 
     @abstractmethod
     def solve(
@@ -185,14 +189,10 @@ class Estimator(ABC):
     def _refuse_runaway(self, fit: Fit, counts: Floats, point: Floats) -> None:
         """Far out on its way to infinity, a likelihood can seem to have a peak."""
         size = len(self.terms)
-        if np.abs(point[:size] - fit.point[:size]).max() > RUNAWAY and not self._loses_level(
-            counts
-        ):
+        far = np.abs(point[:size] - fit.point[:size]).max() > RUNAWAY
+        # A level that loses its last case rightly moves its coefficient that far.
+        if far and len(self.empty_under(counts)) == len(self.empty_levels):
             raise EstimationError(Cause.SEPARATION, "a coefficient ran away from its estimate")
-
-    def _loses_level(self, counts: Floats) -> bool:
-        """Whether they take a level's last case away, which rightly moves a coefficient far."""
-        return False
 
     def coefficients(self, fit: Fit, counts: Floats, nuisance: Nuisance | None = None) -> Floats:
         """The same refit's, on the user's scale."""

@@ -1,7 +1,6 @@
 """Maximum estimated likelihood: the paper's section 4.1."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,12 +57,8 @@ class Mel(Estimator):
         """(n,) how much each person counts in the risk model."""
         return self._stand_ins(counts)
 
-    @cached_property
-    def empty_levels(self) -> list[Level]:
-        return self._levels.under(self.everyone)
-
-    def _loses_level(self, counts: Floats) -> bool:
-        return len(self._levels.under(self.weights(counts))) > len(self.empty_levels)
+    def empty_under(self, counts: Floats) -> list[Level]:
+        return self._levels.under(counts)
 
     def solve(
         self, counts: Floats, nuisance: Nuisance, nodes: int, start: Floats | None, tolerance: float

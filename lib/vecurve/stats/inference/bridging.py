@@ -101,6 +101,12 @@ def notices(
                 f"The covariates of {name} are not used, because {reason}. Its people are taken "
                 "to be like the trial's.",
             )
+        elif reason is not None and cohort.risk_strata:
+            yield Notice.of(
+                "bridging_covariates_unused",
+                f"The controlled curve does not use the covariates of {name}, because its people "
+                "have no risk stratum. They are taken to be like the trial's.",
+            )
 
 
 def _own_columns(cohort: Cohort, group: NewGroup) -> Floats | str | None:

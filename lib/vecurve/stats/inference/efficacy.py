@@ -10,7 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from vecurve.arrays import Floats
+from vecurve.arrays import Flags, Floats
+from vecurve.stats.cohort.groups import categorical_variables, groups_of
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.cohort.weights import cohort_weights, marker_distribution, weighted_quantiles
 from vecurve.stats.inference.bootstrap import Estimate
@@ -43,11 +44,21 @@ def period_shares(cohort: Cohort, counts: Floats) -> Floats:
     return np.asarray(events / events.sum(), dtype=float)
 
 
+def _has_efficacy(cohort: Cohort, terms: Terms) -> Flags:
+    """Who is not at a modifier's level that lacks cases in an arm, and has no finite ratio."""
+    finite = np.ones(len(cohort), dtype=bool)
+    for name in set(terms.modifiers).intersection(categorical_variables(cohort)):
+        for group in groups_of(cohort, name):
+            if not all(np.any(group.who & cohort.case & arm) for arm in cohort.arms):
+                finite &= ~group.who
+    return finite
+
+
 def typical_weights(
     cohort: Cohort, terms: Terms, marker: Floats, placebo_marker: Floats | None = None
 ) -> Floats:
     """As `Terms.log_ratio_weights`, with whatever else modifies efficacy at its mean."""
-    weights = cohort_weights(cohort)
+    weights = np.where(_has_efficacy(cohort, terms), cohort_weights(cohort), 1e-300)
     means = weights @ np.nan_to_num(cohort.risk_covariates()[1]) / weights.sum()
     others = np.tile(means, (len(marker), 1))
     if terms.joint:
@@ -156,9 +167,9 @@ def slope_ends(cohort: Cohort, shape: Shape) -> Floats:
     return np.array([0.0, 1.0]) if shape.is_line else landmarks(cohort)[[0, 2]]
 
 
-def slope_weights(cohort: Cohort, terms: Terms) -> Floats:
+def slope_weights(cohort: Cohort, terms: Terms, ends: Floats | None = None) -> Floats:
     """Weights for the log hazard ratio's mean slope. For a line, that is the paper's β3."""
-    ends = slope_ends(cohort, terms.shape)
+    ends = slope_ends(cohort, terms.shape) if ends is None else ends
     weights = np.zeros(len(terms))
     weights[terms.interaction] = np.diff(terms.shape.basis(ends))[:, 0] / np.diff(ends)
     return weights

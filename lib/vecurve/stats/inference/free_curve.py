@@ -1,5 +1,6 @@
 """What the free curve of VE(s) says that each level brings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,10 +99,22 @@ class FreeEfficacy:
         return FreeCurve(self.shape, self.efficacy, self._risk_curve[0])
 
     def thresholds(self, targets: tuple[float, ...]) -> tuple[Threshold, ...]:
-        return tuple(self.levels.threshold(self.efficacy, target) for target in targets)
+        return self._thresholds(self.efficacy, self.at, targets)
 
     def risk_thresholds(self, targets: tuple[float, ...]) -> tuple[Threshold, ...]:
-        curve = Pointwise.of(self.levels.grid, self._risk_curve[1], self._alpha)
+        on_grid = Pointwise.of(self.levels.grid, self._risk_curve[1], self._alpha)
+        return self._thresholds(on_grid, self.risk_ratio_at, targets)
+
+    def _thresholds(
+        self,
+        on_grid: Pointwise,
+        at: Callable[[Floats], tuple[Efficacy, ...]],
+        targets: tuple[float, ...],
+    ) -> tuple[Threshold, ...]:
+        groups = at(np.array([group.reported for group in self.levels.beyond]))
+        table = np.column_stack([on_grid.marker, on_grid.ve, on_grid.lower, on_grid.upper])
+        table = np.vstack([table, *([g.marker, g.ve, g.lower, g.upper] for g in groups)])
+        curve = Pointwise(*table[np.argsort(table[:, 0])].T)
         return tuple(self.levels.threshold(curve, target) for target in targets)
 
     @cached_property

@@ -57,6 +57,8 @@ class Levels:
             self.grid = between[(low <= between) & (between <= high)]
 
         self.landmarks = np.unique([self._nearest(value) for value in landmarks(cohort)])
+        if len(self.landmarks) < 2:  # nearly everyone is beyond a limit
+            self.landmarks = np.union1d(self.landmarks, self.rows[[0, -1]])
         self.chosen = np.unique([at for at in map(self.read_at, scale.report_at) if at is not None])
         if self.continuous:
             self.grid = np.union1d(self.grid, self.chosen[scale.side(self.chosen) == 0])
@@ -99,21 +101,27 @@ class Levels:
             )
 
     def threshold(self, curve: Pointwise, target: float) -> Threshold:
-        """From a curve on the grid. A continuous marker is interpolated between its points."""
-
-        def crossing(ve: Floats) -> Crossing:
-            reached = np.flatnonzero(ve >= target)
-            if not len(reached):
-                return Crossing(None, "above")
-            if (first := reached[0]) == 0:
-                return Crossing(None, "below")
-            if not self.continuous:
-                return Crossing(float(curve.marker[first]), "within")
-            pair = [first - 1, first]
-            log_ratios = np.log(np.clip(1 - ve[pair], 1e-300, 1e300))
-            at = np.interp(-np.log1p(-target), -log_ratios, curve.marker[pair])
-            return Crossing(float(at), "within")
-
+        """From a curve at `rows`."""
         # The upper limit of efficacy is the first to reach the target, and gives the lower level.
-        lower, estimate, upper = map(crossing, (curve.upper, curve.ve, curve.lower))
+        lower, estimate, upper = (
+            self._crossing(ve, target) for ve in (curve.upper, curve.ve, curve.lower)
+        )
         return Threshold(target, estimate, lower, upper, shown=upper.side != "above")
+
+    def _crossing(self, at_rows: Floats, target: float) -> Crossing:
+        """A continuous marker is interpolated between the grid's points, but never into a group."""
+        grid, rows = self.grid, self.rows
+        ve = at_rows[np.searchsorted(rows, grid)]
+        in_group = {g.side: at_rows[np.searchsorted(rows, g.reported)] for g in self.beyond}
+        if not len(reached := np.flatnonzero(ve >= target)):
+            if in_group.get(1, -np.inf) >= target:
+                return Crossing(self._scale.limit(1), "within")
+            return Crossing(None, "above")
+        first = reached[0]
+        if first == 0 and in_group.get(-1, np.inf) >= target:
+            return Crossing(None, "below")
+        if first == 0 or not self.continuous:
+            return Crossing(float(grid[first]), "within")
+        pair = [first - 1, first]
+        log_ratios = np.log(np.clip(1 - ve[pair], 1e-300, 1e300))
+        return Crossing(float(np.interp(-np.log1p(-target), -log_ratios, grid[pair])), "within")

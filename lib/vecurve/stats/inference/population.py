@@ -33,6 +33,8 @@ class Population:
         The risk model's features after the marker's, on the user's scale.
     level : (N,), optional
         The risk stratum.
+    person : (N,)
+        One of the cohort's people of each kind.
     """
 
     def __init__(self, cohort: Cohort, model: NuisanceModel, offsets: Floats) -> None:
@@ -76,11 +78,12 @@ class Population:
             self.columns[first],
             None if self.level is None else self.level[first],
         )
-        self._likelihood = flexible.prior_masses(flexible.usual, people[first])
+        self.person = people[first]
+        self._likelihood = flexible.prior_masses(flexible.usual, self.person)
 
-    def mean(self, values: Floats) -> float:
-        """Over the people, of a value for each kind."""
-        return float(self._sizes @ values / self._sizes.sum())
+    def mean(self, values: Floats, among: Flags) -> float:
+        """Of a value for each kind, over the people of some kinds."""
+        return float(np.average(values, weights=np.where(among, self._sizes, 1e-300)))
 
     def rules(self, counts: Floats, values: Floats, size: int) -> Rules:
         """For each of the marker's atoms, a rule that averages over its people's `values`, by kind.

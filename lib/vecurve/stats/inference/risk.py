@@ -105,14 +105,14 @@ class Risks:
         ]
         self._slopes = terms.other_slopes(self._coefficients)
         self._modified = bool(terms.modifiers or terms.joint)
-        self._model = estimator.model
+        self._estimator = estimator
 
     @cached_property
     def population(self) -> Population | None:
         """None if nothing but the marker bears on risk."""
         if not (self._slopes.size or self._offsets.size):
             return None
-        return Population(self.cohort, self._model, self._offsets[0])
+        return Population(self.cohort, self._estimator.model, self._offsets[0])
 
     def _counts(self) -> Iterator[Floats]:
         yield np.ones(len(self.cohort))
@@ -127,11 +127,18 @@ class Risks:
         found: list[list[Rules]] = [[], []] if self._modified else [[]]
         for row, counts in enumerate(self._counts()):
             offset = 0 if people.level is None else self._offsets[row, people.level]
-            for rules, slopes in zip(found, self._slopes, strict=False):
+            empty = self._estimator.empty_under(counts)
+            for arm, rules, slopes in zip(
+                ("placebo", "vaccine"), found, self._slopes, strict=False
+            ):
+                has_risk = np.ones(len(people.person), dtype=bool)
+                for level in empty:
+                    if level.covariate is not None and level.arm in (arm, None):
+                        has_risk &= ~level.covariate[people.person]
                 eta = people.columns @ slopes[row]
-                middle = people.mean(eta)
+                middle = people.mean(eta, has_risk)
                 eta = (eta + offset).clip(middle - FARTHEST, middle + FARTHEST)
-                eta = np.where(offset > -np.inf, eta, -np.inf)
+                eta = np.where(has_risk & (offset > -np.inf), eta, -np.inf)
                 rules.append(people.rules(counts, eta, COVARIATE_NODES))
         joined = [Rules(*map(np.array, zip(*rules, strict=True))) for rules in found]
         return [joined[0], joined[-1]]

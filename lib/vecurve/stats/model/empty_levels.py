@@ -25,12 +25,16 @@ PLENTY_OF_CASES = 40
 
 
 class Level(NamedTuple):
-    """`direction` is on the user's scale, and `arm` is None for a level of both arms."""
+    """`direction` is on the user's scale, and `arm` is None for a level of both arms.
+
+    `people` are those in that arm. `covariate` flags the covariate's level in both, if it is one.
+    """
 
     label: str
     arm: str | None
     people: Ints
     direction: Floats
+    covariate: Flags | None = None
 
 
 class EmptyLevels:
@@ -104,12 +108,12 @@ def _levels(cohort: Cohort, terms: Terms) -> Iterator[Level]:
             in_vaccinees = direction(membership, terms.vaccine_only)
             if name in terms.modifiers:
                 vaccinees = np.flatnonzero(group.who & cohort.vaccine)
-                yield Level(group.label, "vaccine", vaccinees, in_vaccinees)
+                yield Level(group.label, "vaccine", vaccinees, in_vaccinees, group.who)
             if name in terms.modifiers and adjusted:
                 others = np.flatnonzero(group.who & ~cohort.vaccine)
-                yield Level(group.label, "placebo", others, in_both - in_vaccinees)
+                yield Level(group.label, "placebo", others, in_both - in_vaccinees, group.who)
             elif adjusted:
-                yield Level(group.label, None, np.flatnonzero(group.who), in_both)
+                yield Level(group.label, None, np.flatnonzero(group.who), in_both, group.who)
 
     own_terms = [group for group in terms.free.beyond if group.own_term] if terms.free else []
     for feature, beyond in enumerate(own_terms, terms.bend_features.stop - len(own_terms)):

@@ -84,9 +84,10 @@ def free_shapes(cohort: Cohort) -> list[FreeShape]:
     between = cohort.marker_scale.side(marker) == 0
     values, cases = np.unique(marker[between]), int(np.sum(case & between))
     line = FreeShape(beyond=groups_beyond(cohort))
-    if len(values) < 3:  # a line passes through two values as any curve would
-        # With fewer, the groups beyond the limits must draw it.
-        return [line if len(values) == 2 else adding_nothing(cohort)]
+    if len(values) == 2:  # a line passes through two values as any curve would
+        return [line]
+    if len(values) < 2:
+        return [_through_groups(cohort, line.beyond, len(values))]
 
     splines = [
         replace(line, knots=_knots(marker[between], weights[between], case[between], count))
@@ -102,6 +103,16 @@ def free_shapes(cohort: Cohort) -> list[FreeShape]:
             f"{min(CASES_FOR_KNOTS.values())}"
         )
     return [*splines, replace(line, on_line=reason)]
+
+
+def _through_groups(cohort: Cohort, beyond: tuple[Beyond, ...], values: int) -> FreeShape:
+    """With one value between the limits or none, a line takes two points, and a term a third."""
+    if values + len(beyond) < 3:
+        return adding_nothing(cohort)
+    if not any(group.own_term for group in beyond):
+        return adding_nothing(cohort, "the groups beyond the limits have too few cases")
+    lower, upper = beyond
+    return FreeShape(beyond=(lower, replace(upper, own_term=not lower.own_term)))
 
 
 def adding_nothing(cohort: Cohort, on_line: str | None = None) -> FreeShape:
