@@ -130,6 +130,6 @@ def judge(summary: Summary, adjusted: Adjusted | None) -> Judgement:
     found = summary.correlates
     if risk is not Risk.LOWER or rise is Rise.RESPONDERS_ALONE or confounding or found is None:
         return without_levels
-    if not any(row.ve for row in found.landmarks):  # the control arm has no case
+    if not any(row.ve for row in found.landmarks):  # the control arm gives no risk to compare with
         return without_levels
     return Judgement(risk, rise, confounding, Estimand.CONTROLLED, found.protective_levels)

@@ -78,9 +78,18 @@ def _why_no_level(summary: Summary, judged: Judgement) -> tuple[str, str]:
         return "No level is shown to protect better than any measurable response.", ""
     if judged.risk is Risk.LOWER and judged.confounding:
         return f"The response is not shown to protect: {judged.confounding}.", "Confounded"
-    if judged.risk is Risk.LOWER:
+    if judged.risk is Risk.LOWER and not summary.cases.placebo:
         return "No level is given, because the placebo arm has no cases.", ""
+    if judged.risk is Risk.LOWER:
+        return "No level is given, because controlled efficacy could not be estimated.", ""
     return "No protective level is given.", ""
+
+
+def _not_shown(row: Threshold) -> str:
+    said = f"the trial does not show that any level brings {target(row.target)} efficacy"
+    if row.estimate.side == "above":
+        return f"{said}."
+    return f"{said}: the estimate gets there, but its lower confidence limit does not."
 
 
 def level_answer(summary: Summary, judged: Judgement) -> Answer:
@@ -112,10 +121,8 @@ def level_answer(summary: Summary, judged: Judgement) -> Answer:
         sentences.append(f"{condition}, {said}." if condition else f"{said}.")
         if on_line(summary, curve):
             sentences.append("that rests on a straight line.")
-    if missed := [row.target for row in judged.levels if not row.shown]:
-        sentences.append(
-            f"the trial does not show that any level brings {target(min(missed))} efficacy."
-        )
+    if missed := [row for row in judged.levels if not row.shown]:
+        sentences.append(_not_shown(min(missed, key=lambda row: row.target)))
     finding = " ".join(map(labels.capital, sentences))
 
     details = [*_level_details(summary, judged, curve), *rests_on_line(summary, curve)]

@@ -70,7 +70,7 @@ def _correlates(summary: Summary) -> Iterator[str]:
             "Controlled efficacy compared it with the risk from the placebo arm's own model of the "
             "covariates, averaged over the same people."
         )
-    elif summary.control != "none":
+    elif any(row.ve for row in found.landmarks):
         yield "Controlled efficacy compared it with the placebo arm's Kaplan–Meier risk."
     yield (
         "Risks by group and above thresholds are weighted Kaplan–Meier estimates, and E-values are "
