@@ -50,7 +50,7 @@ def analysis(**keys):
         ),
         ({"bootstrap": {"replicates": 50}}, FROM_FIT - {"fit", "evidence"} | {"correlates"}),
         ({"seed": 2}, FROM_FIT - {"fit"} | {"correlates"}),
-        (analysis(method="full"), FROM_FIT),
+        (analysis(method="full"), FROM_FIT | {"correlates"}),
         (analysis(nuisance="residual"), FROM_FIT | {"nuisance"}),
         ({"schedule": trials.SCHEDULE | {"window": 0.1}}, EVERYTHING - {"ingest"}),
         (analysis(closeout=None), EVERYTHING),

@@ -40,8 +40,9 @@ def test_short_analyses_share_a_job_and_give_a_local_runs_bytes(tmp_path):
 
 @pytest.mark.slurm
 def test_shards_can_go_as_an_array_of_no_more_than_the_users_jobs(study, tmp_path):
+    """The evidence and the correlates take two of the four places, so the third shard waits."""
     config = trials.write_study(tmp_path / "new", bootstrap={"replicates": 40, "shards": 3})
-    vecurve("run", config, *ON_SLURM, *OFTEN, "--slurm-array-jobs", "bootstrap", "--jobs", 2)
+    vecurve("run", config, *ON_SLURM, *OFTEN, "--slurm-array-jobs", "bootstrap", "--jobs", 4)
     assert contents(config.parent / "results/final") == contents(study / "results/final")
     assert sorted(task for task in queue(config.parent, "%K") if task != "N/A") == ["1", "2"]
     assert set(queue(config.parent, "%T")) == {"COMPLETED"}
