@@ -317,3 +317,23 @@ corrections:
       simulation/estimates.csv: ["*"]
       simulation/designs.csv: ["*"]
     bounds: {simulation/trials.npz: shared_trials}
+
+  - release: 0.2.0
+    reason: >-
+      The marker's sampling weights no longer enter the risk model where a few people lack a
+      predictor that affects risk
+    when:
+      - config.columns.weight: true
+        analysis.predictor.affects_risk: true
+        stored.predictor_subsampled: true
+      - {config.columns.weight: true, stored.warnings.code: [weights_missing]}
+    fields:
+      cohort.npz: [supplied, notices.weights_missing]
+      nuisance.npz: ["*"]
+      fit.npz: ["*"]
+      bootstrap.npz: ["*"]
+      evidence.json: ["*"]
+      correlates.json: ["*"]
+      overview.json: [adjusted]
+      summary.json: [warnings.weights_missing]
+    carries: true
