@@ -1,4 +1,4 @@
-# How many assays buy how much power, and does the search of `find` foresee it? See docs/simulation.md.
+# How many assays buy how much power, and does the search of `find` foresee it? See docs/planning.md.
 study: Planning example
 seed: 1
 simulations:

@@ -3,7 +3,7 @@
 MEL is a two-step estimator, so its variance is a sum over people of their squared influence. A
 person's influence depends on their arm, their outcome and what was assayed, and the sampling
 fractions only say how many there are of each kind. The sums for each kind are taken once, over the
-scenario's equally likely people. docs/simulation.md gives the formula and what it leaves out.
+scenario's equally likely people. docs/planning.md gives the formula and what it leaves out.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ import numpy as np
 from vecurve.arrays import Floats, Ints
 from vecurve.simulation.scores import even_scores, levels
 from vecurve.simulation.trial import Scenario
-from vecurve.simulation.truth import fates
+from vecurve.simulation.truth import crossing, fates
 from vecurve.stats.checks.identification import FEWEST_EFFECTIVE_CASES
 
 PREDICTOR_BANDS = 40
@@ -75,17 +75,17 @@ class LargeSample:
         self.explained = float(np.corrcoef(marker, _means(marker, band))[0, 1] ** 2)
         tilts = _tilts(marker, _means(predictor, band), band)
 
-        self.arms: list[_Arm] = []
+        followed = [_followed(scenario, vaccine) for vaccine in (False, True)]
+        placebo, vaccine = (_arm(marker, band, tilts, *own) for own in followed)
+        self.arms = placebo, vaccine
+        # Efficacy would be flat if the placebo arm had the vaccine arm's slope.
+        true, staying = followed[PLACEBO]
+        flat = _with_slope(marker, vaccine.slope, true[CASE].sum() / true.sum(), staying)
+        self._arms_if_flat = _arm(marker, band, tilts, flat, staying), vaccine
+
         # (arm, outcome) the people who are expected, of those who reach the marker visit.
-        self.people = np.zeros((2, 3))
-        for arm, share in ((PLACEBO, 1 - scenario.allocation), (VACCINE, scenario.allocation)):
-            at_risk, case, completes = fates(scenario, vaccine=arm == VACCINE)
-            true = np.array([completes, at_risk - completes - case, case]).clip(TINY)
-            uninfected = at_risk * (1 - scenario.risk(arm == VACCINE, scenario.population))
-            staying = float(np.clip(completes.sum() / uninfected.sum(), TINY, 1 - TINY))
-            chances = (true / true.sum(axis=0))[:, 1:]
-            self.arms.append(_arm(marker, band, tilts, chances, staying))
-            self.people[arm] = scenario.size * share * true.mean(axis=1)
+        sizes = scenario.size * np.array([[1 - scenario.allocation], [scenario.allocation]])
+        self.people = sizes * [true.mean(axis=1) for true, _ in followed]
         self.at_risk, self.cases = self.people.sum(axis=1), self.people[:, CASE]
         self.completers = self.people[PLACEBO, COMPLETES]
 
@@ -124,18 +124,18 @@ class LargeSample:
 
     def standard_error(self, fractions: Fractions) -> Floats:
         """(m,) of the estimated `slope`."""
-        chances = self._chances(fractions)
+        return self._errors(self._chances(fractions), self.arms)[0]
+
+    def _errors(self, chances: Floats, arms: tuple[_Arm, _Arm]) -> tuple[Floats, Floats]:
+        """The standard error, and the placebo arm's share of the risk model's variance."""
         people = chances * self.at_risk[:, None, None]
 
         # What one unit of each score, and of each parameter of the marker, does to the estimate.
         by_score, by_parameter = [], np.zeros((len(people), 5))
-        for arm, sums, sign in (
-            (PLACEBO, self.arms[PLACEBO], -1),
-            (VACCINE, self.arms[VACCINE], 1),
-        ):
-            information = np.tensordot(people[:, arm], sums.information, 2) + 1e-9 * np.eye(2)
-            by_score.append(sign * np.linalg.inv(information)[:, 1])
-            sensitivity = np.tensordot(people[:, arm], sums.sensitivity, 2)
+        for arm, sign in ((PLACEBO, -1), (VACCINE, 1)):
+            information = np.tensordot(people[:, arm], arms[arm].information, 2)
+            by_score.append(sign * np.linalg.inv(information + 1e-9 * np.eye(2))[:, 1])
+            sensitivity = np.tensordot(people[:, arm], arms[arm].sensitivity, 2)
             by_parameter += np.einsum("mi,mij->mj", by_score[arm], sensitivity)
         by_parameter /= self.at_risk[VACCINE]
 
@@ -147,9 +147,10 @@ class LargeSample:
                 effects[:, 2:7] = by_parameter
                 if known == MARKER:
                     effects[:, 7:] = by_parameter / chances[:, arm, outcome, known, None]
-            squared = np.sum(effects @ self.arms[arm].moments[outcome, known] * effects, axis=1)
+            squared = np.sum(effects @ arms[arm].moments[outcome, known] * effects, axis=1)
             variance += people[:, arm, outcome, known] * squared
-        return np.sqrt(variance)
+        on_placebo, on_vaccine = (np.abs(effect[:, 1]) for effect in by_score)
+        return np.sqrt(variance), on_placebo / (on_placebo + on_vaccine)
 
     def effective_cases(self, fractions: Fractions, growth: float = 1.0) -> Floats:
         """(m,) what `identification` would find, in a trial that is `growth` times as large."""
@@ -169,7 +170,13 @@ class LargeSample:
         """(m,) of the one-sided test. A design that would get no verdict has none."""
         from scipy.special import ndtr  # only a config with a search waits for SciPy
 
-        expected_z = -self.slope / self.standard_error(fractions) * np.sqrt(growth)
+        # A percentile test sees the standard error that holds half way from the truth to no rise.
+        # The placebo arm's slope would go its share of that way, and the error depends on it.
+        chances = self._chances(fractions)
+        error, placebo_share = self._errors(chances, self.arms)
+        if_flat, _ = self._errors(chances, self._arms_if_flat)
+        half_way = error * (if_flat / error) ** (placebo_share / 2)
+        expected_z = -self.slope / half_way * np.sqrt(growth)
         gets_verdict = self.effective_cases(fractions, growth) >= FEWEST_EFFECTIVE_CASES
         return np.where(gets_verdict, ndtr(expected_z - critical), 0.0)
 
@@ -192,6 +199,14 @@ def _as_analysed(scenario: Scenario) -> tuple[Floats, Floats]:
         both = np.column_stack([predictor - predictor.mean(), people.second])
         predictor = both @ np.linalg.lstsq(both, marker)[0]
     return marker, predictor
+
+
+def _followed(scenario: Scenario, vaccine: bool) -> tuple[Floats, float]:
+    """(3, n) each person's chance of each outcome, and the share who would stay to the end."""
+    at_risk, case, completes = (chance[1:] for chance in fates(scenario, vaccine))
+    uninfected = at_risk * (1 - scenario.risk(vaccine, scenario.population)[1:])
+    staying = float(np.clip(completes.sum() / uninfected.sum(), TINY, 1 - TINY))
+    return np.array([completes, at_risk - completes - case, case]).clip(TINY), staying
 
 
 def _bands(predictor: Floats) -> Ints:
@@ -236,6 +251,15 @@ def _outcomes(log_hazard: Floats, staying: float) -> tuple[Floats, Floats]:
     return np.array([completes, leaves, case]), np.array(derivatives)
 
 
+def _with_slope(marker: Floats, slope: float, risk: float, staying: float) -> Floats:
+    """(3, n) the chances of the outcomes under a line that gives this risk on average."""
+
+    def chances(intercept: float) -> Floats:
+        return _outcomes(intercept + slope * marker, staying)[0]
+
+    return chances(crossing(lambda intercept: chances(intercept)[CASE].mean(), risk, -40, 40))
+
+
 def _best_line(regressors: Floats, true: Floats, staying: float) -> Floats:
     """The log hazard's intercept and slope that data with these chances would tend to."""
     line = np.array([np.log(-np.log1p(-true[CASE].mean())), 0.0])
@@ -251,7 +275,7 @@ def _best_line(regressors: Floats, true: Floats, staying: float) -> Floats:
 
 def _arm(marker: Floats, band: Ints, tilts: Floats, true: Floats, staying: float) -> _Arm:
     """`true` (3, n) is each person's chance of each outcome."""
-    n = len(marker)
+    n, true = len(marker), true / true.sum(axis=0)
     everyone, regressors = np.zeros(n, dtype=np.int64), np.array([np.ones(n), marker])
     line = _best_line(regressors, true, staying)
     modelled, derivatives = _outcomes(line @ regressors, staying)
