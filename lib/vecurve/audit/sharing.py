@@ -55,8 +55,11 @@ class Share:
 
     def is_earlier(self, manifest: Manifest) -> bool:
         """Whether an earlier release made the bundle, which takes a lock that is as old."""
-        earlier = {None, *releases()} - {__version__}
-        return self.version in earlier and release_of(manifest) is not None
+        release = release_of(manifest)
+        if release is None:
+            return False
+        # The code may have moved on from the lock's release before its version has.
+        return self.version in {None, release.version, *(releases().keys() - {__version__})}
 
     def files(self, bundle: Path, manifest: Manifest) -> dict[str, str]:
         shared = {name: digest for name, digest in manifest.files.items() if is_shared(name)}
@@ -129,12 +132,16 @@ def withheld_files(manifest: Manifest) -> str:
     return ", ".join([f"each analysis's {', '.join(common)}", *rest] if common else rest)
 
 
-def write_additions(record: Share, results: Path, data: Path, into: Path) -> list[str]:
-    """What a bundle adds, from the folders with a lock's results and its participants' data."""
+def write_additions(
+    record: Share, results: Path, data: Path, into: Path, earlier: bool = False
+) -> list[str]:
+    """What a bundle adds, from the folders with a lock's results and its participants' data.
+
+    `earlier` says that this repeats the bundle of an earlier release.
+    """
     from vecurve.report.word import word_report  # `verify` alone has no need of Matplotlib
 
     manifest, names = read_manifest(results), [WORD, ABOUT, REQUIREMENTS]
-    earlier = record.is_earlier(manifest)
     write_text(into / REQUIREMENTS, requirements_text(manifest))
     if not earlier:  # whose pages are not compared
         (into / WORD).write_bytes(word_report(results, record.history))

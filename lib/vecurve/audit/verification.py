@@ -84,8 +84,8 @@ def verify(
             shutil.copyfile(lock / FROZEN_PLAN, plan_file(Path(folder, "config.yaml")))
         if _rerun(Path(folder), manifest, located, runner, found):
             fresh = Path(folder, "results", manifest.name)
-            added = _additions(share, lock, fresh, found) if share else {}
             earlier = bool(share and share.is_earlier(manifest))
+            added = _additions(share, lock, fresh, earlier, found) if share else {}
             Comparison(lock, manifest, fresh, found, replay).run(added, earlier)
     return found
 
@@ -172,11 +172,13 @@ def _describe_share(
         found.unchecked.append(f"that these follow from the lock, as --recompute shows: {kinds}")
 
 
-def _additions(share: Share, bundle: Path, fresh: Path, found: Verification) -> dict[str, Path]:
+def _additions(
+    share: Share, bundle: Path, fresh: Path, earlier: bool, found: Verification
+) -> dict[str, Path]:
     """Where each file that the bundle adds, or should, is made again."""
     folder = fresh.parents[1] / "added"
     try:
-        made = write_additions(share, bundle, fresh, folder)
+        made = write_additions(share, bundle, fresh, folder, earlier)
     except UNREADABLE as error:
         found.problems.append(f"not recomputed: what the bundle adds to its lock ({error!r})")
         return {}
