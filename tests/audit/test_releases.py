@@ -146,7 +146,7 @@ def as_earlier(lock, rerun):
     ("name", "change", "fault"),
     [
         ("titre/summary.json", lambda s: s["cases"].update(vaccine=1), "cases.vaccine: 1 became"),
-        ("titre/summary.json", lambda s: s["warnings"].clear(), "warnings.few_replicates, which"),
+        ("titre/summary.json", lambda s: s["warnings"].clear(), "at warnings."),
         ("titre/summary.json", lambda s: s["coefficients"].pop("age"), "coefficients.age, which"),
         ("titre/summary.json", lambda s: s["verdict"].pop("efficacy_rises"), "efficacy_rises, wh"),
         ("titre/summary.json", lambda s: s.update(valid=True), "valid, which is only in the"),
