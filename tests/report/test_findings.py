@@ -12,6 +12,7 @@ from vecurve.errors import Cause
 from vecurve.notices import KINDS, Effect, Notice
 from vecurve.report import rise_answer
 from vecurve.report.findings import headline
+from vecurve.stats.checks.sensitivity import Refit
 from vecurve.stats.checks.verdict import Verdict
 from vecurve.stats.families import Adjusted
 from vecurve.stats.summary import Summary
@@ -44,11 +45,29 @@ def test_the_first_sentence_on_a_rise_says_how_firm_it_is():
     assert first().endswith("that finding is firm.")
     fragile = first("predictor_affects_risk", "closeout_drift")
     assert all(part in fragile for part in ("is fragile", "own effect on risk", "drift"))
-    assert first("non_responders").startswith("Having a response matters to efficacy, but a higher")
+    assert first("non_responders").startswith("Efficacy is greater with a response than without")
     assert "drift" in first("non_responders", "closeout_drift")
     weakening = (Effect.FRAGILE, Effect.FRAGILE_IF_UPWARD)
     codes = {code for code, kind in KINDS.items() if kind.effect in weakening}
     assert codes < rise_answer.FRAGILITIES.keys()
+
+
+def test_a_refit_that_could_not_be_made_is_not_told_as_a_finding():
+    def said(test):
+        summary = changed("plain").summary
+        refits = (Refit("non_responders", "", test),)
+        return found(
+            "plain",
+            verdict=Verdict(True, "not_tested", ("non_responders",)),
+            sensitivity=replace(summary.sensitivity, refits=refits),
+        )
+
+    unmade = said(None)
+    assert unmade.rise.brief == "Fragile rise"
+    assert "this model cannot test whether it comes from" in unmade.rise.finding
+    lost = said(replace(changed("plain").summary.tests.sufficiency, p_value=0.4))
+    assert lost.rise.brief == "Only from no response to a response"
+    assert lost.doubt.rank < unmade.doubt.rank
 
 
 def test_results_of_the_first_release_are_not_called_firm():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from vecurve.notices import Effect, Notice
 from vecurve.report import labels, rise_answer
-from vecurve.report.judgement import Estimand, Judgement, Rise, Risk
+from vecurve.report.judgement import Estimand, Judgement, Rise, Risk, untried
 from vecurve.report.level_answer import on_line
 from vecurve.stats.summary import Summary
 
@@ -74,13 +74,17 @@ def gravest(summary: Summary, judged: Judgement) -> Doubt:
             "The vaccine is not shown to work overall, so a response that goes with a lower risk "
             "may only mark people who were at lower risk anyway.",
         )
-    if judged.rise in (Rise.FRAGILE, Rise.RESPONDERS_ALONE):
-        said = f"The rise in efficacy could come from {rise_answer.could_come_from(summary)}."
-        return Doubt(2, said)
+    fragile = None
+    if summary.verdict and judged.rise in (Rise.FRAGILE, Rise.RESPONDERS_ALONE):
+        fragile = f"The rise in efficacy is fragile: {rise_answer.why_fragile(summary)}."
+        if set(summary.verdict.fragile_to or ()) - untried(summary):
+            return Doubt(2, fragile)
     if grave:
         return Doubt(3 + grave[0].rank, _PLAINLY.get(grave[0].code, grave[0].message))
 
     rank = 4 + _LAST_GRAVE.rank
+    if fragile:
+        return Doubt(rank, fragile)
     if judged.shown_levels and judged.curve and (reason := on_line(summary, judged.curve)):
         said = f"The levels rest on a straight line, because {reason}."
         return Doubt(rank, f"{said} A line tends to promise too much at high levels.")
@@ -88,7 +92,8 @@ def gravest(summary: Summary, judged: Judgement) -> Doubt:
         said = (
             f"The efficacy that is given for a level assumes that {rise_answer.assumption(summary)}"
         )
-        return Doubt(rank + 2, f"{said} The trial cannot fully test that.")
+        said += " The trial cannot fully test that."
+        return Doubt(rank + 2, f"{said} If it is wrong, that efficacy may be too high or too low.")
     if judged.risk is Risk.LOWER:
         return Doubt(
             rank + 1,

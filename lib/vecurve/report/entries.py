@@ -117,7 +117,7 @@ def title(entry: Entry, among: Sequence[Entry]) -> str:
     if sum(_is_joint(row) == _is_joint(entry) for row in twins) > 1:
         parts.append(f"analysis {entry.name}")
     elif len(twins) > 1 and _is_joint(entry):
-        parts.append("allowing for the response to placebo")
+        parts.append("allowing for its level with placebo")
     more = "; ".join(filter(None, parts))
     return f"{label} ({more})" if more else label
 

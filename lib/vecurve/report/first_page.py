@@ -8,6 +8,7 @@ from vecurve.report.blocks import Beside, Block, Text, beside
 from vecurve.report.content import LockContent
 from vecurve.report.entries import Entry, grouped, setting, title
 from vecurve.report.judgement import Risk
+from vecurve.report.numbers import level
 from vecurve.report.table import Table
 
 MOST_HARMS, MOST_TRIALS, MOST_NAMES, MOST_KINDS = 3, 3, 6, 6
@@ -70,9 +71,8 @@ def _harms(rows: Sequence[Entry]) -> Iterator[Text]:
     if len(found) > MOST_HARMS:
         said += f" Harm is shown in {len(found) - MOST_HARMS} more comparisons."
     if found:
-        yield Text(
-            f"{said} This compares the randomised arms.", "alert", "Harm.", see=(trial.ARMS,)
-        )
+        said += " The evidence comes from comparing the randomised arms, and not from a model."
+        yield Text(said, "alert", "Harm.", see=(trial.ARMS,))
 
 
 def _overall(primary: Sequence[Entry]) -> Iterator[Text]:
@@ -177,8 +177,11 @@ def _notes(lock: LockContent, rows: Sequence[Entry]) -> Iterator[Text]:
     if others := [row for row in rows if not row.primary]:
         yield Text(_others(others), lead="The other analyses.", see=(overview.ALL,))
     said = trial.plan_in_brief(lock, rows)
+    if lock.spending:
+        intervals = level(rows[0].summary.settings.questions.alpha)
+        said += f" Intervals are {intervals} because the trial is analysed more than once."
     if any(row.headline.warnings for row in rows):
-        said += " There are warnings to read before relying on this page."
+        said += " There are warnings about the data or the methods to read before relying on this."
     yield Text(said, see=(trial.SECTION,))
 
 

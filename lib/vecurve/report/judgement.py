@@ -78,6 +78,15 @@ def warned_of(summary: Summary, code: str) -> bool:
     return any(notice.code == code for notice in summary.warnings)
 
 
+def untried(summary: Summary) -> set[str]:
+    """The entries of `fragile_to` that stand there only because their refit has no estimate."""
+    refits = summary.sensitivity.refits if summary.sensitivity else ()
+    alpha = summary.settings.questions.alpha
+    lost = {refit.code for refit in refits if refit.test and not refit.test.p_value < alpha}
+    unmade = {refit.code for refit in refits if refit.test is None}
+    return {code for code in unmade - lost if not warned_of(summary, code)}
+
+
 def _risk(summary: Summary, adjusted: Adjusted | None) -> Risk:
     alpha = summary.settings.questions.alpha
     slope = summary.correlates.association if summary.correlates else None
@@ -102,7 +111,7 @@ def _rise(summary: Summary, adjusted: Adjusted | None) -> Rise:
         return Rise.LOST_TO_ADJUSTMENT
     if verdict.fragile_to is None:
         return Rise.FIRMNESS_UNKNOWN
-    if "non_responders" in verdict.fragile_to:
+    if "non_responders" in set(verdict.fragile_to) - untried(summary):
         return Rise.RESPONDERS_ALONE
     return Rise.FRAGILE if verdict.fragile_to else Rise.FIRM
 

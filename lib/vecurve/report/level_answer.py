@@ -89,7 +89,7 @@ def _not_shown(row: Threshold) -> str:
     said = f"the trial does not show that any level brings {target(row.target)} efficacy"
     if row.estimate.side == "above":
         return f"{said}."
-    return f"{said}: the estimate gets there, but its lower confidence limit does not."
+    return f"{said}: the estimate gets there, but it is too uncertain."
 
 
 def level_answer(summary: Summary, judged: Judgement) -> Answer:
@@ -112,11 +112,14 @@ def level_answer(summary: Summary, judged: Judgement) -> Answer:
         )
     elif judged.rise is Rise.FRAGILE:
         condition = "if the rise is real"
-    sentences = []
+    sentences, is_average = [], curve is Estimand.PRINCIPAL and bool(summary.groups)
     if shown:
-        levels = [reached(scale, shown[0], "a level of "), *(reached(scale, r) for r in shown[1:])]
+        levels = [
+            reached(scale, shown[0], "a level of about "),
+            *(reached(scale, r) for r in shown[1:]),
+        ]
         said = f"efficacy reaches {labels.listed(levels)}"
-        if curve is Estimand.PRINCIPAL and summary.groups:
+        if is_average:
             said += ", as an average that one group or period may not reach"
         sentences.append(f"{condition}, {said}." if condition else f"{said}.")
         if on_line(summary, curve):
@@ -128,7 +131,8 @@ def level_answer(summary: Summary, judged: Judgement) -> Answer:
     details = [*_level_details(summary, judged, curve), *rests_on_line(summary, curve)]
     if not shown:
         return Answer(QUESTION, finding, "None shown", "", tuple(details), assumption)
-    evidence = "; ".join(filter(None, [f"Interval {limits(scale, shown[-1])}", condition]))
+    average = "on average over groups or periods" if is_average else ""
+    evidence = "; ".join(filter(None, [f"Interval {limits(scale, shown[-1])}", average, condition]))
     return Answer(
         QUESTION, finding, reached(scale, shown[-1]), evidence, tuple(details), assumption
     )

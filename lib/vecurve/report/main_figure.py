@@ -120,7 +120,7 @@ def _key(content: AnalysisContent, series: Sequence[Series]) -> str:
     said = f"Shading and bars are {curves.level_of(summary)} intervals."
     if any(summary.marker.side(one.marker).any() for one in series):
         said += " Everyone beyond the assay's limit, which is dotted, is one point."
-    return f"{said} The strip shows the vaccinees' responses."
+    return f"{said} The strip shows how many vaccinees had each response."
 
 
 def efficacy(

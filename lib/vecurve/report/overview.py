@@ -67,11 +67,9 @@ def findings_table(name: str, rows: Sequence[Entry], caption: str) -> Table:
     ]
     caption += f", with {level(summary.settings.questions.alpha)} intervals."
     if any(row.adjusted.risk_tests > 1 for row in rows):
-        caption += " A finding must survive Holm's adjustment within its family."
+        caption += " The findings allow for the number of analyses, by Holm's adjustment."
     if any(one.judged.rises for one in found):
-        caption += (
-            " A rise is firm if it also survives every break of its assumptions that was tried."
-        )
+        caption += " A rise is called firm if it held under every doubt that was tried."
     return _table(name, caption, rows, columns)
 
 

@@ -3,7 +3,7 @@
 from vecurve.errors import Cause
 from vecurve.report import labels
 from vecurve.report.blocks import Answer
-from vecurve.report.judgement import Judgement, Rise, warned_of
+from vecurve.report.judgement import Judgement, Rise, untried, warned_of
 from vecurve.report.numbers import on_assay, p_and_holm, p_equals, percent, plain, with_ci
 from vecurve.stats.families import Adjusted
 from vecurve.stats.inference.efficacy import Efficacy
@@ -36,7 +36,7 @@ CAUSES: dict[str, str] = {
 # What a rise could come from, by its entry in `fragile_to`.
 FRAGILITIES = {
     "predictor_affects_risk": "the baseline predictor having its own effect on risk",
-    "non_responders": "the people with no measurable response alone",
+    "non_responders": "a lack of protection in non-responders alone",
     "efficacy_differs_by_group": "groups of people who differ in both response and efficacy",
     "closeout_drift": "a drift in the assay by the time of closeout",
     "joint_correlation": "another correlation between the responses to vaccine and to placebo",
@@ -83,10 +83,19 @@ def why_no_verdict(summary: Summary) -> str:
     return next(reasons, "the warnings say why")
 
 
-def could_come_from(summary: Summary, besides: str = "") -> str:
+def why_fragile(summary: Summary, besides: str = "") -> str:
+    """A clause, or nothing. A refit that could not be made is no evidence against the rise."""
+
+    def causes(codes: list[str]) -> str:
+        return labels.listed((FRAGILITIES.get(c, c.replace("_", " ")) for c in codes), "or")
+
     codes = (summary.verdict.fragile_to if summary.verdict else None) or ()
-    causes = (FRAGILITIES.get(code, code.replace("_", " ")) for code in codes if code != besides)
-    return labels.listed(causes, "or")
+    unmade, clauses = untried(summary), []
+    if lost := [code for code in codes if code not in {besides, *unmade}]:
+        clauses.append(f"it could come from {causes(lost)}")
+    if open_to := [code for code in codes if code in unmade]:
+        clauses.append(f"this model cannot test whether it comes from {causes(open_to)}")
+    return ", and ".join(clauses)
 
 
 def _finding(summary: Summary, rise: Rise) -> str:
@@ -100,12 +109,14 @@ def _finding(summary: Summary, rise: Rise) -> str:
         case Rise.FIRM:
             return f"{rises}, and that finding is firm."
         case Rise.FRAGILE:
-            causes = could_come_from(summary)
-            return f"{rises}, but that finding is fragile: it could come from {causes}."
+            return f"{rises}, but that finding is fragile: {why_fragile(summary)}."
         case Rise.RESPONDERS_ALONE:
-            said = "Having a response matters to efficacy, but a higher one is not shown to."
-            if causes := could_come_from(summary, besides="non_responders"):
-                said += f" Even that is fragile: it could come from {causes}."
+            said = (
+                "Efficacy is greater with a response than without one, but the data do not show "
+                "that a higher response adds to it."
+            )
+            if reason := why_fragile(summary, besides="non_responders"):
+                said += f" Even that finding is fragile: {reason}."
             return said
         case Rise.FIRMNESS_UNKNOWN:
             return f"{rises}, but these earlier results do not say whether that is firm or fragile."
@@ -151,7 +162,7 @@ def rise_answer(summary: Summary, judged: Judgement, adjusted: Adjusted | None) 
     if "closeout_drift" in (summary.verdict.fragile_to or ()) and (shift := tipping(summary)):
         details.append(f"The rise would be lost if the closeout values {shift}.")
     details += modification(summary, tests)
-    evidence = f"{percent(low.ve)} at {at_low}, and {percent(high.ve)} at {at_high}"
+    evidence = f"{percent(low.ve)} when low ({at_low}), {percent(high.ve)} when high ({at_high})"
     return Answer(QUESTION, finding, brief, evidence, tuple(details), assumption(summary))
 
 

@@ -19,6 +19,8 @@ from vecurve.stats.summary import Summary
 SECTION, ARMS = "the-trial", "arms.csv"
 # Kaplan–Meier's risk and the adjusted one are both given if they differ by this share.
 NOTICEABLE = 0.05
+# A risk this many times the share who were cases looks like a mistake, unless it is explained.
+WELL_ABOVE = 1.25
 MOST_GROUPS_DRAWN = 7
 
 
@@ -41,6 +43,8 @@ def overall(summary: Summary) -> str:
     said = f"Overall efficacy{by_time} is {with_ci(efficacy, percent, alpha)}"
     if not efficacy.lower > 0:
         said += ", so the trial does not show a lower risk with vaccine than with placebo"
+    if efficacy.estimate < 0 < efficacy.upper:
+        said += ". The risk was higher with vaccine, but that could be chance"
     if summary.control == "comparator":
         said += ". Both arms were vaccinated, so 0% would mean that the two protect equally"
     return f"{said}."
@@ -73,6 +77,8 @@ def people(summary: Summary) -> str:
         said += f". The risk{labels.by_time(summary)} was {risk(found.vaccine_risk.estimate)}"
         if found.placebo_risk:
             said += f" with vaccine and {risk(found.placebo_risk.estimate)} with placebo"
+        if found.vaccine_risk.estimate * at_risk.vaccine > WELL_ABOVE * cases.vaccine:
+            said += ", allowing for the many people who were followed for less time"
     if late := summary.tally.late_events.total:
         said += f". Not counted: {labels.counted(late, 'case')} after the last visit"
     if summary.clusters:
@@ -160,7 +166,9 @@ def _arms(rows: Sequence[Entry]) -> Table | None:
 
 def plan_in_brief(lock: LockContent, rows: Sequence[Entry]) -> str:
     if lock.plan is None:
-        return "No plan was frozen, so nothing here is shown to be prespecified."
+        return (
+            "No plan was frozen for this report, so it cannot show that anything was prespecified."
+        )
     later = [row for row in rows if not (row.mark and row.mark.status == "prespecified")]
     said = f"The plan was frozen on {lock.plan.freezes[0].time[:10]}"
     if amendments := len(lock.plan.freezes) - 1:

@@ -65,8 +65,8 @@ def reliability(
     if min(cases.placebo, cases.vaccine) < FEWEST_CASES:
         yield Notice.of(
             "few_cases",
-            f"There are {cases.placebo} placebo and {cases.vaccine} vaccine cases. With fewer than "
-            f"{FEWEST_CASES} in an arm, intervals and tests can miss their stated level.",
+            f"There are {cases.vaccine} vaccine and {cases.placebo} placebo cases. With fewer than "
+            f"{FEWEST_CASES} cases in an arm, the results may be less certain than they look.",
         )
 
 

@@ -246,7 +246,7 @@ class _Related:
             yield Notice.of(
                 "few_measured_cases",
                 f"The correlates rest on {found.measured_cases} vaccine cases with a marker. With "
-                f"fewer than {FEW_CASES}, their intervals and tests can miss their stated level.",
+                f"fewer than {FEW_CASES}, they may be less certain than they look.",
             )
         if found.failures:
             finding = f"For the correlates, {failed}. The intervals use the rest."

@@ -135,5 +135,6 @@ def _curve(
     marker: Floats, risks: Floats, placebo: Floats, alpha: float, cautious: bool = False
 ) -> ControlledCurve:
     ratios = risks / (placebo[:, None] if placebo[0] > 1e-12 else np.nan)
-    of_risk = (column.clip(max=1) for column in curve_limits(risks, alpha, cautious))
-    return ControlledCurve(marker, *of_risk, *as_efficacy(*curve_limits(ratios, alpha, cautious)))
+    risk, lower, upper = (column.clip(max=1) for column in curve_limits(risks, alpha, cautious))
+    efficacy = as_efficacy(*curve_limits(ratios, alpha, cautious))
+    return ControlledCurve(marker, risk, lower, upper, *efficacy)

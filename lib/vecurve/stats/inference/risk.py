@@ -218,10 +218,11 @@ class Risks:
         placebo, vaccine = self.at(marker)
         ratio = vaccine.clip(1e-300) / placebo.clip(1e-300)
         limits = cautious_limits if self.terms.free else percentile_limits
+        risk, lower, upper = (column.clip(max=1) for column in limits(vaccine, alpha))
         curve = RiskCurve(
             marker,
             *percentile_limits(placebo, alpha),
-            *(column.clip(max=1) for column in limits(vaccine, alpha)),
+            *(risk, lower, upper),
             *percentile_limits(placebo - vaccine, alpha),
             *as_efficacy(*limits(ratio, alpha)),
         )
