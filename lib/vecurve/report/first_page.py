@@ -12,6 +12,7 @@ from vecurve.report.numbers import level
 from vecurve.report.table import Table
 
 MOST_HARMS, MOST_TRIALS, MOST_NAMES, MOST_KINDS = 3, 3, 6, 6
+USUAL_ALPHA = 0.05
 # A printed page under the title holds this many lines of this many characters, in a wide font.
 LINES, CHARACTERS, LINES_OF_FIGURES = 60, 105, 19
 
@@ -177,9 +178,11 @@ def _notes(lock: LockContent, rows: Sequence[Entry]) -> Iterator[Text]:
     if others := [row for row in rows if not row.primary]:
         yield Text(_others(others), lead="The other analyses.", see=(overview.ALL,))
     said = trial.plan_in_brief(lock, rows)
-    if lock.spending:
-        intervals = level(rows[0].summary.settings.questions.alpha)
-        said += f" Intervals are {intervals} because the trial is analysed more than once."
+    if (alpha := rows[0].summary.settings.questions.alpha) != USUAL_ALPHA:
+        reason = "the trial is analysed more than once"
+        if not lock.spending:
+            reason = f"the tests at this lock use α = {alpha:.3g}"
+        said += f" The intervals are {level(alpha)} because {reason}."
     if any(row.headline.warnings for row in rows):
         said += " There are warnings about the data or the methods to read before relying on this."
     yield Text(said, see=(trial.SECTION,))

@@ -10,8 +10,9 @@ from vecurve.report.vocabulary import Vocabulary
 from vecurve.stats.cohort.scale import Scale
 from vecurve.stats.correlates.record import RiskGroup
 from vecurve.stats.inference.efficacy import Crossing
+from vecurve.stats.inference.free_curve import CensoredGroup
 from vecurve.stats.inference.modification import GroupCurve
-from vecurve.stats.summary import CensoredGroup, Summary
+from vecurve.stats.summary import Summary
 
 PEOPLE = {
     "vaccine": "Vaccinees",

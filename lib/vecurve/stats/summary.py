@@ -17,8 +17,7 @@ from vecurve.stats.correlates.immunogenicity import Response
 from vecurve.stats.correlates.record import ControlledCurve, Correlates
 from vecurve.stats.inference.bridging import Bridge
 from vecurve.stats.inference.efficacy import Curve, Efficacy, Pointwise, Sufficiency, Threshold
-from vecurve.stats.inference.free_curve import CensoredGroup as CensoredGroup
-from vecurve.stats.inference.free_curve import FreeCurve as FreeCurve
+from vecurve.stats.inference.free_curve import CensoredGroup, FreeCurve
 from vecurve.stats.inference.modification import GroupCurve, Surface
 from vecurve.stats.inference.risk import RiskCurve
 from vecurve.stats.model.shape import Shape

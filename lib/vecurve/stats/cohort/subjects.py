@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from vecurve.arrays import Flags, Floats, Ints, Texts
-from vecurve.notices import Notice as Notice
+from vecurve.notices import Notice
 from vecurve.stats.cohort.scale import Scale
 
 
