@@ -197,7 +197,7 @@ corrections:
       - {recomputed.numerics.failures: true}
       - {recomputed.covariates: ["*[[]*]"]}  # a covariate has levels
       - {analysis.risk_strata: true}
-      - {recomputed.warnings.code: [few_cases, few_measured_cases]}
+      - {recomputed.warnings.code: [few_cases, few_measured_cases, no_correlate_model]}
     fields:
       evidence.json:
         - checks.A4
