@@ -232,11 +232,13 @@ corrections:
       risk_curve.csv: ["*"]
       ve_by_group.csv: ["*"]
       ve_surface.csv: ["*"]
+      correlates.json: [curve.risk_lower, curve.risk_upper]
+      controlled_curve.csv: [risk_lower, risk_upper]
       overview.json: [adjusted.*.rise_holm]
       summary.json:
         [verdict, not_estimable, warnings, loglik, coefficients, tests, identification, censored,
          groups, "*high_against_low", overall, total_gain, bridging, sensitivity, numerics, shape,
-         marker_strata]
+         marker_strata, correlates.curve.risk_lower, correlates.curve.risk_upper]
 
   - release: 0.2.0
     reason: The correlates have no model in tiny risk strata
