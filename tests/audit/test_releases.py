@@ -151,6 +151,7 @@ def as_earlier(lock, rerun):
         ("titre/summary.json", lambda s: s["verdict"].pop("efficacy_rises"), "efficacy_rises, wh"),
         ("titre/summary.json", lambda s: s.update(valid=True), "valid, which is only in the"),
         ("titre/evidence.json", lambda s: s["checks"].pop("A5"), "checks.A5, which"),
+        ("titre/correlates.json", lambda s: s["confounding"].update(e_value_limit=7.5), "e_value"),
         ("overview.json", lambda s: s["adjusted"]["titre"].update(rise_tests=1), "rise_tests: 1"),
     ],
 )

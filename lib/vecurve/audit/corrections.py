@@ -168,9 +168,20 @@ def _moved_landmarks(old: Plain, new: Plain) -> bool:
     return len(then) != len(now) or not np.allclose(then, now, TOLERANCE, TOLERANCE)
 
 
+def _same_e_value(old: Plain, new: Plain) -> bool:
+    """Whether the two limits come from risk ratios that agree but for their last digits."""
+    keys = ["confounding", "e_value_limit"]
+    found = [*_values([each.get("correlates", each) for each in (old, new)], keys)]
+    if len(found) != 2 or not all(isinstance(e, float) and e >= 1 for e in found):
+        return False
+    then, now = (e**2 / (2 * e - 1) for e in found)
+    return bool(np.isclose(then, now, 10 * TOLERANCE, 0))
+
+
 # What a row's `bounds` can name.
 BOUNDS = {
     "shared_trials": _shared_trials,
     "shared_replicates": _shared_replicates,
     "moved_landmarks": _moved_landmarks,
+    "same_e_value": _same_e_value,
 }

@@ -284,6 +284,7 @@ corrections:
     fields:
       correlates.json: [confounding.e_value_limit]
       summary.json: [correlates.confounding.e_value_limit]
+    bounds: {correlates.json: same_e_value, summary.json: same_e_value}
 
   - release: 0.2.0
     reason: A simulated trial's correlates are corrected as a real one's are
