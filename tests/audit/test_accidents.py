@@ -213,7 +213,7 @@ def test_a_plan_cannot_change_or_spend_again_a_sealed_locks_alpha(study):
     with pytest.raises(InputError, match="spending: missing"):
         plan_of(trials.write_config(study, locks={"later": {"data": "trial.csv"}}))
     assert (
-        "spending of 0.025 allots between information 0 and 0.5"
+        "spending of 0.025 allots to the information from 0% to 50%"
         in (study / "results/final/report.html").read_text()
     )
 

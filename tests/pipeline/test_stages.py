@@ -3,6 +3,7 @@
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import vecurve as package
@@ -35,10 +36,10 @@ def run_here(results, job):
 
 
 def separated():
-    """Nobody at site B is a case."""
+    """Every case is older than everyone else."""
     data = trials.frame()
-    data["site"] = ((data.event == 0) & (data.index % 5 == 0)).map({True: "B", False: "A"})
-    return data, trials.ANALYSIS | {"covariates": "site"}
+    data["age"] = np.where(data.event == 1, 70, 20 + data.index % 40)
+    return data, trials.ANALYSIS | {"covariates": "age"}
 
 
 def test_the_signatures_give_the_order_and_the_files(study):

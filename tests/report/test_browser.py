@@ -4,6 +4,7 @@ import re
 import shutil
 
 import pytest
+import yaml
 
 from tests.commands import ROOT, vecurve
 from tests.report.kinds import KINDS, ODD, lock_of
@@ -122,7 +123,8 @@ def test_real_trials(browser, shared, tmp_path, study, title):
 
 
 def test_a_simulation(browser, tmp_path):
-    planning = (ROOT / "config/examples/planning.yaml").read_text()
-    (tmp_path / "config.yaml").write_text(planning.replace("trials: 200", "trials: 4"))
+    planning = yaml.safe_load((ROOT / "config/examples/planning.yaml").read_text())
+    planning["simulations"] = {"power": planning["simulations"]["power"] | {"trials": 4}}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(planning))
     vecurve("run", tmp_path / "config.yaml")
     assert inspect(browser, tmp_path / "results/simulations/power/report.html").startswith("Power")

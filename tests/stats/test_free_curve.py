@@ -92,11 +92,16 @@ def test_under_logistic_protection_the_line_shows_harm_and_the_free_curves_the_t
     assert codes(result) & {"level_outside_range", "harm_in_group"} == {"level_outside_range"}
 
 
-@pytest.mark.parametrize(("share", "given"), [(0.04, False), (0.15, True)])
-def test_all_is_mediated_where_non_responders_have_no_protection(share, given):
-    data = stories.trial(stories.flat, non_responders=share, **LARGE)
-    mediated = correlates_of(data, replicates=10).summary.correlates.proportion_mediated
-    assert (mediated and mediated.estimate) == (pytest.approx(1, abs=0.1) if given else None)
+def test_all_is_mediated_where_non_responders_have_no_protection():
+    def mediated(share, seed=1):
+        data = stories.trial(stories.flat, seed, non_responders=share, **LARGE)
+        return correlates_of(data, replicates=10).summary.correlates.proportion_mediated
+
+    assert mediated(0.04) is None
+    # One trial's estimate has an SD of 0.07.
+    assert np.mean([mediated(0.15, seed).estimate for seed in range(1, 6)]) == pytest.approx(
+        1, abs=0.1
+    )
 
 
 def test_no_level_is_shown_above_the_ceiling():

@@ -179,7 +179,7 @@ def test_hazards_that_are_not_proportional_point_to_waning():
     warnings = trials.analysed(
         trials.frame(size=2500, late_effect=1.5, intervals=4), schedule={"visits": [0, 1, 2, 3, 4]}
     ).summary.warnings
-    assert "`waning`" in next(w.message for w in warnings if w.code == "hazards_not_proportional")
+    assert "Set waning" in next(w.message for w in warnings if w.code == "hazards_not_proportional")
 
 
 @pytest.mark.usefixtures("hasty_checks")

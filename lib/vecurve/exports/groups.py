@@ -1,8 +1,7 @@
 """The markers, and any covariates, of a group outside the trial."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,11 +10,11 @@ from vecurve.config import data
 from vecurve.config.data import Assay, Column, Marker, Measurements, label_key
 from vecurve.exports.assays import read_assay, require_one_unit
 from vecurve.exports.categories import read_covariate
-from vecurve.exports.field import Field, LeftOut
+from vecurve.exports.field import Field
 from vecurve.exports.formats.export import Content, no_such_column
 from vecurve.exports.ledger import Ledger
 from vecurve.exports.measurements import fold_rise
-from vecurve.exports.tables import rows_left_out, selected_rows, table_field
+from vecurve.exports.tables import selected_rows, table_field
 from vecurve.exports.units import unit_key
 from vecurve.stats.cohort.subjects import Covariate, NewGroup
 
@@ -44,14 +43,7 @@ def read_group(
 
     def field_of(column: Column, rows: Ints, account: Ledger = ledger) -> Field:
         own = Column(column=name_in(content, column.column), missing=column.missing)
-        field = table_field(own, group, group.path, content, rows, account)
-        field.left_out = partial(left_out, own)
-        return field
-
-    def left_out(column: Column, conditions: Collection[str]) -> LeftOut:
-        rows = rows_left_out(group, content, chosen, conditions)
-        field = table_field(column, group, group.path, content, rows, Ledger())
-        return LeftOut(field, np.full(len(rows), -1))
+        return table_field(own, group, group.path, content, rows, account)
 
     with ledger.collecting(group.path):
         chosen = selected_rows(group, group.path, content, "the table", ledger)

@@ -11,7 +11,7 @@ from vecurve.arrays import Flags, Ints
 from vecurve.config.data import Column, Table, Where, label_key
 from vecurve.errors import InputError
 from vecurve.exports.cells import Cells
-from vecurve.exports.field import Field
+from vecurve.exports.field import Field, LeftOut
 from vecurve.exports.formats.export import Content, no_such_column
 from vecurve.exports.ledger import SHOWN, Ledger, first_few, quoted
 from vecurve.exports.where import selected
@@ -38,10 +38,19 @@ def table_field(
     column: Column, table: Table, origin: str, content: Content, rows: Ints, ledger: Ledger
 ) -> Field:
     """A column in some of a table's own rows, before they are anyone's."""
+
+    def left_out(conditions: Collection[str]) -> LeftOut:
+        kept = np.flatnonzero(_meeting(table.where, table, origin, content, "", Ledger()))
+        others = rows_left_out(table, content, kept, conditions)
+        field = table_field(column, table, origin, content, others, Ledger())
+        return LeftOut(field, np.full(len(others), -1))
+
     key = label_key(column.column)
     cells, companions = content.columns[key].take(rows), content.companions(key, rows, table)
     place = origin, table, content.habits, ledger
-    return Field(column, cells, content.rows[rows], None, *place, companions=companions)
+    return Field(
+        column, cells, content.rows[rows], None, *place, companions=companions, left_out=left_out
+    )
 
 
 def _meeting(
