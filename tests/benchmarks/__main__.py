@@ -9,22 +9,22 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in every job
 from tests.benchmarks import fitting, pipeline
 from tests.benchmarks.timing import print_table
 
-TARGETS = {
-    "One replicate against one NumPy fit": ("200× faster", fitting.replicate_against_numpy),
-    "One kernel pass against one libm `exp` a node": ("at most 0.6×", fitting.kernel_against_libm),
-    "Bootstrap on 2 cores against 1": ("at least 1.8×", pipeline.two_cores),
-    "A plan of 24 analyses against `analyse`": ("at most 1×", pipeline.plan_against_analyse),
-    "A plan of 12 flexible analyses": ("–", pipeline.plan_of_twelve),
-    "A rerun with nothing to do": ("immediate", pipeline.nothing_to_do),
-    "One analysis against an idle Snakemake": ("at most 2.5×", pipeline.against_idle_snakemake),
-    "Time per analysis as a plan grows": ("about 1×", pipeline.time_per_analysis),
-    "Time per person at 50,000 and 500,000": ("at most 1.3×", fitting.time_per_person),
-    "Memory at 500,000 people": ("under 1 GB", pipeline.memory_at_half_a_million),
+MEASURES = {
+    "One replicate against one NumPy fit": fitting.replicate_against_numpy,
+    "One kernel pass against one libm `exp` a node": fitting.kernel_against_libm,
+    "Bootstrap on 2 cores against 1": pipeline.two_cores,
+    "A plan of 24 analyses against `analyse`": pipeline.plan_against_analyse,
+    "A plan of 12 flexible analyses": pipeline.plan_of_twelve,
+    "A rerun with nothing to do": pipeline.nothing_to_do,
+    "One analysis against an idle Snakemake": pipeline.against_idle_snakemake,
+    "Time per analysis as a plan grows": pipeline.time_per_analysis,
+    "Time per person at 50,000 and 500,000": fitting.time_per_person,
+    "Memory at 500,000 people": pipeline.memory_at_half_a_million,
 }
 
 with tempfile.TemporaryDirectory() as folder:
     scratch = Path(folder)
-    rows = ((name, target, *measure(scratch)) for name, (target, measure) in TARGETS.items())
-    print_table(("Measure", "Target", "Measured", "Detail"), rows)
+    rows = ((name, *measure(scratch)) for name, measure in MEASURES.items())
+    print_table(("Measure", "Measured", "Detail"), rows)
     print_table(("Option", "One replicate", "Against MEL"), fitting.estimator_costs())
     print_table(("Format", "Subjects", "Time", "Memory"), pipeline.reading(scratch))
