@@ -6,7 +6,7 @@ study: Calibration of the levels and the claims
 seed: 1
 simulations:
   curves:
-    title: The free curves and the protective levels, under five kinds of protection
+    title: The free curves and the protective levels, under four kinds of protection
     trials: 500
     replicates: 100
     scenario: &trial
@@ -20,7 +20,6 @@ simulations:
       trial:
         log-linear: {below_lloq: 0.05, beta: [-1.3, 0, -0.8]}
         logistic: {below_lloq: 0.05, protection: {midpoint: -0.4, steepness: 3.1}}
-        gentle logistic: {below_lloq: 0.05, protection: {midpoint: -0.1, steepness: 1.5, ceiling: 0.95}}
         levelling at 80%: {below_lloq: 0.05, protection: {midpoint: -0.6, steepness: 4.5, ceiling: 0.8}}
         step: {below_lloq: 0.05, protection: {curve: step, midpoint: -0.4, ceiling: 0.85}}
     analyses:

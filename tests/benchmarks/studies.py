@@ -220,107 +220,82 @@ def correlates(folders):
     )
     header = ("Trial", "Vaccine cases", "Hazard ratio", "Controlled VE", "Proportion mediated")
     print_table((*header, "Rejects"), rows)
+    together(folders)
+
+
+def together(folders):
     rows = (
-        [row.trial, quantity, *accuracy_of(estimates.loc[quantity])]
+        [row.trial, str(row.trials), f"`{quantity}`", *accuracy_of(estimates.loc[quantity])]
         for row, estimates in designs(folders["together"])
-        for quantity in estimates.index[estimates.index.str.contains("together|bridged|mediated")]
+        for quantity in estimates.index[estimates.index.str.contains("together|bridged")]
     )
-    print_table(("Trial", "Quantity", "Truth", "Bias", "SD", "Coverage"), rows)
+    print_table(("Trial", "Trials", "Quantity", "Truth", "Bias", "SD", "Coverage"), rows)
 
 
 def accuracy_of(row):
     return [three(row.truth), three(row.bias), three(row.sd), percent(row.coverage)]
 
 
+def at_three(estimates, name, measure="coverage"):
+    """Coverage, or bias over SD, at a low, a middle and a high marker."""
+    found = estimates.reindex([f"{name}_{k}" for k in (10, 50, 90)])
+    if found.coverage.isna().all():
+        return "–"
+    if measure == "coverage":
+        return ", ".join(map(percent, found.coverage))
+    return ", ".join(f"{ratio:.2f}" for ratio in (found.bias / found.sd).abs())
+
+
+def accuracy_or_none(estimates, name):
+    return accuracy_of(estimates.loc[name]) if name in estimates.index else ["–"] * 4
+
+
 def levels(folders):
-    def rows(*names):
-        return [pair for name in names for pair in designs(folders[name])]
+    def table(names, header, cells):
+        pairs = (pair for name in names for pair in designs(folders[name]))
+        rows = ([row.trial, str(row.trials), *cells(row, found)] for row, found in pairs)
+        print_table(("Trial", "Trials", *header), rows)
 
-    def at_three(estimates, name, measure="coverage"):
-        found = estimates.reindex([f"{name}_{k}" for k in (10, 50, 90)])
-        if found.coverage.isna().all():
-            return "–"
-        if measure == "coverage":
-            return ", ".join(map(percent, found.coverage))
-        return ", ".join(f"{ratio:.2f}" for ratio in (found.bias / found.sd).abs())
+    def curves(row, estimates):
+        names = ("free_log_hr", "free_controlled_ve", "log_hr")
+        return [f"{row.vaccine_cases:.0f}", *(at_three(estimates, name) for name in names)]
 
-    curves = ("free_log_hr", "log_hr", "free_controlled_ve", "controlled_ve")
-    print_table(
-        ("Protection", "Trials", "Vaccine cases", "VE(s)", "Its line", "Controlled", "Its line"),
-        (
-            [row.trial, str(row.trials), f"{row.vaccine_cases:.0f}"]
-            + [at_three(estimates, name) for name in curves]
-            for row, estimates in rows("curves", "non_responders")
-        ),
-    )
+    def protective_levels(row, estimates):
+        """Coverage, and how often it is shown. A star marks a level that does not exist."""
+        for curve in ("level", "controlled_level"):
+            for name in (f"{curve}_for_{target}" for target in (50, 70, 90)):
+                star = "\\*" if np.isnan(estimates.truth[name]) else ""
+                shown = percent(row[f"claims_{name}"])
+                yield f"{percent(estimates.coverage[name])} ({shown}{star})"
 
-    def level(row, estimates, name):
-        """Its interval's coverage, and how often it is shown. A star marks one that is absent."""
-        absent = "*" if np.isnan(estimates.truth[name]) else ""
-        return f"{percent(estimates.coverage[name])} ({percent(row[f'claims_{name}'])}{absent})"
+    def claims(row, estimates):
+        made = row[["claims_harm", "claims_protection_without_response"]]
+        return [*map(percent, made), *accuracy_or_none(estimates, "proportion_mediated")]
 
-    names = [f"{curve}_for_{k}" for curve in ("level", "controlled_level") for k in (50, 70, 90)]
-    print_table(
-        ("Protection", *names),
-        (
-            [row.trial, *(level(row, estimates, name) for name in names)]
-            for row, estimates in rows("curves", "non_responders")
-        ),
-    )
+    def rises(row, estimates):
+        doubts = ("non_responders", "efficacy_differs_by_group", "closeout_drift")
+        lost = sum(row[f"first_lost_to_{doubt}"] for doubt in doubts)
+        return map(percent, [row.verdict_given, row.power, lost, row.firm_power])
 
-    def mediated(estimates):
-        if "proportion_mediated" not in estimates.index:
-            return ["–"] * 4
-        return accuracy_of(estimates.loc["proportion_mediated"])
+    def follow_up(row, estimates):
+        return [at_three(estimates, "free_controlled_ve", what) for what in ("bias", "coverage")]
 
-    claims = ("claims_harm", "claims_protection_without_response")
-    print_table(
-        ("Protection", "Harm", "Protected without", "Mediated", "Bias", "SD", "Coverage"),
-        (
-            [row.trial, *(percent(row[name]) for name in claims), *mediated(estimates)]
-            for row, estimates in rows("curves", "non_responders")
-        ),
-    )
+    def clusters(row, estimates):
+        _, bias, _, coverage = accuracy_or_none(estimates, "correlate_log_hr")
+        free = (at_three(estimates, name) for name in ("free_log_hr", "free_controlled_ve"))
+        return [row.analysis, percent(row.failed, 0), bias, coverage, *free]
 
-    doubts = ("non_responders", "efficacy_differs_by_group", "closeout_drift")
-    print_table(
-        ("Trial", "Trials", "Verdict", "A rise", "A firm rise", *doubts),
-        (
-            [
-                row.trial,
-                str(row.trials),
-                *map(percent, row[["verdict_given", "power", "firm_power"]]),
-            ]
-            + [percent(row[f"first_lost_to_{doubt}"]) for doubt in doubts]
-            for row, _ in rows("non_responders", "rises", "races")
-        ),
-    )
-    print_table(
-        ("Trial", "Trials", "Bias / SD", "Coverage"),
-        (
-            [row.trial, str(row.trials)]
-            + [
-                at_three(estimates, "free_controlled_ve", measure)
-                for measure in ("bias", "coverage")
-            ]
-            for row, estimates in rows("follow_up")
-        ),
-    )
-
-    def correlate(estimates):
-        if "correlate_log_hr" not in estimates.index:
-            return ["–"] * 4
-        return accuracy_of(estimates.loc["correlate_log_hr"])
-
-    header = ("Trial", "Analysis", "Trials", "No estimate", "Log HR", "Bias", "SD", "Coverage")
-    print_table(
-        (*header, "VE(s)", "Its line", "Controlled", "Its line"),
-        (
-            [row.trial, row.analysis, str(row.trials), percent(row.failed), *correlate(estimates)]
-            + [at_three(estimates, name) for name in curves]
-            for row, estimates in rows("clusters")
-        ),
-    )
+    protections = ("curves", "non_responders")
+    table(protections, ("Vaccine cases", "VE(s)", "Controlled efficacy", "The line"), curves)
+    targets = [f"{curve} {k}%" for curve in ("VE(s)", "Controlled") for k in (50, 70, 90)]
+    table(["curves"], targets, protective_levels)
+    header = ("Harm", "Protection without a response", "Mediated", "Bias", "SD", "Coverage")
+    table(protections, header, claims)
+    header = ("A verdict", "A rise", "Lost to a refit", "A firm rise")
+    table(("non_responders", "rises", "races"), header, rises)
+    table(["follow_up"], ("Bias / SD", "Coverage"), follow_up)
+    header = ("Clusters", "No estimate", "Bias", "Coverage", "VE(s)", "Controlled efficacy")
+    table(["clusters"], header, clusters)
 
 
 def estimators(folders):
