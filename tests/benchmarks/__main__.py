@@ -1,4 +1,4 @@
-"""`make bench`: the tables of docs/performance.md, on Linux with two or more idle cores."""
+"""`make bench`: the figures of docs/performance.md, on Linux with two or more idle cores."""
 
 import os
 import tempfile

@@ -31,7 +31,7 @@ def alpha_lines(manifest: Manifest) -> Iterator[str]:
     run = lock_run(manifest.key, manifest.config, manifest.steps)
     yield f"This lock was tested at alpha {run.alpha:.6g}."
     if not (manifest.config.get("spending") and run.information):
-        yield "No spending function holds it and the other locks to a total."
+        yield "No spending function was used, so nothing limits the total over the locks."
         return
     spending = Spending.model_validate(manifest.config["spending"])
     yield (
@@ -81,8 +81,8 @@ def disclosure_lines(cells: list[str], with_data: bool) -> list[str]:
         "person's event."
     )
     counts = (
-        f"Its results count fewer than {FEW} people in these cells, and more such counts may "
-        "follow from differences:"
+        f"Its results count fewer than {FEW} people in these cells, which the report and its "
+        "tables may repeat. More such counts may follow from differences:"
         if cells
         else f"None of its counts is of 1 to {FEW - 1} people, though a difference of two may be."
     )

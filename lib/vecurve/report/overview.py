@@ -69,7 +69,7 @@ def findings_table(name: str, rows: Sequence[Entry], caption: str) -> Table:
     if any(row.adjusted.risk_tests > 1 for row in rows):
         caption += " The findings allow for the number of analyses, by Holm's adjustment."
     if any(one.judged.rises for one in found):
-        caption += " A rise is called firm if it held under every doubt that was tried."
+        caption += " A rise is called firm if it held in every sensitivity analysis."
     return _table(name, caption, rows, columns)
 
 

@@ -53,7 +53,7 @@ def print_check(config: Path) -> None:
         print_simulation(project, name, config.parent)
     for note in refuse_what_would_stop(project, config).notes:
         print(f"! {note}")
-    print("Nothing stops a run. Read the counts, and any warnings, above.")
+    print("Nothing stops a run. Read what is above before you start one.")
 
 
 def _archived(study: Study, lock: str, folder: Path) -> bool:
@@ -120,7 +120,9 @@ def _print_analysis(name: str, checked: Checked) -> None:
         sep="\n",
     )
     if found:
-        verdict = "weak_identification: there will be no verdict" if found.weak else "enough"
+        verdict = "enough for a verdict on VE(s)"
+        if found.weak:
+            verdict = "weak_identification: there will be no verdict"
         print(f"    effective placebo cases: {found.effective_cases:.1f} ({verdict})")
     if checked.no_estimate and not cohort.identifies_curve:
         print(f"    {checked.no_estimate.message}")

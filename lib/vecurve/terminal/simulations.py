@@ -4,6 +4,7 @@ from pathlib import Path
 
 from vecurve.config.study import Project
 from vecurve.pipeline.simulations import planned_grid
+from vecurve.report.labels import counted
 
 
 def print_simulation(project: Project, name: str, folder: Path) -> None:
@@ -11,7 +12,8 @@ def print_simulation(project: Project, name: str, folder: Path) -> None:
     grid = planned_grid(project, name, folder)
     analyses = sum(len(cell.approaches) for cell in grid.cells)
     print(
-        f"Simulation {name}: {len(grid.cells)} scenarios, {analyses} analyses in all, "
+        f"Simulation {name}: {counted(len(grid.cells), 'scenario')}, "
+        f"{counted(analyses, 'analysis', 'analyses')} in all, "
         f"{grid.trials} trials each with {grid.cells[0].replicates} replicates"
     )
     if pilot := grid.pilot:
