@@ -1,4 +1,4 @@
-# Do the correlates' intervals and test keep their levels? See docs/correlates.md.
+# Do the correlates' intervals and test keep their levels? See docs/calibration.md.
 study: Calibration of the correlates
 seed: 1
 simulations:
@@ -17,7 +17,7 @@ simulations:
       correlates: {design: none, events: exact}
   together:
     title: Two markers in one model, and bridging from the controlled curve
-    trials: 1000
+    trials: 500
     replicates: 200
     scenario: {size: 5000, placebo_cases: 250, marker_fraction: 0.25, timing: dated}
     grid:
