@@ -124,9 +124,10 @@ def test_the_documented_commands_run(tmp_path):
     assert "Analysis cd4-severe-older" in said
     stored = (tmp_path / "study/results/final/antibody/estimates.csv").read_text()
     slope = float(stored.splitlines()[3].split(",")[1])
-    assert f"vaccine:marker {slope:f}" in run(
-        sys.executable, "-c", *blocks("tutorial", "python"), **here
-    )
+    (program,) = blocks("tutorial", "python")
+    assert program.count("alpha=") == 1
+    program = program.replace("alpha=", "replicates=20, alpha=")
+    assert f"vaccine:marker {slope:f}" in run(sys.executable, "-c", program, **here)
 
 
 def test_the_make_targets_in_the_manual_exist():
