@@ -11,7 +11,7 @@ import numpy as np
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.notices import Notice
 from vecurve.stats.cohort.followup import FollowUp
-from vecurve.stats.cohort.oversampling import SUBSAMPLED, cases_elsewhere
+from vecurve.stats.cohort.oversampling import cases_elsewhere, is_subsample
 from vecurve.stats.cohort.subjects import Subjects
 from vecurve.stats.settings import Design
 
@@ -83,7 +83,7 @@ def _measured_for_later_event(
     the late cases aside would then only add bias.
     """
     others = arm & followed.at_marker_visit & ~followed.case & ~followed.late_case
-    if measured[others].sum() >= SUBSAMPLED * others.sum():
+    if not is_subsample(measured, others):
         return None
     late = measured & arm & followed.at_marker_visit & followed.late_case
     return late if subjects.subcohort is None else late & ~subjects.subcohort

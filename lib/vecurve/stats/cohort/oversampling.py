@@ -27,6 +27,11 @@ NEGLIGIBLE = 0.05
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 
+def is_subsample(measured: Flags, among: Flags) -> bool:
+    """Whether so many of them lack the assay that it was meant for a sample."""
+    return bool(measured[among].sum() < SUBSAMPLED * among.sum())
+
+
 def cases_elsewhere(subjects: Subjects, followed: FollowUp) -> Flags:
     """Those at risk who have another endpoint's event, and never this one's."""
     well = followed.at_marker_visit & ~followed.case & ~followed.late_case

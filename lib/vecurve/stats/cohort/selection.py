@@ -16,7 +16,7 @@ from vecurve.stats.cohort import measurements
 from vecurve.stats.cohort.covariates import categories, coded_covariates
 from vecurve.stats.cohort.followup import follow_up, misdescribed, with_visits
 from vecurve.stats.cohort.order import Key, content_order, in_order_of_content
-from vecurve.stats.cohort.oversampling import SUBSAMPLED, fairly_sampled
+from vecurve.stats.cohort.oversampling import fairly_sampled, is_subsample
 from vecurve.stats.cohort.people import ByArm, Cohort, Tally
 from vecurve.stats.cohort.strata import baseline_stratum, renumbered, taken
 from vecurve.stats.cohort.subjects import Assayed, Factor, Subjects
@@ -217,7 +217,7 @@ def _of_stand_ins(cohort: Cohort) -> Iterator[Notice]:
             f"{lost} people with a marker or closeout value lack the predictor that affects risk, "
             "so others stand for them in the risk model.",
         )
-    if cohort.supplied is None or known[~cohort.case].sum() >= SUBSAMPLED * np.sum(~cohort.case):
+    if cohort.supplied is None or not is_subsample(known, ~cohort.case):
         return
     if lacking := np.sum(known & ~cohort.case & ~(cohort.supplied > 0)):
         yield Notice.of(

@@ -7,7 +7,7 @@ import numpy as np
 from vecurve._likelihood import lib
 from vecurve.arrays import Flags, Floats, Ints
 from vecurve.errors import Cause, EstimationError
-from vecurve.stats.cohort.oversampling import SUBSAMPLED
+from vecurve.stats.cohort.oversampling import is_subsample
 from vecurve.stats.cohort.people import Cohort
 from vecurve.stats.numerics.buffers import Struct, Totals, doubles, indices
 
@@ -109,7 +109,7 @@ def standing_for(cohort: Cohort, who: Flags, known: Flags) -> Weighting:
     marker's, and do not apply.
     """
     assert cohort.arm_cell is not None
-    subsampled = known[~cohort.case].sum() < SUBSAMPLED * np.sum(~cohort.case)
+    subsampled = is_subsample(known, ~cohort.case)
     supplied = cohort.supplied_weights(known) if subsampled else np.ones(len(cohort))
     cell = np.where(who, cohort.arm_cell, -1)
     return Weighting(cohort, cell, known, supplied, "the predictor that affects risk")
